@@ -1,0 +1,1 @@
+"""Take the blur out of video of any length, on a laptop or a Dask cluster."""

@@ -1,0 +1,1 @@
+"""Point-spread functions, the blur operator, and estimates of blur and noise."""

@@ -1,0 +1,38 @@
+"""The pixel scale: integers stand for 0 to 1 over their full range, floats for themselves."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+
+def working_dtype(dtype: DTypeLike) -> np.dtype:
+    """float64 where the pixels are, else float32."""
+    given = np.dtype(dtype)
+    return np.dtype(np.float64 if given.kind == "f" and given.itemsize >= 8 else np.float32)
+
+
+def full_scale(dtype: DTypeLike) -> float:
+    """The stored value that stands for 1."""
+    given = np.dtype(dtype)
+    return float(np.iinfo(given).max) if given.kind in "iu" else 1.0
+
+
+def to_float(pixels: np.ndarray) -> np.ndarray:
+    """On the pixel scale, in the working precision. Floats may be returned as they are."""
+    dtype = working_dtype(pixels.dtype)
+    if pixels.dtype.kind in "iu":
+        return np.divide(pixels, full_scale(pixels.dtype), dtype=dtype)
+    return pixels.astype(dtype, copy=False)
+
+
+def to_dtype(pixels: np.ndarray, dtype: DTypeLike) -> np.ndarray:
+    """The same picture in another type. Integers are rounded and clipped; floats are not."""
+    target = np.dtype(dtype)
+    if pixels.dtype == target:
+        return pixels
+    if target.kind == "f":
+        return to_float(pixels).astype(target, copy=False)
+    limits = np.iinfo(target)
+    exact = np.float32 if target.itemsize <= 2 else np.float64
+    scaled = np.multiply(to_float(pixels), limits.max, dtype=exact)
+    np.clip(scaled, limits.min, limits.max, out=scaled)
+    return np.rint(scaled, out=scaled).astype(target)

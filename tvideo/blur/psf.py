@@ -1,0 +1,85 @@
+"""Point-spread functions: true convolution kernels that sum to 1, centred at index n // 2."""
+
+import math
+
+import numpy as np
+
+from tvideo.errors import InputError
+
+MAX_REACH = 512  # pixels from the centre; far above any blur that can be undone
+_SUBSAMPLES = 16
+
+
+def gaussian(sigma: float, radius: int | None = None) -> np.ndarray:
+    """A Gaussian whose last tap is `radius` from the centre (default: four sigma)."""
+    reach = _checked_reach(4 * sigma if radius is None else radius)
+    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    return _unit_sum(np.outer(taps, taps))
+
+
+def disk(radius: float) -> np.ndarray:
+    """Defocus: each tap is the share of its pixel that the disk covers."""
+    if radius <= 0.5:
+        return np.ones((1, 1))
+    size = 2 * _checked_reach(radius) + 1
+    fine = (np.arange(_SUBSAMPLES * size) + 0.5) / _SUBSAMPLES - size / 2
+    inside = fine**2 <= radius**2 - fine[:, None] ** 2
+    return _unit_sum(inside.reshape(size, _SUBSAMPLES, size, _SUBSAMPLES).mean(axis=(1, 3)))
+
+
+def motion(length: float, degrees: float) -> np.ndarray:
+    """A straight smear, counter-clockwise from the x axis as seen on screen.
+
+    Each tap is the length of the line within its pixel, so a level smear of odd length is a box.
+    """
+    reach = _checked_reach(length / 2)
+    count = 2 * _SUBSAMPLES**2 * math.ceil(length)
+    along = length * ((np.arange(count) + 0.5) / count - 0.5)
+    rows = reach + np.rint(-along * math.sin(math.radians(degrees))).astype(int)
+    columns = reach + np.rint(along * math.cos(math.radians(degrees))).astype(int)
+    taps = np.zeros((2 * reach + 1, 2 * reach + 1))
+    np.add.at(taps, (rows, columns), 1)
+    return normalised(taps)
+
+
+def normalised(taps: np.ndarray) -> np.ndarray:
+    """Any table of taps as a kernel of odd sizes, less its margin of zeros, with the same centre."""
+    taps = np.asarray(taps, dtype=np.float64)
+    if taps.ndim not in (1, 2) or taps.size == 0:
+        raise InputError(f"The kernel has shape {taps.shape}; give one table of rows and columns.")
+    taps = np.atleast_2d(taps)
+    if not np.isfinite(taps).all():
+        row, column = np.argwhere(~np.isfinite(taps))[0] + 1
+        raise InputError(f"The kernel has NaN or infinity in row {row}, column {column}; mend it.")
+    if abs(taps.sum()) <= 1e-9 * np.abs(taps).sum():
+        raise InputError(
+            "The kernel sums to zero, so it is no blur; give taps with a positive sum."
+        )
+    rows, columns = np.nonzero(taps)
+    down, across = rows - taps.shape[0] // 2, columns - taps.shape[1] // 2
+    reach_y, reach_x = (_checked_reach(np.abs(offsets).max()) for offsets in (down, across))
+    kernel = np.zeros((2 * reach_y + 1, 2 * reach_x + 1))
+    kernel[down + reach_y, across + reach_x] = taps[rows, columns]
+    return _unit_sum(kernel)
+
+
+def transfer(kernel: np.ndarray, down: np.ndarray, across: np.ndarray) -> np.ndarray:
+    """The kernel's frequency response on a grid of frequencies, in cycles a pixel."""
+
+    def phases(frequencies: np.ndarray, size: int) -> np.ndarray:
+        return np.exp(-2j * np.pi * np.outer(frequencies, np.arange(size) - size // 2))
+
+    return phases(down, kernel.shape[0]) @ kernel @ phases(across, kernel.shape[1]).T
+
+
+def _unit_sum(taps: np.ndarray) -> np.ndarray:
+    return taps / taps.sum()
+
+
+def _checked_reach(reach: float) -> int:
+    if reach > MAX_REACH:
+        raise InputError(
+            f"The blur reaches {reach:g} pixels from its centre and the limit is {MAX_REACH}; "
+            "check that its size is in pixels and that it is centred."
+        )
+    return math.ceil(reach)

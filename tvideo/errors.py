@@ -1,0 +1,13 @@
+"""The errors and warnings that users are meant to read. Each names a cause and a remedy."""
+
+
+class TVideoError(Exception):
+    """Work failed on the way. The command exits with status 1."""
+
+
+class InputError(TVideoError, ValueError):
+    """The call is wrong or the input cannot be used. The command exits with status 2."""
+
+
+class TVideoWarning(UserWarning):
+    """The work goes on, but not everything could be done as asked."""

@@ -1,0 +1,1 @@
+"""Restoration methods, all with one signature."""

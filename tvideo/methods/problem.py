@@ -1,0 +1,48 @@
+"""What every method is given, and what it gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tvideo.blur.model import Blur
+from tvideo.methods.report import Solution
+from tvideo.options import Options
+from tvideo.runtime.frames import Frames
+from tvideo.runtime.memory import BlockCost, Resources
+from tvideo.runtime.scratch import Scratch
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A blurred video and all that is known about it.
+
+    Attributes
+    ----------
+    frames
+        The blurred video, without alpha, as stored: integers or floats.
+    noise
+        Standard deviation on the pixel scale, given or estimated.
+    dtype
+        The type of the result's blocks. Converting inside the task keeps blocks small.
+    """
+
+    frames: Frames
+    blur: Blur
+    noise: float
+    dtype: np.dtype
+    options: Options
+    resources: Resources
+    scratch: Scratch
+
+
+@dataclass(frozen=True)
+class Restored:
+    """A lazy result of the problem's shape, what its blocks cost, and how it was found."""
+
+    frames: Frames
+    cost: BlockCost
+    solution: Solution
+
+
+Method = Callable[[Problem], Restored]

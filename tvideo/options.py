@@ -1,0 +1,175 @@
+"""What a user can ask for, checked once. Imports nothing numerical, so the CLI starts fast."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from difflib import get_close_matches
+from fractions import Fraction
+from functools import partial
+from typing import Any, Literal, Self, get_args
+
+from tvideo.errors import InputError
+
+Boundary = Literal["open", "reflect", "zero", "periodic"]
+MethodName = Literal["adaptive", "tv", "golub-kahan", "gmres"]
+Chunks = tuple[int, int, int]
+
+
+@dataclass(frozen=True)
+class Options:
+    """Every option of a job. Values may be given as the command line spells them."""
+
+    method: MethodName = "adaptive"
+    boundary: Boundary | None = None
+    channel_mix: tuple[float, ...] | None = None
+    frame_mix: tuple[float, ...] | None = None
+    noise: float | None = None
+    relative_noise: float | None = None
+    strength: float = 1.0
+    restart: int | None = None
+    cycles: int | None = None
+    seed: int = 0
+
+    frames: slice | None = None
+    axes: str | None = None
+
+    chunks: Chunks | None = None
+    workers: int | None = None
+    scheduler: str | None = None
+    memory: int | None = None
+    scratch: str | None = None
+
+    codec: str | None = None
+    crf: float | None = None
+    preset: str | None = None
+    overwrite: bool = False
+    quiet: bool = False
+
+    def __post_init__(self) -> None:
+        for name, (parse, expected) in _PARSERS.items():
+            value = getattr(self, name)
+            if value is None:
+                continue
+            try:
+                object.__setattr__(self, name, parse(value))
+            except (ValueError, TypeError, ArithmeticError):
+                raise InputError(f"{_flag(name)} cannot be {value!r}; give {expected}.") from None
+        for first, second in (("noise", "relative_noise"), ("workers", "scheduler")):
+            if getattr(self, first) is not None and getattr(self, second) is not None:
+                raise InputError(f"{_flag(first)} and {_flag(second)} conflict; give only one.")
+        if self.method != "gmres" and (self.restart or self.cycles):
+            raise InputError("--restart and --cycles belong to GMRES; add --method gmres.")
+        if self.method == "gmres" and self.boundary == "open":
+            raise InputError(
+                "gmres needs a square operator, and an open boundary has none; "
+                "use --boundary reflect or --method golub-kahan."
+            )
+
+    @classmethod
+    def from_keywords(cls, keywords: dict[str, Any]) -> Self:
+        """Build from a caller's keywords, where None stands for the default."""
+        known = [field.name for field in fields(cls)]
+        for name in keywords.keys() - known:
+            guess = get_close_matches(name, known, n=1)
+            remedy = f"did you mean {guess[0]!r}?" if guess else f"use {', '.join(known)}."
+            raise InputError(f"There is no option {name!r}; {remedy}")
+        return cls(**{name: value for name, value in keywords.items() if value is not None})
+
+    @property
+    def chosen_boundary(self) -> Boundary:
+        return self.boundary or ("reflect" if self.method == "gmres" else "open")
+
+    def shaping_result(self) -> dict[str, str]:
+        """The options that change what is written, as opposed to where and how it is computed."""
+        logistics = {"chunks", "workers", "scheduler", "memory", "scratch", "overwrite", "quiet"}
+        return {
+            f.name: repr(getattr(self, f.name)) for f in fields(self) if f.name not in logistics
+        }
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _require(condition: bool) -> None:
+    if not condition:
+        raise ValueError
+
+
+def _items(value: str | Iterable[Any]) -> list[Any]:
+    return value.split(",") if isinstance(value, str) else list(value)
+
+
+def _choice(choices: tuple[str, ...], value: str) -> str:
+    _require(value in choices)
+    return value
+
+
+def _number(value: str | float) -> float:
+    number = float(Fraction(value) if isinstance(value, str) and "/" in value else value)
+    _require(math.isfinite(number))
+    return number
+
+
+def _between(low: float, high: float, value: str | float) -> float:
+    number = _number(value)
+    _require(low <= number <= high)
+    return number
+
+
+def _whole(low: int, high: float, value: str | int) -> int:
+    _require(_between(low, high, value).is_integer())
+    return int(value)
+
+
+def _mix(value: str | Iterable[float]) -> tuple[float, ...]:
+    weights = tuple(_number(item) for item in _items(value))
+    _require(sum(weights) > 0)
+    return weights
+
+
+def _frames(value: str | slice | Iterable[int | None]) -> slice:
+    if isinstance(value, slice):
+        _require(value.step in (None, 1))
+        value = (value.start, value.stop)
+    ends = [end.strip() or None for end in value.split(":")] if isinstance(value, str) else value
+    start, stop = (None if end is None else int(end) for end in ends)
+    return slice(start, stop)
+
+
+def _chunks(value: str | Iterable[int]) -> Chunks:
+    frames, rows, columns = (_whole(1, math.inf, item) for item in _items(value))
+    return frames, rows, columns
+
+
+def _size(value: str | int) -> int:
+    from dask.utils import parse_bytes
+
+    size = parse_bytes(value)
+    _require(size > 0)
+    return size
+
+
+def _one_of(literal: Any) -> tuple[Any, str]:
+    return partial(_choice, get_args(literal)), "one of " + ", ".join(get_args(literal))
+
+
+_PARSERS: dict[str, tuple[Any, str]] = {
+    "method": _one_of(MethodName),
+    "boundary": _one_of(Boundary),
+    "channel_mix": (_mix, "a weight for each channel, with a positive sum, such as 0.8,0.1,0.1"),
+    "frame_mix": (_mix, "weights with a positive sum, such as 0.25,0.5,0.25"),
+    "noise": (partial(_between, 0, math.inf), "a standard deviation of 0 or more, such as 2/255"),
+    "relative_noise": (partial(_between, 0, math.inf), "a level of 0 or more, such as 1e-3"),
+    "strength": (partial(_between, 0.01, 100), "a number from 0.01 to 100; 1 is automatic"),
+    "restart": (partial(_whole, 1, 1000), "a whole number from 1 to 1000"),
+    "cycles": (partial(_whole, 1, 100_000), "a whole number from 1 to 100000"),
+    "seed": (partial(_whole, 0, math.inf), "a whole number of 0 or more"),
+    "frames": (_frames, "START:STOP in frames, such as 100:200"),
+    "chunks": (_chunks, "frames, rows and columns, such as 16,540,960"),
+    "workers": (partial(_whole, 1, 1024), "a whole number from 1 to 1024"),
+    "scheduler": (str, "an address or a scheduler file"),
+    "memory": (_size, "a size such as 4GB"),
+    "scratch": (str, "a folder or URL"),
+    "crf": (partial(_between, 0, 63), "a number from 0 to 63"),
+}

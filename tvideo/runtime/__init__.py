@@ -1,0 +1,1 @@
+"""Where and how work runs: blocks, the memory plan, schedulers, checkpoints, progress."""

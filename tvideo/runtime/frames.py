@@ -1,0 +1,117 @@
+"""The one interface through which pixels travel: lazy blocks of (time, channel, y, x)."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+from dask.delayed import Delayed, delayed
+
+from tvideo.options import Chunks
+
+Shape = tuple[int, int, int, int]
+Tile = tuple[slice, slice]  # rows, columns. Every slice here has a start and a stop, in bounds.
+
+
+def cut(length: int, size: int) -> list[slice]:
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]
+
+
+def tiles_of(shape: Shape, chunks: Chunks) -> list[Tile]:
+    return [(y, x) for y in cut(shape[2], chunks[1]) for x in cut(shape[3], chunks[2])]
+
+
+def extent(part: slice) -> int:
+    return part.stop - part.start
+
+
+def widened(part: slice, by: int, length: int) -> slice:
+    return slice(max(part.start - by, 0), min(part.stop + by, length))
+
+
+def within(part: slice, outer: slice) -> slice:
+    """Where `part` lies in an array that holds `outer`."""
+    return slice(part.start - outer.start, part.stop - outer.start)
+
+
+class Frames(ABC):
+    """A video whose blocks are made on request: a file, a store, an array, a method's result.
+
+    Unlike a Dask array it holds no graph for the whole video, so length costs nothing.
+    """
+
+    shape: Shape
+    dtype: np.dtype
+
+    @abstractmethod
+    def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
+        """The frames of `span`, all channels, as one lazy NumPy array for each of `tiles`.
+
+        Tiles may overlap. Consumers must not write into the arrays.
+        """
+
+    @contextmanager
+    def in_order(self) -> Iterator["Frames"]:
+        """The same video, for a caller whose spans never start or stop earlier than the last.
+
+        A video file uses the promise to decode once, here, instead of seeking in every task.
+        """
+        yield self
+
+    @property
+    def whole_frame(self) -> Tile:
+        return slice(0, self.shape[2]), slice(0, self.shape[3])
+
+    def to_dask(self, chunks: Chunks) -> da.Array:
+        tiles = tiles_of(self.shape, chunks)
+        per_row = len(cut(self.shape[3], chunks[2]))
+
+        def grid(span: slice) -> list[list[da.Array]]:
+            arrays = [
+                da.from_delayed(
+                    block, (extent(span), self.shape[1], extent(y), extent(x)), self.dtype
+                )
+                for block, (y, x) in zip(self.blocks(span, tiles), tiles, strict=True)
+            ]
+            return [arrays[row] for row in cut(len(arrays), per_row)]
+
+        return da.block([[grid(span)] for span in cut(self.shape[0], chunks[0])])
+
+
+class ReadableFrames(Frames):
+    """Frames that each task reads for itself. Must pickle small, and tokenize by content."""
+
+    @abstractmethod
+    def read(self, span: slice, tile: Tile) -> np.ndarray: ...
+
+    def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
+        token = tokenize(self)
+        return [
+            delayed(self.read, name="read")(
+                span, tile, dask_key_name=f"read-{tokenize(token, span, tile)}"
+            )
+            for tile in tiles
+        ]
+
+
+@dataclass(eq=False)
+class ArrayFrames(Frames):
+    """A NumPy or Dask array of (time, channel, y, x)."""
+
+    array: Any
+
+    def __post_init__(self) -> None:
+        self.shape, self.dtype = self.array.shape, self.array.dtype
+
+    def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
+        return [as_block(self.array[span, :, y, x]) for y, x in tiles]
+
+
+def as_block(array: np.ndarray | da.Array) -> Delayed:
+    if isinstance(array, da.Array):
+        return array.rechunk(-1).to_delayed(optimize_graph=False).item()
+    return delayed(array, pure=False, traverse=False)  # a random name spares hashing the pixels

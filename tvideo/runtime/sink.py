@@ -1,0 +1,52 @@
+"""Where a stream of blocks ends."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from dask.delayed import Delayed
+
+from tvideo.options import Chunks
+from tvideo.runtime.frames import Tile
+
+
+class Sink(ABC):
+    """A target that is filled in time order, and can be carried on after a kill.
+
+    Attributes
+    ----------
+    dtype
+        The type that blocks must have.
+    done
+        How many frames from the start are safely written, by this run or an earlier one.
+    gathers
+        Whether pixels pass through this process, rather than being written by the workers.
+    memory
+        Bytes that the sink needs on this machine beside the blocks, an encoder's included.
+    """
+
+    dtype: np.dtype
+    done: int = 0
+    gathers: bool = True
+    memory: int = 0
+
+    def start(self, chunks: Chunks) -> Chunks:
+        """Get ready for blocks of this size, or name the size that an earlier run fixed."""
+        return chunks
+
+    def stage(self, span: slice, tile: Tile, block: Delayed) -> Delayed:
+        """The workers' share of writing a block."""
+        return block
+
+    @abstractmethod
+    def commit(self, span: slice, tiles: Sequence[Tile], staged: Sequence[Any]) -> None:
+        """Take a span's computed `stage` values.
+
+        Spans come in order. The first is the one of the chunk grid that holds frame `done`, so
+        it may begin with frames that are written already.
+        """
+
+    @abstractmethod
+    def finish(self) -> None:
+        """Make the target appear, whole."""
