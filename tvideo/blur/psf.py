@@ -13,7 +13,8 @@ _SUBSAMPLES = 16
 def gaussian(sigma: float, radius: int | None = None) -> np.ndarray:
     """A Gaussian whose last tap is `radius` from the centre (default: four sigma)."""
     reach = _checked_reach(4 * sigma if radius is None else radius)
-    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    with np.errstate(over="ignore"):  # a vanishing sigma rightly leaves the centre alone
+        taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
     return _unit_sum(np.outer(taps, taps))
 
 
@@ -23,8 +24,11 @@ def disk(radius: float) -> np.ndarray:
         return np.ones((1, 1))
     size = 2 * _checked_reach(radius) + 1
     fine = (np.arange(_SUBSAMPLES * size) + 0.5) / _SUBSAMPLES - size / 2
-    inside = fine**2 <= radius**2 - fine[:, None] ** 2
-    return _unit_sum(inside.reshape(size, _SUBSAMPLES, size, _SUBSAMPLES).mean(axis=(1, 3)))
+    rows = [  # one row of pixels at a time, as the whole fine grid can take 270 MB
+        (fine**2 <= radius**2 - row[:, None] ** 2).sum(axis=0).reshape(size, -1).sum(axis=1)
+        for row in fine.reshape(size, _SUBSAMPLES)
+    ]
+    return _unit_sum(np.array(rows))
 
 
 def motion(length: float, degrees: float) -> np.ndarray:
@@ -43,7 +47,7 @@ def motion(length: float, degrees: float) -> np.ndarray:
 
 
 def normalised(taps: np.ndarray) -> np.ndarray:
-    """Any table of taps as a kernel of odd sizes, less its margin of zeros, with the same centre."""
+    """Any table of taps as a kernel of odd sizes, less its margin of zeros, centred as before."""
     taps = np.asarray(taps, dtype=np.float64)
     if taps.ndim not in (1, 2) or taps.size == 0:
         raise InputError(f"The kernel has shape {taps.shape}; give one table of rows and columns.")
@@ -51,9 +55,9 @@ def normalised(taps: np.ndarray) -> np.ndarray:
     if not np.isfinite(taps).all():
         row, column = np.argwhere(~np.isfinite(taps))[0] + 1
         raise InputError(f"The kernel has NaN or infinity in row {row}, column {column}; mend it.")
-    if abs(taps.sum()) <= 1e-9 * np.abs(taps).sum():
+    if taps.sum() <= 1e-9 * np.abs(taps).sum():
         raise InputError(
-            "The kernel sums to zero, so it is no blur; give taps with a positive sum."
+            "The kernel sums to zero or less, so it is no blur; give taps with a positive sum."
         )
     rows, columns = np.nonzero(taps)
     down, across = rows - taps.shape[0] // 2, columns - taps.shape[1] // 2
