@@ -1,0 +1,37 @@
+"""What NumPy and Dask arrays have in common, and the checks on a third-order tensor."""
+
+from typing import Any, TypeAlias
+
+import dask.array as da
+import numpy as np
+
+from tvideo.errors import InputError
+
+Array: TypeAlias = Any  # a NumPy or a Dask array; results are lazy if any argument is
+
+
+def is_lazy(*arrays: Array) -> bool:
+    return any(isinstance(array, da.Array) for array in arrays)
+
+
+def as_array(array: Any) -> Array:
+    return array if is_lazy(array) else np.asarray(array)
+
+
+def inexact(array: Any) -> Array:
+    """With integers and half floats widened, so that arithmetic neither wraps nor overflows."""
+    array = as_array(array)
+    if array.dtype.kind in "fc" and array.dtype.itemsize >= 4:
+        return array
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"A tensor cannot hold {array.dtype}; give an array of numbers.")
+    return array.astype(np.float32 if array.dtype.kind == "f" else np.float64)
+
+
+def third_order(array: Any) -> Array:
+    array = as_array(array)
+    if array.ndim != 3 or 0 in array.shape:
+        raise InputError(
+            f"A tensor cannot have shape {array.shape}; give (rows, columns, depth), none empty."
+        )
+    return array

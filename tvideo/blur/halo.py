@@ -1,0 +1,151 @@
+"""Which values a block of a convolution reads, under each boundary."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise, product
+
+import numpy as np
+
+from tvideo.options import Boundary
+
+Region = tuple[slice, slice, slice]  # frames, rows, columns; all channels
+_NOWHERE = -1
+
+
+def located(start: int, stop: int, length: int, boundary: Boundary) -> np.ndarray:
+    """The index that each position stands for, however far outside; -1 where it is black."""
+    positions = np.arange(start, stop)
+    if boundary == "periodic":
+        return positions % length
+    if boundary == "reflect":
+        phase = positions % (2 * length)
+        return np.minimum(phase, 2 * length - 1 - phase)
+    return np.where((positions >= 0) & (positions < length), positions, _NOWHERE)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One axis of a blur: extend by the boundary, then convolve where the kernel fits whole."""
+
+    length: int
+    reach: int
+    boundary: Boundary
+
+    @property
+    def margin(self) -> int:
+        """How far the unknown scene goes on past each end."""
+        return self.reach if self.boundary == "open" else 0
+
+    @property
+    def scene(self) -> int:
+        return self.length + 2 * self.margin
+
+    def sources(self, part: slice) -> np.ndarray:
+        """The indices of the scene that are blurred into `part` of the picture."""
+        shift = self.margin
+        start, stop = part.start - self.reach + shift, part.stop + self.reach + shift
+        return located(start, stop, self.scene, self.boundary)
+
+    def adjoint_sources(self, part: slice) -> tuple[np.ndarray, np.ndarray]:
+        """The picture's indices that reach `part` of the scene, and where in it each result goes.
+
+        The adjoint of a reflection adds what falls outside back onto its mirror image.
+        """
+        start, stop = part.start - self.margin, part.stop - self.margin
+        targets = np.arange(stop - start)
+        if self.boundary == "reflect":
+            mirrored = located(-self.reach, self.length + self.reach, self.length, "reflect")
+            mine = (mirrored >= start) & (mirrored < stop)
+            first, last = np.flatnonzero(mine)[[0, -1]]
+            targets = np.where(mine, mirrored - start, _NOWHERE)[first : last + 1]
+            start, stop = first - self.reach, last + 1 - self.reach
+        outside: Boundary = "periodic" if self.boundary == "periodic" else "zero"
+        return located(start - self.reach, stop + self.reach, self.length, outside), targets
+
+
+class Window:
+    """A block with its halo, as copies out of a few boxes of a tensor.
+
+    Parameters
+    ----------
+    indices
+        For frames, rows and columns, the tensor's index at each position of the window.
+    cuts
+        For each of those axes, indices that no box may straddle.
+    """
+
+    def __init__(
+        self, indices: Sequence[np.ndarray], cuts: Sequence[Sequence[int]] = ((), (), ())
+    ) -> None:
+        self.sizes = tuple(len(along) for along in indices)
+        self._runs = [_runs(along, at) for along, at in zip(indices, cuts, strict=True)]
+        self._copies = [
+            [_copies(along, run) for run in runs]
+            for along, runs in zip(indices, self._runs, strict=True)
+        ]
+
+    @property
+    def boxes(self) -> list[Region]:
+        return list(product(*self._runs))  # type: ignore[arg-type]
+
+    def assemble(self, pieces: Sequence[np.ndarray]) -> np.ndarray:
+        """The window, from the values in each of `boxes`. May be one of `pieces` itself."""
+        shape = (self.sizes[0], pieces[0].shape[1], *self.sizes[1:])
+        if self._is_one_copy() and pieces[0].shape == shape:
+            return pieces[0]
+        window = np.zeros(shape, pieces[0].dtype)
+        for piece, here, there in self._moves():
+            window[here] = pieces[piece][there]
+        return window
+
+    def fold(self, window: np.ndarray) -> np.ndarray:
+        """The adjoint of `assemble`, where there is one box."""
+        frames, rows, columns = (runs[0].stop - runs[0].start for runs in self._runs)
+        shape = (frames, window.shape[1], rows, columns)
+        if window.shape == shape:
+            return window
+        box = np.zeros(shape, window.dtype)
+        for _, here, there in self._moves():
+            box[there] += window[here]
+        return box
+
+    def _is_one_copy(self) -> bool:
+        return all(
+            len(copies) == len(copies[0]) == 1 and copies[0][0][1].step == 1
+            for copies in self._copies
+        )
+
+    def _moves(self) -> Iterator[tuple[int, tuple[slice, ...], tuple[slice, ...]]]:
+        for piece, copies in enumerate(product(*self._copies)):
+            for t, y, x in product(*copies):
+                yield piece, index_of((t[0], y[0], x[0])), index_of((t[1], y[1], x[1]))
+
+
+def index_of(region: Region) -> tuple[slice, slice, slice, slice]:
+    return region[0], slice(None), region[1], region[2]
+
+
+def whole(shape: Sequence[int]) -> Region:
+    return slice(0, shape[0]), slice(0, shape[2]), slice(0, shape[3])
+
+
+def _runs(indices: np.ndarray, cuts: Sequence[int]) -> list[slice]:
+    used = np.unique(indices[indices != _NOWHERE])
+    breaks = np.flatnonzero((np.diff(used) != 1) | np.isin(used[1:], cuts)) + 1
+    return [slice(int(run[0]), int(run[-1]) + 1) for run in np.split(used, breaks)]
+
+
+def _copies(indices: np.ndarray, run: slice) -> list[tuple[slice, slice]]:
+    """Stretches of the window that are stretches of `run`, forwards or backwards."""
+    here = np.flatnonzero((indices >= run.start) & (indices < run.stop))
+    there = indices[here] - run.start
+    steps = np.diff(there)
+    broken = (np.diff(here) != 1) | (np.abs(steps) != 1)
+    broken[1:] |= steps[1:] == -steps[:-1]
+    copies = []
+    for start, stop in pairwise([0, *(np.flatnonzero(broken) + 1), len(here)]):
+        first, last = int(there[start]), int(there[stop - 1])
+        step = 1 if last >= first else -1
+        source = slice(first, last + step if last + step >= 0 else None, step)
+        copies.append((slice(int(here[start]), int(here[stop - 1]) + 1), source))
+    return copies

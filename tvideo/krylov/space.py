@@ -1,0 +1,80 @@
+"""All that a solver does with tensors. Speed and scale come from other spaces, not solvers."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from dask.base import compute, persist
+
+from tvideo.algebra.arrays import Array, is_lazy
+from tvideo.algebra.reductions import combine, inner
+
+Vector: TypeAlias = Any  # whatever a space makes of a tensor; never changed once made
+Terms: TypeAlias = Sequence[tuple[float, Vector]]
+
+
+class Space(ABC):
+    """An operator A together with the vectors on its two sides.
+
+    Each call is one pass over the data, and gives the norm of what it makes in the same pass.
+
+    Attributes
+    ----------
+    precision
+        The rounding error of the vectors' entries.
+    """
+
+    precision: float
+
+    @abstractmethod
+    def product(
+        self, scale: float, vector: Vector, plus: Terms = (), *, adjoint: bool = False
+    ) -> tuple[Vector, float]:
+        """``scale * A(vector)`` plus the weighted vectors of `plus`, and its norm."""
+
+    @abstractmethod
+    def combine(self, terms: Terms) -> tuple[Vector, float]:
+        """The sum of weighted vectors, and its norm."""
+
+    @abstractmethod
+    def inner(self, vectors: Sequence[Vector], other: Vector) -> np.ndarray:
+        """The inner product of each of `vectors` with `other`."""
+
+    def enter(self, tensor: Array, *, domain: bool) -> Vector:
+        """The vector for a tensor of the operator's domain, or else of its range."""
+        return tensor
+
+    def leave(self, vector: Vector, *, domain: bool) -> Array:
+        return vector
+
+    def norm(self, vector: Vector) -> float:
+        return math.sqrt(self.inner([vector], vector)[0])
+
+
+class ArraySpace(Space):
+    """NumPy or Dask arrays. Each Dask vector is persisted, so its graph is just its blocks."""
+
+    def __init__(
+        self, apply: Callable[[Array], Array], adjoint: Callable[[Array], Array], dtype: np.dtype
+    ) -> None:
+        self._apply, self._adjoint = apply, adjoint
+        self.precision = float(np.finfo(dtype).eps)
+
+    def product(
+        self, scale: float, vector: Vector, plus: Terms = (), *, adjoint: bool = False
+    ) -> tuple[Vector, float]:
+        image = self._adjoint(vector) if adjoint else self._apply(vector)
+        return self.combine([*plus, (scale, image)])
+
+    def combine(self, terms: Terms) -> tuple[Vector, float]:
+        total = combine([vector for _, vector in terms], [weight for weight, _ in terms])
+        square = inner(total, total)
+        if is_lazy(total):
+            total, square = persist(total, square)
+        return total, math.sqrt(float(square))
+
+    def inner(self, vectors: Sequence[Vector], other: Vector) -> np.ndarray:
+        products = [inner(vector, other) for vector in vectors]
+        return np.array(compute(*products) if is_lazy(*products) else products)
