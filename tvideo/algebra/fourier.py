@@ -65,10 +65,6 @@ def slice_product(left: Array, right: Array) -> Array:
     return partial.sum(axis=0, split_every=_FAN_IN)
 
 
-def conjugate_transpose(slices: Array) -> Array:
-    return slices.conj().swapaxes(-1, -2)
-
-
 def are_real(*tensors: Array) -> bool:
     return all(tensor.dtype.kind != "c" for tensor in tensors)
 

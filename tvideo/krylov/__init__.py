@@ -1,1 +1,28 @@
-"""Solvers."""
+"""Global Krylov methods for tensor equations, on NumPy and Dask arrays."""
+
+from tvideo.krylov.bidiagonal import golub_kahan
+from tvideo.krylov.hessenberg import arnoldi
+from tvideo.krylov.operator import Operator
+from tvideo.krylov.quadrature import residual_bounds
+from tvideo.krylov.restarted import gmres
+from tvideo.krylov.result import Choice, Factorisation, Result, Step, Stop
+from tvideo.krylov.rules import gcv, l_curve
+from tvideo.krylov.tikhonov import golub_kahan_tikhonov
+from tvideo.krylov.tproduct import TProductOperator
+
+__all__ = [
+    "Choice",
+    "Factorisation",
+    "Operator",
+    "Result",
+    "Step",
+    "Stop",
+    "TProductOperator",
+    "arnoldi",
+    "gcv",
+    "gmres",
+    "golub_kahan",
+    "golub_kahan_tikhonov",
+    "l_curve",
+    "residual_bounds",
+]

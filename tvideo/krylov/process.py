@@ -1,0 +1,67 @@
+"""Turns the steps of a Krylov process into its bases and its small matrix."""
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from tvideo.algebra.arrays import Array
+from tvideo.krylov.result import Callback, Factorisation, Step, Stop
+from tvideo.krylov.space import Space, Vector
+from tvideo.krylov.system import System, require_at_least
+
+
+class Direction(NamedTuple):
+    """A basis tensor, ``vector / norm``. Dividing it out would cost a pass over the data."""
+
+    vector: Vector
+    norm: float
+
+
+class Extension(NamedTuple):
+    """One step: ``A(right)`` is the left basis, now ending in `left`, weighted by `column`.
+
+    `column` holds the last weights only, where those before them are zero. At a breakdown the
+    last weight and the norm of `left` are 0.
+    """
+
+    right: Direction
+    left: Direction
+    column: tuple[float, ...]
+
+
+Process = Callable[[Space, Direction], Iterator[Extension]]
+
+
+def factorise(
+    process: Process, system: System, steps: int, callback: Callback | None
+) -> Factorisation:
+    require_at_least(1, steps=steps)
+    space, start = system.space, Direction(*system.residual(None))
+    if start.norm == 0:
+        return Factorisation([], [], np.zeros((0, 0)), 0.0, (), Stop.ZERO_RHS)
+
+    def tensor(direction: Direction, *, domain: bool) -> Array:
+        return space.leave(
+            space.combine([(1 / direction.norm, direction.vector)])[0], domain=domain
+        )
+
+    left, right, residuals = [tensor(start, domain=False)], [], []
+    matrix = np.zeros((1, 0))
+    for extension in islice(process(space, start), steps):
+        matrix = extended(matrix, extension)
+        right.append(tensor(extension.right, domain=True))
+        if extension.left.norm:
+            left.append(tensor(extension.left, domain=False))
+        residuals.append(start.norm * abs(float(np.linalg.qr(matrix, "complete").Q[0, -1])))
+        if callback is not None:
+            callback(Step(len(right), 0.0, residuals[-1]))
+    stopped = Stop.OUT_OF_STEPS if len(left) > steps else Stop.BREAKDOWN
+    return Factorisation(left, right, matrix[: len(left)], start.norm, tuple(residuals), stopped)
+
+
+def extended(matrix: np.ndarray, extension: Extension) -> np.ndarray:
+    matrix = np.pad(matrix, (0, 1))
+    matrix[-len(extension.column) :, -1] = extension.column
+    return matrix

@@ -1,0 +1,100 @@
+"""Rules that choose the Tikhonov weight of a small problem without knowing the noise."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tvideo.errors import InputError
+from tvideo.krylov.result import Choice
+
+Rule = Callable[[np.ndarray, np.ndarray], Choice]
+
+_GRID = 81
+_ZOOMS = 5
+
+
+class SmallProblem:
+    """``min |matrix y - rhs|^2 + weight |y|^2``, through the SVD."""
+
+    def __init__(self, matrix: ArrayLike, rhs: ArrayLike) -> None:
+        matrix, rhs = np.asarray(matrix, np.float64), np.asarray(rhs, np.float64)
+        if matrix.ndim != 2 or rhs.shape != matrix.shape[:1] or matrix.size == 0:
+            raise InputError(
+                f"Shapes {matrix.shape} and {rhs.shape} make no equation; "
+                "give a matrix and one value for each of its rows."
+            )
+        if not (np.isfinite(matrix).all() and np.isfinite(rhs).all()):
+            raise InputError("The equation holds NaN or infinity; replace those values.")
+        left, self.values, self._right = np.linalg.svd(matrix, full_matrices=False)
+        self.data = left.T @ rhs
+        self.unreachable = float(np.sum((rhs - left @ self.data) ** 2))
+        self.rounding = (self.values[0] or 1.0) * np.finfo(np.float64).eps * max(matrix.shape)
+        self.smallest, self.largest = np.maximum(self.values[[-1, 0]], self.rounding) ** 2
+
+    def solution(self, weight: float) -> np.ndarray:
+        kept = self.values > self.rounding
+        values = self.values[kept]
+        return (values * self.data[kept] / (values**2 + weight)) @ self._right[kept]
+
+
+def gcv(matrix: ArrayLike, rhs: ArrayLike, *, capped: bool = True) -> Choice:
+    """The weight that minimises generalised cross-validation, in the paper's form.
+
+    Parameters
+    ----------
+    capped
+        Search only up to the square of the smallest singular value. On a Hessenberg matrix the
+        global minimum lies near the largest, and smooths far too much. Turn it off for a matrix
+        that is itself ill-posed.
+
+    Notes
+    -----
+    With singular values s and the data g in the left singular basis, the function is
+    ``sum((g / (s^2 + weight))^2) / sum(1 / (s^2 + weight))^2``.
+    """
+    problem = SmallProblem(matrix, rhs)
+
+    def score(weights: np.ndarray) -> np.ndarray:
+        damping = 1 / (problem.values**2 + weights[:, None])
+        return ((damping / damping.sum(axis=1, keepdims=True) * problem.data) ** 2).sum(axis=1)
+
+    most = problem.smallest if capped else problem.largest
+    return _best("gcv", score, problem.smallest * 1e-8, most, sign=1)
+
+
+def l_curve(matrix: ArrayLike, rhs: ArrayLike) -> Choice:
+    """The weight at the corner of the L-curve: the residual's norm against the solution's.
+
+    The corner is the point of greatest curvature, with both axes logarithmic.
+    """
+    problem = SmallProblem(matrix, rhs)
+    squares, energy = problem.values**2, problem.data**2
+
+    def curvature(weights: np.ndarray) -> np.ndarray:
+        damping = 1 / (squares + weights[:, None])
+        size = damping**2 @ (squares * energy)
+        if not size.all():
+            return np.zeros_like(weights)
+        misfit = weights**2 * (damping**2 @ energy) + problem.unreachable
+        # With t = log(weight), log(size) falls at `rate` and log(misfit) rises at `rate * ratio`.
+        rate = 2 * weights * (damping**3 @ (squares * energy)) / size
+        ratio = weights * size / misfit
+        return 2 * ratio * (1 / rate - 1 - ratio) / (1 + ratio**2) ** 1.5
+
+    return _best("l-curve", curvature, problem.smallest * 1e-2, problem.largest, sign=-1)
+
+
+def _best(
+    rule: str, function: Callable[[np.ndarray], np.ndarray], least: float, most: float, sign: int
+) -> Choice:
+    """The global minimum of ``sign * function``, by ever finer grids; if flat, the least weight."""
+    weights = grid = np.geomspace(least, most, _GRID)
+    values = function(weights)
+    if np.ptp(values) <= 1e-12 * np.abs(values).max():
+        return Choice(rule, float(least), weights, values)
+    for _ in range(_ZOOMS):
+        best = int(np.argmin(sign * function(grid)))
+        weight = float(grid[best])
+        grid = np.geomspace(grid[max(best - 1, 0)], grid[min(best + 1, _GRID - 1)], _GRID)
+    return Choice(rule, weight, weights, values)

@@ -1,0 +1,90 @@
+"""The operators A * X and A * X * B for tensors that are given in full."""
+
+import math
+
+import numpy as np
+
+from tvideo.algebra.arrays import Array, inexact, is_lazy, third_order
+from tvideo.algebra.fourier import are_real, from_slices, slice_product, to_slices
+from tvideo.errors import InputError
+from tvideo.krylov.operator import Operator, checked
+from tvideo.krylov.space import ArraySpace, Space, Vector
+
+
+class TProductOperator(Operator):
+    """``X -> left * X``, or ``X -> left * X * right``, under the T-product.
+
+    Parameters
+    ----------
+    left, right
+        Real NumPy or Dask tensors of one depth; they need not be square.
+    columns
+        How many columns X has. Needed only without `right`.
+
+    Notes
+    -----
+    Solvers stay in the Fourier domain of mode 3 from their first step to their last.
+    """
+
+    def __init__(self, left: Array, right: Array = None, *, columns: int | None = None) -> None:
+        factors = [inexact(third_order(a)) for a in ([left] if right is None else [left, right])]
+        rows_out, rows_in, depth = factors[0].shape
+        if right is None and (columns is None or columns < 1):
+            raise InputError("The shape of X is open; give `columns`, 1 or more, or `right`.")
+        columns_in, columns_out, other = (
+            (columns, columns, depth) if right is None else factors[1].shape
+        )
+        if other != depth or columns not in (None, columns_in):
+            raise InputError(
+                f"Shapes {factors[0].shape} and {factors[1].shape} do not fit one X; "
+                "give one depth, and leave `columns` out."
+            )
+        if not are_real(*factors):
+            raise InputError("A factor is complex, and operators are real; give real tensors.")
+        self.domain_shape = (rows_in, columns_in, depth)
+        self.range_shape = (rows_out, columns_out, depth)
+        self._slices = [to_slices(factor, real=True) for factor in factors]
+
+    def apply(self, tensor: Array) -> Array:
+        return self._map(self._slices, checked(tensor, self.domain_shape))
+
+    def adjoint(self, tensor: Array) -> Array:
+        return self._map(_adjoints(self._slices), checked(tensor, self.range_shape))
+
+    def space(self, like: Array) -> Space:
+        return _FourierSpace(self._slices, self.range_shape[2], like.dtype)
+
+    def _map(self, factors: list[Array], tensor: Array) -> Array:
+        slices = _product(factors, to_slices(tensor, real=True))
+        return from_slices(slices, self.range_shape[2], real=True)
+
+
+class _FourierSpace(ArraySpace):
+    """Vectors are the distinct Fourier slices, scaled so that inner products are unchanged."""
+
+    def __init__(self, factors: list[Array], depth: int, dtype: np.dtype) -> None:
+        factors = [_held(a.astype(np.result_type(dtype, np.complex64))) for a in factors]
+        adjoints = _adjoints(factors)
+        super().__init__(lambda x: _product(factors, x), lambda y: _product(adjoints, y), dtype)
+        self._depth = depth
+        counts = [1 if 2 * k % depth == 0 else 2 for k in range(depth // 2 + 1)]
+        self._scales = np.array([math.sqrt(n / depth) for n in counts], dtype)[:, None, None]
+
+    def enter(self, tensor: Array, *, domain: bool) -> Vector:
+        return _held(to_slices(tensor, real=True) * self._scales)
+
+    def leave(self, vector: Vector, *, domain: bool) -> Array:
+        return from_slices(vector / self._scales, self._depth, real=True)
+
+
+def _held(array: Array) -> Array:
+    return array.persist() if is_lazy(array) else array
+
+
+def _adjoints(factors: list[Array]) -> list[Array]:
+    return [slices.conj().swapaxes(1, 2) for slices in factors]
+
+
+def _product(factors: list[Array], slices: Array) -> Array:
+    slices = slice_product(factors[0], slices)
+    return slice_product(slices, factors[1]) if len(factors) == 2 else slices
