@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from dask.base import compute, persist
+from scipy.linalg.blas import daxpy, ddot, dscal
 
 from tvideo.algebra.arrays import Array, is_lazy
 from tvideo.algebra.reductions import combine, inner
@@ -78,3 +79,28 @@ class ArraySpace(Space):
     def inner(self, vectors: Sequence[Vector], other: Vector) -> np.ndarray:
         products = [inner(vector, other) for vector in vectors]
         return np.array(compute(*products) if is_lazy(*products) else products)
+
+
+class DiagonalSpace(Space):
+    """Vectors of float64, and the operator that multiplies them by `values`."""
+
+    precision = float(np.finfo(np.float64).eps)
+
+    def __init__(self, values: np.ndarray) -> None:
+        self._values = values
+
+    def product(
+        self, scale: float, vector: Vector, plus: Terms = (), *, adjoint: bool = False
+    ) -> tuple[Vector, float]:
+        return self._sum(dscal(scale, self._values * vector), plus)
+
+    def combine(self, terms: Terms) -> tuple[Vector, float]:
+        return self._sum(terms[0][0] * terms[0][1], terms[1:])
+
+    def inner(self, vectors: Sequence[Vector], other: Vector) -> np.ndarray:
+        return np.array([ddot(vector, other) for vector in vectors])
+
+    def _sum(self, total: np.ndarray, plus: Terms) -> tuple[Vector, float]:
+        for weight, vector in plus:
+            total = daxpy(vector, total, a=weight)
+        return total, math.sqrt(ddot(total, total))

@@ -10,6 +10,7 @@ import weakref
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import fsspec
 from dask.utils import format_bytes
@@ -45,7 +46,10 @@ class Scratch:
         self._prepared = False
 
     def __str__(self) -> str:
-        return re.sub(r"(?<=://)[^/]*@|\?.*(?=/tvideo-)", "", self.url)  # without credentials
+        """Without credentials."""
+        return (
+            re.sub(r"(?<=://).*@|\?.*(?=/tvideo-)", "", self.url) if "://" in self.url else self.url
+        )
 
     def prepare(self, needed_bytes: int = 0, *, shared: bool = False) -> None:
         """Make the folder; check that it has room and, if `shared`, that workers can use it."""
@@ -58,10 +62,10 @@ class Scratch:
             if isinstance(files, LocalFileSystem):
                 self._make_local(Path(root), needed_bytes)
             self.write(_MARK, visit)
-        except (InputError, TVideoError) as error:
+        except TVideoError as error:
             raise InputError(str(error)) from None
         except Exception as error:  # each fsspec backend has errors of its own
-            raise InputError(self._unusable(error)) from None
+            raise InputError(self.unusable(error)) from None
         client = active_client()
         if shared and client is not None:
             blind = [w for w, sees in client.run(_sees, self.url, visit).items() if not sees]
@@ -79,7 +83,7 @@ class Scratch:
         except (FileNotFoundError, NotADirectoryError):
             return None
         except Exception as error:
-            raise InputError(self._unusable(error)) from None
+            raise InputError(self.unusable(error)) from None
 
     def write(self, name: str, content: bytes) -> None:
         """Replace a small file, whole or not at all."""
@@ -92,7 +96,13 @@ class Scratch:
             else:
                 files.pipe_file(f"{root}/{name}", content)
         except OSError as error:
-            raise TVideoError(self._unusable(error)) from None
+            raise TVideoError(self.unusable(error)) from None
+
+    def store(self, name: str) -> Any:
+        """Where zarr keeps the array of this name."""
+        files, root = _open(self.url)
+        path = f"{root}/{name}"
+        return Path(path) if isinstance(files, LocalFileSystem) else files.get_mapper(path)
 
     def names(self) -> list[str]:
         files, root = _open(self.url)
@@ -123,7 +133,7 @@ class Scratch:
                 "or use --method adaptive, which needs none."
             )
 
-    def _unusable(self, error: Exception) -> str:
+    def unusable(self, error: Exception) -> str:
         # A backend's own message may quote the URL, and so its credentials.
         cause = getattr(error, "strerror", None) or type(error).__name__
         if isinstance(error, ImportError):
@@ -138,7 +148,14 @@ def _is_foreign(folder: Path) -> bool:
 
 
 def _open(url: str) -> tuple[Any, str]:
-    return fsspec.core.url_to_fs(url) if "://" in url else (LocalFileSystem(), url)
+    if "://" not in url:
+        return LocalFileSystem(), url
+    options: dict[str, Any] = {}
+    if match := re.fullmatch(r"(s3a?://)(?:([^:/]*):(.*)@)?(.*)", url):
+        url, options["use_listings_cache"] = match[1] + match[4], False
+        if match[2]:
+            options.update(key=unquote(match[2]), secret=unquote(match[3]))
+    return fsspec.url_to_fs(url, **options)
 
 
 def _remove(url: str) -> None:

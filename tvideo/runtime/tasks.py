@@ -1,11 +1,13 @@
 """Small things that the global solvers ask of Dask."""
 
 import sys
+import uuid
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from dask.delayed import Delayed, delayed
+from dask.task_spec import DataNode, Task
 
 _FAN_IN = 4
 
@@ -20,23 +22,28 @@ def active_client() -> Any:
         return None
 
 
-def constant(value: Any, name: str, *, send: bool = False) -> Delayed:
-    """A large argument of many tasks; with `send`, it goes to a cluster once, now.
+def constant(value: Any, name: str) -> Delayed:
+    """A large argument of many tasks, which appears once in their graph and is never hashed."""
+    key = f"{name}-{uuid.uuid4().hex}"
+    return Delayed(key, {key: Task(key, _first, DataNode(None, [value]))})
+
+
+def sent(value: Delayed) -> Delayed:
+    """On a cluster, send a `constant` once, now, and not with every batch.
 
     It travels as a task, which the scheduler can run again. Scattered data dies with its worker.
     """
-    task = delayed(_first, name=name, pure=False)(delayed([value], traverse=False, pure=False))
-    if not send or active_client() is None:
-        return task
+    if active_client() is None:
+        return value
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
-        return task.persist()
+        return value.persist()
 
 
 def tree_sum(parts: Sequence[Delayed]) -> Delayed:
     while len(parts) > 1:
         groups = (parts[start : start + _FAN_IN] for start in range(0, len(parts), _FAN_IN))
-        parts = [delayed(sum, name="sum")(group[1:], group[0]) for group in groups]
+        parts = [delayed(sum)(group[1:], group[0]) for group in groups]
     return parts[0]
 
 

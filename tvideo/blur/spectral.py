@@ -1,0 +1,104 @@
+"""A blur with edges, applied without ever leaving the Fourier domain of the frames."""
+
+import numpy as np
+import scipy.fft
+
+from tvideo.blur import psf
+from tvideo.blur.fused import FusedBlur, Sliceable, Weighted
+from tvideo.blur.halo import Region
+from tvideo.blur.operator import BlurOperator, circulant
+from tvideo.blur.stencil import Stencil
+
+_WIDEST_GAPS = 160  # rows and columns together; beyond it, transforms at every step are cheaper
+
+
+def suits_spectral(operator: BlurOperator) -> bool:
+    blur = operator.blur
+    return (
+        blur.boundary in ("open", "zero")
+        and blur.frame_mix is None
+        and sum(blur.kernel.shape) <= _WIDEST_GAPS
+        and Stencil(blur.kernel).means != "shifts"
+    )
+
+
+class SpectralBlur(FusedBlur):
+    """The blur on whole frames, kept as their unitary Fourier transforms.
+
+    Notes
+    -----
+    On a grid a little larger than the frame, the blur is a periodic convolution followed by
+    zeroing the gap around the picture. In the Fourier domain the first is a multiplication, and
+    the second subtracts a matrix whose rank is the gap's width: thin matrix products, several
+    times cheaper than a transform there and back.
+
+    The blur is real, so two frames travel as the real and imaginary parts of one. Tensors are
+    viewed as real numbers, which leaves inner products and sums as they are for pixels.
+    """
+
+    def __init__(self, operator: BlurOperator, dtype: np.dtype) -> None:
+        super().__init__(operator)
+        self._real, self._complex = dtype, np.result_type(dtype, np.complex64)
+        axes = operator.axes[1:]
+        self._grid = [axis.length + axis.reach + axis.margin for axis in axes]
+        self._inside = (..., *operator.picture[2:])
+        response = psf.transfer(operator.blur.kernel, *map(scipy.fft.fftfreq, self._grid))
+        self._responses = response.astype(self._complex), response.conj().astype(self._complex)
+        self._gaps = []
+        for axis, size in zip(axes, self._grid, strict=True):
+            gap = np.r_[: axis.margin, axis.margin + axis.length : size]
+            waves = np.exp(-2j * np.pi * np.outer(gap, scipy.fft.fftfreq(size))) / np.sqrt(size)
+            self._gaps.append((waves.astype(self._complex), waves.conj().astype(self._complex)))
+
+    def shape(self, *, domain: bool) -> tuple[int, ...]:
+        frames, channels = self.operator.range_shape[:2]
+        return (frames + 1) // 2, channels, self._grid[0], 2 * self._grid[1]
+
+    def enter(self, pixels: np.ndarray, *, domain: bool) -> np.ndarray:
+        pairs = np.zeros(self.shape(domain=domain), self._real).view(self._complex)
+        shown = pairs[self._inside] if self._has_gap(domain) else pairs
+        shown.real[:] = pixels[::2]
+        shown.imag[: len(pixels) // 2] = pixels[1::2]
+        return scipy.fft.fft2(pairs, norm="ortho", overwrite_x=True).view(self._real)
+
+    def leave(self, tensor: np.ndarray, *, domain: bool) -> np.ndarray:
+        pairs = scipy.fft.ifft2(tensor.view(self._complex), norm="ortho")
+        shown = pairs[self._inside] if self._has_gap(domain) else pairs
+        pixels = np.empty(super().shape(domain=domain), self._real)
+        pixels[::2], pixels[1::2] = shown.real, shown.imag[: len(pixels) // 2]
+        return pixels
+
+    def product(
+        self,
+        region: Region,
+        out: Sliceable,
+        scale: float,
+        source: Sliceable,
+        plus: Weighted,
+        adjoint: bool,
+    ) -> list[float]:
+        span, total = region[0], 0.0
+        tensor = source[span]
+        if self.operator.blur.channel_mix is not None:
+            mix = circulant(self.operator.blur.channel_mix).astype(self._real)
+            flat = tensor.reshape(*tensor.shape[:2], -1)
+            tensor = ((mix.T if adjoint else mix) @ flat).reshape(tensor.shape)
+        response, spare = scale * self._responses[adjoint], np.empty(tensor.shape[2:], self._real)
+        for index in np.ndindex(tensor.shape[:2]):  # a plane at a time, to stay in cache
+            plane = out[span][index]
+            np.multiply(tensor[index].view(self._complex), response, out=plane.view(self._complex))
+            for weight, other in plus:
+                plane += np.multiply(other[span][index], weight, out=spare)
+            if self._has_gap(adjoint):  # after the sum, so that no rounding builds up in the gap
+                self._clear_gap(plane.view(self._complex), spare.view(self._complex))
+            total += float(np.vecdot(plane, plane).sum(dtype=np.float64))
+        return [total]
+
+    def _has_gap(self, domain: bool) -> bool:
+        return not (domain and self.operator.blur.boundary == "open")
+
+    def _clear_gap(self, plane: np.ndarray, spare: np.ndarray) -> None:
+        (down, down_inverse), (across, across_inverse) = self._gaps
+        rows = down_inverse @ plane
+        columns = across_inverse @ plane.T - (across_inverse @ rows.T) @ down  # less the corner
+        plane -= np.matmul(np.vstack([down, columns]).T, np.vstack([rows, across]), out=spare)

@@ -1,0 +1,31 @@
+"""The paper's Golub-Kahan Tikhonov method, with the discrepancy principle."""
+
+import math
+from functools import partial
+
+from tvideo.krylov.tikhonov import DiscrepancySolver
+from tvideo.methods.global_solve import noise_of, restore_globally
+from tvideo.methods.global_task import GlobalTask
+from tvideo.methods.moments import Moments
+from tvideo.methods.problem import Problem, Restored
+
+# The data, the guess, its residual, the solution, two of the basis, and the one being made.
+_TENSORS = 7
+_PLAUSIBLE = (1.5, 6.0)  # weights, as multiples of (noise / contrast) ** 1.5
+
+
+def restore(problem: Problem) -> Restored:
+    task = GlobalTask(partial(_solver, problem), _TENSORS, guess=problem.blur.boundary != "zero")
+    return restore_globally(problem, task)
+
+
+def _solver(problem: Problem, moments: Moments) -> DiscrepancySolver:
+    """The residual hardly depends on the weight, so a noise level that is a tenth off can move
+    the weight a thousandfold. An estimated one only chooses among the weights plausible for it.
+    """
+    noise, limits = noise_of(problem, moments), (0.0, math.inf)
+    if not noise.given and moments.contrast > 0:
+        deviation = noise.norm / math.sqrt(math.prod(problem.frames.shape))
+        scale = min(deviation / moments.contrast, 0.25) ** 1.5
+        limits = (_PLAUSIBLE[0] * scale, _PLAUSIBLE[1] * scale)
+    return DiscrepancySolver(noise.norm, weight_limits=limits, factor=problem.options.strength**-2)
