@@ -1,0 +1,143 @@
+"""Videos to and from NumPy, Dask and xarray."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from dask.delayed import Delayed, delayed
+
+from tvideo.errors import InputError
+from tvideo.media.axes import DIMS, layout_of, rearranged
+from tvideo.media.limits import check_shape, checked, depth_of, pixel_type
+from tvideo.media.stored import Part
+from tvideo.media.video import Video, VideoInfo, nearest_rate, regular_times
+from tvideo.options import Chunks
+from tvideo.runtime.frames import Frames, ReadableFrames, Tile, as_block
+
+_NAME = "The array"
+_CHUNK_BYTES = 100e6
+
+
+@dataclass(eq=False)
+class _GivenFrames(Frames):
+    array: Any
+
+    def __post_init__(self) -> None:
+        self.shape, self.dtype = self.array.shape, pixel_type(self.array.dtype, _NAME)
+
+    def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
+        return [self._block(span, y, x) for y, x in tiles]
+
+    def _block(self, span: slice, y: slice, x: slice) -> Delayed:
+        part, corner = self.array[span, :, y, x], (span.start, 0, y.start, x.start)
+        if isinstance(part, np.ndarray):
+            return as_block(checked(part, corner, _NAME))
+        return delayed(checked, name="check", pure=True)(as_block(part), corner, _NAME)
+
+
+def from_array(array: Any, axes: str | None) -> Video:
+    labelled = array if isinstance(array, xr.DataArray) else None
+    pixels = array if labelled is None else labelled.data
+    if not isinstance(pixels, da.Array):
+        pixels = np.asarray(pixels)
+    elif any(math.isnan(size) for size in pixels.shape):
+        raise InputError("The Dask array's shape is unknown; call compute_chunk_sizes() first.")
+    layout = layout_of(pixels.shape, axes, None if labelled is None else labelled.dims)
+    if 0 in pixels.shape:
+        raise InputError(f"{_NAME} is empty; give a source with at least one pixel.")
+    frames = _GivenFrames(rearranged(pixels, layout))
+    check_shape(frames.shape, _NAME)
+    stamps = None
+    if labelled is not None:
+        name = labelled.dims[layout.index("t")] if "t" in layout else "time"
+        stamps = np.atleast_1d(labelled[name].values) if name in labelled.coords else None
+    attrs = {} if labelled is None else labelled.attrs
+    info, times = interpret(attrs, stamps, frames, VideoInfo(axes=layout))
+    return Video(frames, times, info, tokenize(pixels, layout, times))
+
+
+def interpret(
+    attrs: Mapping[Any, Any], stamps: np.ndarray | None, frames: Frames, plain: VideoInfo
+) -> tuple[VideoInfo, np.ndarray]:
+    """Info and times from an array's labels, which the user may have sliced since we wrote them."""
+    count, channels = frames.shape[:2]
+    ours = isinstance(attrs.get("tvideo"), Mapping)
+    if ours:
+        info = VideoInfo.from_json(attrs["tvideo"])
+        info = replace(info, has_alpha=info.has_alpha and channels in (2, 4))
+    else:
+        info = replace(plain, depth=depth_of(frames.dtype))
+        rate = attrs.get("fps", attrs.get("frame_rate"))
+        if isinstance(rate, int | float | np.number) and 0 < rate < math.inf:
+            info = replace(info, rate=nearest_rate(float(rate)))
+    times = _seconds(stamps)
+    if times is None or len(times) != count:
+        return replace(info, timeline=None), regular_times(count, info.rate)
+    if count > 1 and (not ours or np.diff(times).min() * info.rate > 1.5):
+        info = replace(info, rate=nearest_rate((count - 1) / float(times[-1] - times[0])))
+    return (info if ours else replace(info, origin=float(times[0]))), times
+
+
+def _seconds(stamps: np.ndarray | None) -> np.ndarray | None:
+    """None where the labels are no clock: frame numbers, or times that do not rise."""
+    if stamps is None or stamps.dtype.kind not in "fmM":
+        return None
+    if stamps.dtype.kind != "f":
+        stamps = (stamps - stamps[0]) / np.timedelta64(1, "s")
+    rising = np.isfinite(stamps).all() and (np.diff(stamps) > 0).all()
+    return stamps.astype(np.float64) if rising else None
+
+
+def attributes(info: VideoInfo) -> dict[str, Any]:
+    return {"fps": float(info.rate), "tvideo": info.to_json()}
+
+
+def to_xarray(video: Video, chunks: Chunks | None = None) -> xr.DataArray:
+    """The video as a lazy array of (time, channel, y, x), with its info in `attrs`."""
+    frames = video.frames
+    count, channels, height, width = frames.shape
+    if chunks is None:
+        frame_bytes = channels * height * width * frames.dtype.itemsize
+        chunks = (int(np.clip(_CHUNK_BYTES // frame_bytes, 1, 256)), height, width)
+    whole, first = (frames.whole, frames.span.start) if isinstance(frames, Part) else (frames, 0)
+    if isinstance(whole, ReadableFrames):
+        # One layer that names its tasks only when computed, however long the video.
+        pixels = da.from_array(
+            _Indexable(whole, first, frames.shape, frames.dtype),
+            (chunks[0], channels, *chunks[1:]),
+            name=f"read-{tokenize(whole, first, count, chunks)}",
+            meta=np.empty((0,) * 4, frames.dtype),
+            asarray=False,
+            fancy=False,
+        )
+    else:
+        pixels = frames.to_dask(chunks)
+    return xr.DataArray(pixels, {"time": video.times}, DIMS, "video", attributes(video.info))
+
+
+@dataclass(frozen=True)
+class _Indexable:
+    """Readable frames as Dask indexes them: with slices and integers."""
+
+    frames: ReadableFrames
+    first: int
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    ndim = 4
+
+    def __getitem__(self, key: tuple[slice | int, ...]) -> np.ndarray:
+        key = (*key, *[slice(None)] * (4 - len(key)))
+        picks = [np.arange(size)[part] for size, part in zip(self.shape, key, strict=True)]
+        if any(pick.size == 0 for pick in picks):
+            return np.empty([pick.size for pick in picks if pick.ndim], self.dtype)
+        t, _, y, x = (slice(int(pick.min()), int(pick.max()) + 1) for pick in picks)
+        block = self.frames.read(slice(self.first + t.start, self.first + t.stop), (y, x))
+        t_in, _, y_in, x_in = (
+            slice(None, None, k.step) if isinstance(k, slice) else 0 for k in key
+        )
+        return block[t_in, key[1], y_in, x_in]

@@ -1,0 +1,1 @@
+"""Video files, through the ffmpeg that imageio-ffmpeg bundles."""

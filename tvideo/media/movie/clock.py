@@ -1,0 +1,71 @@
+"""Timestamps as a target's container counts them, and where its segments begin."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from tvideo.media.video import Video
+
+_FIXED_UNITS = {"matroska": 1000, "webm": 1000, "gif": 100, "mpegts": 90_000}
+_FINEST = 1_000_000  # the joiner places segments to the microsecond
+_SHORTEST_SEGMENT, _LONGEST_SEGMENT = 50, 3600
+
+
+@dataclass(frozen=True)
+class Clock:
+    """`ticks` has one entry more than there are frames: the end of the last."""
+
+    unit: Fraction
+    ticks: np.ndarray
+    is_exact: bool
+
+    @property
+    def is_steady(self) -> bool:
+        """Steady enough for reordered frames, whose decoding times must rise across joins."""
+        steps = np.diff(self.ticks)
+        return bool(steps.max() < 1.4 * steps.min())
+
+    def seconds(self, start: int, stop: int) -> float:
+        return float(int(self.ticks[stop] - self.ticks[start]) * self.unit)
+
+    def filters(self, start: int, stop: int) -> list[str]:
+        """Stamp the frames of one segment, counting from its first."""
+        lookup = _lookup(self.ticks[start:stop] - self.ticks[start], 0)
+        return [f"settb={self.unit}", f"setpts='{lookup}'"]
+
+
+def clock_for(video: Video, origin: float, muxer: str, encoder: str) -> Clock:
+    times = np.append(video.times, video.end) - origin
+    rate, base = video.info.rate, video.info.time_base
+    finest = 65_535 if encoder in ("mpeg4", "libxvid") else _FINEST
+    per_second = _FIXED_UNITS.get(muxer)
+    if per_second is None:
+        counts = [n for n in (base and base.denominator, rate.numerator) if n and n <= finest]
+        exact = (n for n in counts if np.abs(times[:-1] * n - np.rint(times[:-1] * n)).max() < 1e-2)
+        per_second = next(exact, 90_000 if finest > 90_000 else 60_000)
+        while per_second < 10_000:  # room for the audio's and the last frame's lengths
+            per_second *= 2
+    unit = 1 / rate if muxer == "avi" else Fraction(1, per_second)
+    ticks = np.floor(times / float(unit) + 0.5 + 1e-6).astype(np.int64)
+    # Frames never share a tick. Players stretch a GIF's shortest delay to a tenth of a second.
+    least = np.arange(len(ticks)) * (2 if muxer == "gif" else 1)
+    ticks = np.maximum.accumulate(ticks - least) + least
+    return Clock(unit, ticks, bool(np.abs(ticks * float(unit) - times)[:-1].max() < 1e-3))
+
+
+def _lookup(ticks: np.ndarray, first: int) -> str:
+    """An ffmpeg expression for `ticks[N - first]`, as a balanced tree of steady runs."""
+    steps = np.diff(ticks)
+    if (steps == steps[:1]).all():
+        return f"{ticks[0]}+(N-{first})*{steps[0]}" if len(steps) else str(ticks[0])
+    half = len(ticks) // 2
+    early, late = _lookup(ticks[:half], first), _lookup(ticks[half:], first + half)
+    return f"if(lt(N,{first + half}),{early},{late})"
+
+
+def segment_bounds(count: int, rate: Fraction) -> list[int]:
+    """They depend on the video alone, so a resumed job encodes what an undisturbed one would."""
+    length = max(min(count // 10, int(60 * rate), _LONGEST_SEGMENT), _SHORTEST_SEGMENT)
+    segments = max(count // length, 1)
+    return [number * count // segments for number in range(segments + 1)]

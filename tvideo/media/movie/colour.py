@@ -1,0 +1,125 @@
+"""Pixel formats, and the filters between them and planes of full-range RGB.
+
+zscale does the matrix: it is exact at every depth, and takes half the time of swscale's
+accurate mode. It cannot subsample odd sizes or fields, so swscale does that part for those.
+"""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from tvideo.media.movie.process import manual
+from tvideo.media.video import VideoInfo
+
+_SWSCALE = "scale=flags=bicubic+accurate_rnd+full_chroma_int+full_chroma_inp"
+_ZSCALE = "zscale=filter=bicubic:param_a=0:param_b=0.6"  # the same cubic as swscale's
+_UNTAGGED = "setparams=color_primaries=unknown:color_trc=unknown"
+_MATRICES = {"bt709", "fcc", "bt470bg", "smpte170m", "smpte240m", "bt2020nc", "ycgco"}
+_SITINGS = {"left", "center", "topleft", "top", "bottomleft", "bottom"}
+GREY, RGB = (0,), (1, 2, 0)  # ffmpeg's planes are green, blue, red
+
+
+@dataclass(frozen=True)
+class PixelFormat:
+    name: str
+    components: int
+    depth: int
+
+    @property
+    def family(self) -> str:
+        if re.search("rgb|bgr|gbr|pal8|bayer|xyz", self.name):
+            return "rgb"
+        return "grey" if self.components <= 2 else "yuv"
+
+    @property
+    def has_alpha(self) -> bool:
+        return self.components in (2, 4)
+
+    @property
+    def is_float(self) -> bool:
+        return bool(re.search("f16|f32", self.name))
+
+    @property
+    def subsampling(self) -> str:
+        match = re.search("4[124][0124]", self.name)
+        return "444" if self.family != "yuv" else match[0] if match else "420"
+
+    @property
+    def is_planar(self) -> bool:
+        return bool(re.fullmatch(r"(yuv[aj]?4\d\dp|gbra?p|gray)(\d+le)?", self.name))
+
+
+@cache
+def pixel_formats() -> dict[str, PixelFormat]:
+    rows = re.findall(r"^[IO.]{2}\.[P.][B.] (\w+) +(\d) +\d+ +([\d-]+)", manual("-pix_fmts"), re.M)
+    return {n: PixelFormat(n, int(c), max(map(int, bits.split("-")))) for n, c, bits in rows}
+
+
+def planes_format(planes: int, dtype: np.dtype) -> str:
+    depth = "f32le" if dtype.kind == "f" else "16le" if dtype.itemsize == 2 else ""
+    return {1: "gray", 3: "gbrp", 4: "gbrap"}[planes] + depth
+
+
+def usable_matrix(matrix: str | None) -> str:
+    """Untagged video is BT.601, as it is to ffmpeg."""
+    return "bt2020nc" if matrix == "bt2020c" else matrix if matrix in _MATRICES else "bt470bg"
+
+
+def _full_chroma(form: PixelFormat) -> str:
+    depth = next(bits for bits in (8, 9, 10, 12, 16) if bits >= form.depth)
+    return f"yuv{'a' * form.has_alpha}444p" + (f"{depth}le" if depth > 8 else "")
+
+
+def _zscale_subsamples(form: PixelFormat, info: VideoInfo, size: tuple[int, int]) -> bool:
+    height, width = size
+    if not form.is_planar or form.subsampling not in ("420", "422", "444"):
+        return False
+    rows_fit = form.subsampling != "420" or (height % 2 == 0 and not info.interlaced)
+    return rows_fit and (form.subsampling == "444" or width % 2 == 0)
+
+
+def _swscale(info: VideoInfo, levels: str) -> str:
+    return f"{_SWSCALE}:interl={int(bool(info.interlaced))}:in_range={levels}:out_range={levels}"
+
+
+def decoding_filters(info: VideoInfo, size: tuple[int, int], planes: str) -> list[str]:
+    form = pixel_formats()[str(info.pixel_format)]
+    if form.family != "yuv":
+        exact = form.is_planar and 8 < form.depth < 16  # swscale would shift, not stretch
+        stretch = [_UNTAGGED, "setparams=range=pc", "zscale"]
+        return [*(stretch if exact else [_swscale(info, "pc")]), f"format={planes}"]
+    levels, filters = info.range or "tv", [_UNTAGGED]
+    if not _zscale_subsamples(form, info, size):
+        filters += [_swscale(info, levels), f"format={_full_chroma(form)}"]
+    siting = info.chroma_location if info.chroma_location in _SITINGS else "center"
+    given = f"matrixin={usable_matrix(info.matrix)}:rangein={levels}:chromalin={siting}"
+    return [*filters, f"{_ZSCALE}:{given}:matrix=gbr:range=pc", f"format={planes}"]
+
+
+def encoding_filters(info: VideoInfo, size: tuple[int, int]) -> list[str]:
+    """From planes to `info.pixel_format`, converted and tagged as `info` says."""
+    form = pixel_formats()[str(info.pixel_format)]
+    filters = ["setparams=range=pc", f"setfield={info.interlaced or 'prog'}"]
+    siting = info.chroma_location if info.chroma_location in _SITINGS else "left"
+    if form.family != "yuv":
+        filters.append("zscale" if form.is_planar and form.depth > 8 else _swscale(info, "pc"))
+    else:
+        levels = info.range or "tv"
+        wanted = f"matrix={usable_matrix(info.matrix)}:range={levels}:chromal={siting}"
+        filters.append(f"{_ZSCALE}:matrixin=gbr:rangein=pc:{wanted}")
+        if not _zscale_subsamples(form, info, size):
+            subsample = f"{_swscale(info, levels)}:out_chroma_loc={siting}"
+            filters += [f"format={_full_chroma(form)}", subsample]
+    tags = {
+        "colorspace": info.matrix,
+        "range": info.range,
+        "color_primaries": info.primaries,
+        "color_trc": info.transfer,
+    }
+    # Tags may come from a store's attributes, so only plain words reach the graph.
+    words = {k: v if v and re.fullmatch(r"[\w-]+", v) else "unknown" for k, v in tags.items()}
+    aspect = f"setsar={info.aspect.numerator}/{info.aspect.denominator}:max=65535"
+    tagging = "setparams=" + ":".join(f"{key}={word}" for key, word in words.items())
+    return [*filters, f"format={form.name}", tagging, aspect]

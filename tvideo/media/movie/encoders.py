@@ -1,0 +1,251 @@
+"""Choosing an encoder, a pixel format and colour tags for a video target."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tvideo.errors import InputError
+from tvideo.media.movie import colour
+from tvideo.media.movie.colour import PixelFormat, pixel_formats
+from tvideo.media.movie.process import manual, threads
+from tvideo.media.video import Video, VideoInfo
+from tvideo.options import Options
+
+CONTAINERS = {
+    **dict.fromkeys((".mp4", ".m4v"), "mp4"),
+    **dict.fromkeys((".ts", ".mts", ".m2ts"), "mpegts"),
+    **{".mov": "mov", ".mkv": "matroska", ".webm": "webm", ".gif": "gif", ".avi": "avi"},
+}
+_ALIASES = {
+    **dict.fromkeys(("h264", "x264", "avc"), "libx264"),
+    **dict.fromkeys(("hevc", "h265", "x265"), "libx265"),
+    **{"vp8": "libvpx", "vp9": "libvpx-vp9", "av1": "libsvtav1", "prores": "prores_ks"},
+}
+_X26X = ("libx264", "libx264rgb", "libx265")
+_PRESETS = "ultrafast superfast veryfast faster fast medium slow slower veryslow placebo"
+_CRF = {"libx264": 16, "libx264rgb": 16, "libx265": 17, "libvpx-vp9": 16, "libvpx": 8}
+_CRF |= {"libsvtav1": 18, "libaom-av1": 16}
+_QSCALE = ("mpeg4", "mpeg2video", "mpeg1video", "mjpeg", "libxvid")
+_LOSSLESS = ("ffv1", "png", "qtrle", "huffyuv", "ffvhuff", "utvideo", "magicyuv", "rawvideo")
+_FIELD_CODERS = ("libx264", "mpeg2video", "mpeg4", "prores_ks", "prores_aw", "dnxhd")
+_DELIVERY_CODECS = ("h264", "hevc", "vp9", "av1")
+# Frames that an encoder holds, by preset, measured in RGB frames of the source.
+_HELD_FRAMES = {"ultrafast": 12, "superfast": 30, "veryfast": 42, "faster": 58, "fast": 68}
+_LARGE_FRAME = 4096 * 2304
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """
+    Attributes
+    ----------
+    planes
+        The channel to send for each plane that ffmpeg expects.
+    before, after
+        ffmpeg's options for its input and its output.
+    memory
+        Bytes for one encoder; `overlap` lets a second start while the first finishes.
+    """
+
+    muxer: str
+    encoder: str
+    dtype: np.dtype
+    planes: tuple[int, ...]
+    filters: tuple[str, ...]
+    before: tuple[str, ...]
+    after: tuple[str, ...]
+    losses: tuple[str, ...]
+    memory: int
+    overlap: bool
+
+
+def choose_encoding(video: Video, suffix: str, options: Options) -> Encoding:
+    muxer, info = CONTAINERS[suffix], video.info
+    _, channels, height, width = video.frames.shape
+    if channels not in (1, 3, 4) and not (channels == 2 and info.has_alpha):
+        raise InputError(
+            f"A video file cannot hold {channels} channels; write a .zarr, .npy or .tif instead."
+        )
+    alpha, depth = channels in (2, 4), min(info.depth or 8, 16)
+    encoder = _encoder(muxer, options.codec, info, alpha, depth)
+    if muxer == "gif":  # kept exact until the palettes are made
+        form = pixel_formats()["bgra" if alpha else "bgr0"]
+    else:
+        form = _pixel_format(encoder, muxer, video, alpha, depth)
+    planes = (0, 0, 0) if channels <= 2 else colour.RGB
+    if form.family == "grey":
+        planes = colour.GREY
+    elif alpha and form.has_alpha:
+        planes = (*planes, channels - 1)
+    dtype = np.dtype(np.uint16 if depth > 8 and form.depth > 8 else np.uint8)
+    written = _tagged(info, form, encoder)
+    before = ["-f", "rawvideo", "-pix_fmt", colour.planes_format(len(planes), dtype)]
+    before += ["-video_size", f"{width}x{height}", "-framerate", str(info.rate)]
+    lost = {
+        "alpha": alpha and not form.has_alpha,
+        f"{depth} bits (it has {form.depth})": form.depth < depth,
+        "floating-point values": (info.depth or 0) > 16,
+        "ICC profile": info.icc_profile,
+        "field order": info.interlaced and not written.interlaced,
+        "full colour (it has 256 a frame)": muxer == "gif" and info.codec != "gif",
+        "HDR transfer": muxer == "gif" and info.transfer in ("smpte2084", "arib-std-b67"),
+    }
+    for name in ("mastering_display", "content_light"):
+        if value := getattr(info, name):
+            known = f"-{name}" in manual("-h", "long")
+            before += [f"-{name}", value] if known else []
+            lost[name.replace("_", " ")] = not known
+    memory = _memory(encoder, options.preset, height * width, form)
+    return Encoding(
+        muxer,
+        encoder,
+        dtype,
+        planes,
+        tuple(colour.encoding_filters(written, (height, width))),
+        tuple(before),
+        ("-c:v", encoder, *_quality(encoder, options), *_tuning(encoder, written, height * width)),
+        (*(name for name, is_lost in lost.items() if is_lost), *info.left_behind),
+        memory,
+        overlap=2 * memory < (options.memory or 4e9) / 3,
+    )
+
+
+def _encoder(muxer: str, codec: str | None, info: VideoInfo, alpha: bool, depth: int) -> str:
+    if muxer == "gif":
+        if codec not in (None, "gif"):
+            raise InputError(f"A GIF cannot hold --codec {codec}; leave it out.")
+        return "ffv1"
+    if codec is not None:
+        encoder = _ALIASES.get(codec.lower(), codec.lower())
+        if encoder not in re.findall(r"^ V\S{5} (\w\S*)", manual("-encoders"), re.M):
+            raise InputError(
+                f"ffmpeg has no video encoder {codec!r}; "
+                "use --codec libx264, libx265, libvpx-vp9, libsvtav1, prores or ffv1."
+            )
+        return encoder
+    if muxer == "webm":
+        return "libvpx-vp9"
+    if muxer == "mov" and (alpha or info.codec == "prores"):
+        return "prores_ks"
+    if muxer == "matroska" and (alpha or depth > 12):
+        return "ffv1"
+    # Few players take 10-bit H.264, and x265 does not code fields.
+    return "libx265" if depth > 8 and not info.interlaced and muxer != "avi" else "libx264"
+
+
+def _pixel_format(encoder: str, muxer: str, video: Video, alpha: bool, depth: int) -> PixelFormat:
+    info, (_, channels, height, width) = video.info, video.frames.shape
+    source = pixel_formats().get(info.pixel_format or "")
+    was_yuv = source is not None and source.family == "yuv"
+    family, subsampling = "yuv", source.subsampling if source and was_yuv else "444"
+    if encoder in _LOSSLESS:  # RGB is exact; YUV only where there are tags to keep
+        family = "yuv" if was_yuv and info.matrix else "rgb"
+        family, subsampling = "grey" if channels == 1 else family, "444"
+    elif encoder in _CRF and not (was_yuv and info.codec in _DELIVERY_CODECS):
+        subsampling, depth = "420", min(depth, 10)  # what players can show
+    if encoder in _X26X and subsampling == "420" and height % (4 if info.interlaced else 2):
+        subsampling = "422" if info.interlaced else "444"
+    if encoder in _X26X and width % 2:
+        subsampling = "444"
+    # Elsewhere these take alpha and drop it, or store it where decoders do not look.
+    alpha = alpha and encoder != "libx265"
+    alpha = alpha and (not encoder.startswith("libvpx") or muxer in ("webm", "matroska"))
+    if alpha and encoder.startswith("libvpx"):
+        subsampling, depth = "420", 8
+
+    def shortfall(form: PixelFormat) -> tuple[int, ...]:
+        return (
+            form.family == "grey" and (channels > 1 or form.has_alpha),
+            form.has_alpha != alpha,
+            max(depth - form.depth, 0),
+            form.family != family,
+            form.subsampling != subsampling,
+            form.subsampling < subsampling,
+            form.depth,
+            not form.is_planar or form.name.startswith("yuvj") != (encoder == "mjpeg"),
+        )
+
+    listed = re.search(r"pixel formats: (.*)", manual("-h", f"encoder={encoder}"))
+    names = listed[1].split() if listed else ["gray", "rgb24", "rgba", "rgb48le", "yuv444p"]
+    forms = [pixel_formats()[n] for n in names if n in pixel_formats() and n != "pal8"]
+    if not (forms := [form for form in forms if not form.is_float]):
+        raise InputError(f"--codec {encoder} takes no ordinary frames; choose another.")
+    if encoder == "ffv1":  # older decoders know 8-bit RGB only in its packed form
+        forms = [form for form in forms if form.name not in ("gbrp", "gbrap")]
+    return min(forms, key=shortfall)
+
+
+def _tagged(info: VideoInfo, form: PixelFormat, encoder: str) -> VideoInfo:
+    """The source's tags, as far as they are true of `form`."""
+    source = pixel_formats().get(info.pixel_format or "")
+    holds_fields = encoder in (*_FIELD_CODERS, "ffv1")
+    info = replace(
+        info, pixel_format=form.name, interlaced=info.interlaced if holds_fields else None
+    )
+    if form.family != "yuv":
+        return replace(info, matrix="gbr" if form.family == "rgb" else None, range="pc")
+    if encoder == "mjpeg":
+        return replace(info, matrix="bt470bg", range="pc", chroma_location="center")
+    if source is None or source.family != "yuv" or info.axes or info.container == "pictures":
+        matrix = "bt2020nc" if info.primaries == "bt2020" else "bt709"
+        return replace(info, matrix=matrix, range="tv", chroma_location=None)
+    if encoder.startswith("prores"):
+        info = replace(info, range="tv")
+    return replace(info, matrix=info.matrix and colour.usable_matrix(info.matrix))
+
+
+def _quality(encoder: str, options: Options) -> list[str]:
+    crf, preset = options.crf, options.preset
+    offered = manual("-h", f"encoder={encoder}")
+    for name, value in (("crf", crf), ("preset", preset)):
+        is_deadline = name == "preset" and encoder.startswith("libvpx")
+        if value is not None and f"  -{name} " not in offered and not is_deadline:
+            raise InputError(f"This target's codec has no --{name}; leave it out.")
+    if encoder in _X26X and (crf or 0) > 51:
+        raise InputError(f"--crf {crf:g} is too high for {encoder}; give 0 to 51.")
+    presets = _PRESETS.split()
+    if encoder in _X26X or encoder.startswith("libvpx"):
+        preset = preset or "fast"
+        if preset not in presets:
+            raise InputError(
+                f"{encoder} has no --preset {preset}; use one of {', '.join(presets)}."
+            )
+    crf = _CRF.get(encoder) if crf is None else crf
+    arguments = [] if crf is None else ["-crf", f"{crf:g}"]
+    if encoder.startswith("libvpx"):  # it has speeds in place of presets
+        speed = max(7 - presets.index(str(preset)), 0)
+        ceiling = "0" if encoder == "libvpx-vp9" else "100M"
+        return [*arguments, "-b:v", ceiling, "-cpu-used", str(min(speed, 5))]
+    if encoder in _QSCALE:
+        arguments += ["-q:v", "2"]
+    return arguments + (["-preset", preset] if preset else [])
+
+
+def _tuning(encoder: str, info: VideoInfo, area: int) -> list[str]:
+    is_large = area > _LARGE_FRAME  # a long look ahead would take gigabytes
+    lean = ":rc-lookahead=4:sync-lookahead=0:bframes=0:ref=1:sliced-threads=1" if is_large else ""
+    prores = "4444" if "444" in str(info.pixel_format) else "hq"
+    arguments = {
+        "libx264": ["-x264-params", f"stitchable=1{lean}"],  # every segment gets the same headers
+        "libx264rgb": ["-x264-params", f"stitchable=1{lean}"],
+        "libx265": ["-x265-params", f"log-level=error:open-gop=0:info=0:pools={threads()}"],
+        "libvpx-vp9": ["-row-mt", "1"],
+        "libvpx": ["-auto-alt-ref", "0"],
+        "libaom-av1": ["-cpu-used", "6"],
+        "prores_ks": ["-profile:v", prores],
+        "ffv1": ["-level", "3", "-g", "1"] if area >= 64 * 64 else ["-g", "1"],
+    }.get(encoder, [])
+    if info.interlaced and encoder in _FIELD_CODERS:
+        arguments += ["-flags", "+ildct+ilme"]
+    return [*arguments, "-threads", str(threads() + (encoder == "libx264" and not is_large))]
+
+
+def _memory(encoder: str, preset: str | None, area: int, form: PixelFormat) -> int:
+    held = _HELD_FRAMES.get(preset or "fast", 100) + 3 * threads()
+    if encoder not in _CRF or (area > _LARGE_FRAME and encoder.startswith("libx264")):
+        held = 12
+    elif not encoder.startswith("libx264"):
+        held = 110
+    samples = {"420": 1, "422": 1.3}.get(form.subsampling, 2) if encoder in _CRF else 1
+    return int(50e6 + held * 3 * area * samples * (2 if form.depth > 8 else 1))

@@ -1,0 +1,139 @@
+"""Audio, subtitles, cover art, chapters and tags, from their carrier into a target or a store."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from tvideo.errors import TVideoError, TVideoWarning
+from tvideo.media.location import Location, Visible
+from tvideo.media.movie.header import read_header
+from tvideo.media.movie.process import FfmpegError, run
+from tvideo.media.movie.serve import ffmpeg_input
+from tvideo.media.video import Stream, Video, VideoInfo
+
+_TEXT = ("subrip", "ass", "ssa", "mov_text", "webvtt", "text")
+_MP4_AUDIO = ("aac", "mp3", "ac3", "eac3", "alac", "flac", "opus", "dts")
+_AUDIO_ENCODERS = {"opus": "libopus", "vorbis": "libvorbis", "mp3": "libmp3lame"}
+_AUDIO_ENCODERS |= {name: name for name in ("aac", "ac3", "eac3", "mp2", "alac", "flac")}
+_SUBTITLES = {"mp4": "mov_text", "mov": "mov_text", "matroska": "subrip", "webm": "webvtt"}
+
+
+@dataclass(frozen=True)
+class Cut:
+    """The part of the carrier's timeline that goes with the frames.
+
+    Attributes
+    ----------
+    origin
+        The time that becomes zero.
+    trims_start, length
+        Whether frames were left out before, and the seconds kept if some were left out after.
+    """
+
+    origin: float
+    trims_start: bool = False
+    length: float | None = None
+
+
+def cut_of(video: Video) -> Cut:
+    first, last = float(video.times[0]), float(video.times[-1])
+    timeline = video.info.timeline or (first, last, last)
+    trims_start = first > timeline[0] + 1e-6
+    origin = first if trims_start else min(video.info.origin, first)
+    return Cut(origin, trims_start, video.end - origin if last < timeline[1] - 1e-6 else None)
+
+
+def reachable_carrier(info: VideoInfo) -> Location | None:
+    if not (info.streams or info.chapters or info.tags):
+        return None
+    if info.carrier and Visible(Location(info.carrier))() is None:
+        return Location(info.carrier)
+    message = "The file with the source's audio, subtitles and tags is gone; going on without them."
+    warnings.warn(message, TVideoWarning, stacklevel=2)
+    return None
+
+
+def _ways(stream: Stream, muxer: str, cut: Cut) -> list[str]:
+    """Codecs to try for a stream, best first."""
+    if stream.kind == "audio" and muxer != "gif":
+        fits = {"mp4": _MP4_AUDIO, "webm": ("opus", "vorbis"), "mpegts": (*_MP4_AUDIO[:4], "mp2")}
+        # Packets cannot be cut to the sample, so audio that starts late is encoded again.
+        same = stream.codec if stream.codec.startswith("pcm") else _AUDIO_ENCODERS.get(stream.codec)
+        ways = [same if cut.trims_start else "copy"]
+        if stream.codec not in fits.get(muxer, (stream.codec,)):
+            ways = []
+        other = {"webm": ["libopus", "libvorbis"], "matroska": ["flac"], "avi": ["pcm_s16le"]}
+        return [way for way in (*ways, *other.get(muxer, ["aac"])) if way]
+    if stream.kind == "subtitle" and muxer in _SUBTITLES:
+        return ["copy", _SUBTITLES[muxer]] if stream.codec in _TEXT else ["copy"]
+    holders = {"cover": ("mp4",), "attachment": ("matroska",)}
+    return ["copy"] if muxer in holders.get(stream.kind, ()) else []
+
+
+def choose_codecs(
+    streams: Sequence[Stream], muxer: str, cut: Cut, works: Callable[[dict[Stream, str]], bool]
+) -> dict[Stream, str]:
+    """For each stream that the container takes, "copy" or an encoder. `works` tries a choice."""
+    ways = {stream: _ways(stream, muxer, cut) for stream in streams}
+    best = {stream: codecs[0] for stream, codecs in ways.items() if codecs}
+    if not best or works(best):
+        return best
+    found = {s: next((way for way in ways[s] if works({s: way})), None) for s in best}
+    return {stream: codec for stream, codec in found.items() if codec}
+
+
+def losses(streams: Sequence[Stream], codecs: dict[Stream, str]) -> list[str]:
+    named = [str(stream) for stream in streams if stream not in codecs]
+    for stream, codec in codecs.items():
+        same = ("copy", stream.codec, _AUDIO_ENCODERS.get(stream.codec))
+        if stream.kind == "audio" and codec not in same:
+            named.append(f"{stream.codec} audio (it becomes {codec.removeprefix('lib')})")
+    return named
+
+
+def mapping(codecs: dict[Stream, str], cut: Cut) -> list[object]:
+    """Output options that put the streams of input 1 after the picture."""
+    arguments: list[object] = ["-map_metadata", 1, "-map_chapters", 1]
+    for place, (stream, codec) in enumerate(codecs.items(), start=1):
+        arguments += ["-map", f"1:{stream.index}", f"-c:{place}", codec]
+        if stream.kind == "audio" and codec != "copy":
+            if cut.trims_start:
+                arguments += [f"-filter:{place}", "atrim=start=0"]
+            if not codec.startswith(("pcm", "flac", "alac")):
+                arguments += [f"-b:{place}", f"{min(96 * (stream.channels or 2), 640)}k"]
+        elif stream.kind == "subtitle" and cut.trims_start:
+            # Cues that are over go; one that is showing at the cut stays for the rest of its time.
+            clip = r"setts=ts=max(TS\,0):duration=DURATION+min(TS\,0)"
+            arguments += [f"-bsf:{place}", rf"noise=amount=0:drop=lte(pts+duration\,0),{clip}"]
+    return arguments + ([] if cut.length is None else ["-t", f"{cut.length:.6f}"])
+
+
+def pack_extras(info: VideoInfo, folder: Path) -> tuple[Path, tuple[Stream, ...]] | None:
+    """A small carrier for a store, on the source's clock, and the streams that it holds."""
+    if (carrier := reachable_carrier(info)) is None:
+        return None
+    kept = [stream for stream in info.streams if stream.kind not in ("video", "data")]
+    maps = [word for stream in kept for word in ("-map", f"0:{stream.index}")]
+    # Staying in the source's family keeps encoder delays and sample-exact timing.
+    muxers = ["mp4", "mov", "matroska"] if info.container in ("mp4", "mov") else ["matroska", "nut"]
+    if info.container == "mpegts":
+        muxers.insert(0, "mpegts")
+    with ffmpeg_input(carrier) as name:
+        for muxer in muxers if kept else ["ffmetadata"]:
+            file = folder / f"streams.{ {'matroska': 'mkv', 'mpegts': 'ts'}.get(muxer, muxer) }"
+            arguments = ["-copyts", "-i", name, *maps, "-c", "copy", "-map_metadata", "0"]
+            if muxer in ("mp4", "mov") and all(stream.kind != "cover" for stream in kept):
+                arguments += ["-movflags", "use_metadata_tags"]  # any tag, but then no cover
+            if muxer == "mpegts":
+                arguments += ["-mpegts_copyts", "1"]
+            try:
+                run([*arguments, "-avoid_negative_ts", "disabled", "-f", muxer, f"file:{file}"])
+            except FfmpegError as error:
+                failure = error
+                continue
+            return file, read_header(f"file:{file}").streams_beside(None)
+    raise TVideoError(
+        f"The audio and subtitles cannot be put in the store ({failure}); "
+        "check the disk's free space, or write a video file."
+    )

@@ -1,0 +1,130 @@
+"""A video file's frames: by seeking from any task, or by one decoder in order."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+from dask.base import tokenize
+from dask.delayed import Delayed, delayed
+
+from tvideo.media.limits import checked
+from tvideo.media.movie.decode import Decoder, Recipe, Run
+from tvideo.media.movie.process import threads
+from tvideo.media.stored import StoredFrames
+from tvideo.runtime.frames import Frames, Tile, as_block, extent
+
+_PROCESS_BYTES = 45e6
+_HELD_FRAMES = 12  # references, and those queued between ffmpeg's threads
+
+
+@dataclass(eq=False)
+class MovieFrames(StoredFrames):
+    """
+    Attributes
+    ----------
+    ticks, keys
+        The timestamps of all frames (None if they cannot be trusted), and of the key frames.
+    indexed
+        Whether the container seeks to key frames by itself.
+    """
+
+    recipe: Recipe
+    ticks: np.ndarray | None
+    keys: np.ndarray
+    time_base: Fraction
+    indexed: bool
+
+    def run(self, span: slice) -> Run:
+        if self.ticks is None:
+            return Run(span.start, extent(span), None, ())
+        ticks, unit = self.ticks[span], float(self.time_base)
+        key = int(np.searchsorted(self.keys, ticks[0], "right")) - 1
+        seeks = []
+        if key > 0:
+            seeks.append(ticks[0] * unit + 1e-6 if self.indexed else self.keys[key] * unit - 0.5)
+        if key > 2:
+            seeks.append(self.keys[key - 2] * unit - 2)
+        return Run(span.start, extent(span), ticks, tuple(map(float, seeks)))
+
+    def load(self, span: slice, tile: Tile) -> np.ndarray:
+        return _decode(self.recipe, self.run(span), tile)
+
+    def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
+        """One decoder serves all tiles, and is sent only its part of the index."""
+        y, x = (
+            slice(min(part.start for part in parts), max(part.stop for part in parts))
+            for parts in zip(*tiles, strict=True)
+        )
+        task = delayed(partial(_decode, self.recipe, self.run(span)), name="decode")
+        whole = task((y, x), dask_key_name=f"decode-{tokenize(self, span, y, x)}")
+        if len(tiles) == 1:
+            return [whole]
+        return [delayed(_crop, name="tile")(whole, tile, y.start, x.start) for tile in tiles]
+
+    @contextmanager
+    def in_order(self) -> Iterator[Frames]:
+        with closing(_InOrder(self)) as ordered:
+            yield ordered
+
+    @property
+    def decoder_bytes(self) -> int:
+        frame = self.shape[1] * self.shape[2] * self.shape[3] * self.dtype.itemsize
+        return int(_PROCESS_BYTES + frame * (_HELD_FRAMES + min(threads(), 4)))
+
+
+def _crop(block: np.ndarray, tile: Tile, top: int, left: int) -> np.ndarray:
+    y, x = tile
+    return block[:, :, y.start - top : y.stop - top, x.start - left : x.stop - left].copy()
+
+
+def _decode(recipe: Recipe, run: Run, tile: Tile) -> np.ndarray:
+    y, x = tile
+    block = np.empty((run.count, len(recipe.planes), extent(y), extent(x)), recipe.dtype)
+    is_whole = block.shape[2:] == recipe.size
+    spare = np.empty((len(recipe.planes), *recipe.size), recipe.dtype)
+    with closing(Decoder(recipe, run, threads=1)) as decoder:
+        for frame in block:
+            decoder.read_into(frame if is_whole else spare)
+            if not is_whole:
+                frame[...] = spare[:, y, x]
+    return checked(block, (run.start, 0, y.start, x.start), recipe.location)
+
+
+class _InOrder(Frames):
+    def __init__(self, movie: MovieFrames) -> None:
+        self.shape, self.dtype = movie.shape, movie.dtype
+        self._movie, self._lock = movie, threading.Lock()
+        self._decoder: Decoder | None = None
+        self._last = np.empty((0, *self.shape[1:]), self.dtype)  # ends at the decoder's position
+
+    def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
+        with self._lock:
+            block = self._read(span)
+        return [as_block(block[:, :, y, x]) for y, x in tiles]
+
+    def _read(self, span: slice) -> np.ndarray:
+        decoder = self._decoder
+        if decoder is None or not 0 <= decoder.position - span.start <= len(self._last):
+            self.close()
+            run = self._movie.run(slice(span.start, self.shape[0]))
+            decoder = self._decoder = Decoder(self._movie.recipe, run, min(threads(), 4))
+        overlap = self._last[len(self._last) - (decoder.position - span.start) :]
+        if span.stop <= decoder.position:
+            return overlap[: extent(span)]
+        block, kept = np.empty((extent(span), *self.shape[1:]), self.dtype), len(overlap)
+        block[:kept] = overlap
+        del overlap
+        self._last = block[:0].copy()  # lets the previous block go before this one fills
+        for frame in block[kept:]:
+            decoder.read_into(frame)
+        self._last = checked(block, (span.start, 0, 0, 0), self._movie.location)
+        return self._last
+
+    def close(self) -> None:
+        if self._decoder:
+            self._decoder.close()
+        self._decoder = None

@@ -1,0 +1,80 @@
+"""Joining encoded segments and the source's other streams into one file."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from tvideo.media.location import Location
+from tvideo.media.movie.clock import Clock
+from tvideo.media.movie.encoders import Encoding
+from tvideo.media.movie.extras import Cut, mapping
+from tvideo.media.movie.process import run
+from tvideo.media.movie.serve import ffmpeg_input
+from tvideo.media.video import Stream, VideoInfo
+
+# A palette for each frame: one for the whole video would hold every frame in memory.
+_PALETTES = "split[a][b];[a]palettegen=stats_mode=single[p];[b][p]paletteuse=new=1"
+
+
+@dataclass(frozen=True)
+class Join:
+    """`codecs` says which of the carrier's streams go in, and how."""
+
+    info: VideoInfo
+    encoding: Encoding
+    clock: Clock
+    cut: Cut
+    carrier: Location | None
+    codecs: dict[Stream, str] = field(default_factory=dict)
+
+    def write(
+        self, segments: Sequence[tuple[Path, float]], file: Path, trial: bool = False
+    ) -> None:
+        """`segments` lie beside `file`, and come with their lengths in seconds."""
+        lines = [f"file {path.name}\nduration {seconds:.6f}\n" for path, seconds in segments]
+        (file.parent / "segments.txt").write_text("".join(lines))
+        start = float(int(self.clock.ticks[0]) * self.clock.unit)
+        arguments: list[object] = ["-copyts", "-itsoffset", f"{start:.6f}", "-auto_convert", 0]
+        arguments += ["-f", "concat", "-i", "segments.txt"]
+        with ExitStack() as stack:
+            if self.carrier:
+                name = stack.enter_context(ffmpeg_input(self.carrier))
+                arguments += ["-t", 1] if trial else ["-itsoffset", f"{-self.cut.origin:.6f}"]
+                arguments += ["-i", name]
+            arguments += ["-map", "0:0", *self._picture()]
+            if self.carrier:
+                arguments += mapping(self.codecs, self.cut)
+            run([*arguments, *self._container(), file.name], cwd=file.parent)
+
+    def _picture(self) -> list[object]:
+        ticks, muxer = self.clock.ticks, self.encoding.muxer
+        if muxer == "gif":
+            timing = ["-fps_mode", "passthrough", "-enc_time_base", "1/100"]
+            return ["-vf", _PALETTES, *timing, "-final_delay", ticks[-1] - ticks[-2]]
+        arguments: list[object] = ["-c:0", "copy"]
+        if not self.clock.is_steady:  # nothing follows the last frame to say how long it is
+            count = len(ticks) - 1
+            length = (
+                rf"if(eq(N\,{count - 1})\,{self.clock.seconds(-2, -1):.9f}/TB+0.5\,NEXT_PTS-PTS)"
+            )
+            arguments += ["-bsf:0", f"setts=pts=PTS:dts=DTS:duration={length}"]
+        if self.encoding.encoder == "libx265" and muxer in ("mp4", "mov"):
+            arguments += ["-tag:0", "hvc1"]  # Apple's players take no other
+        for key, value in self.info.picture_tags.items():
+            arguments += ["-metadata:s:0", f"{key}={value}"]
+        return arguments
+
+    def _container(self) -> list[object]:
+        muxer = self.encoding.muxer
+        arguments: list[object] = ["-f", muxer]
+        if muxer in ("mp4", "mov"):
+            # Phones' tags need the free-form box, in which players look for no title or cover.
+            free_form = any("." in key for key in self.info.tags)
+            free_form &= all(stream.kind != "cover" for stream in self.codecs)
+            scale = self.clock.unit.denominator
+            arguments += ["-movflags", "+faststart" + "+use_metadata_tags" * free_form]
+            arguments += ["-video_track_timescale", scale, "-movie_timescale", scale]
+        elif muxer in ("matroska", "webm"):  # else the audio's lead-in would delay every frame
+            arguments += ["-avoid_negative_ts", "disabled"]
+        return arguments

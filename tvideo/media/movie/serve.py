@@ -1,0 +1,68 @@
+"""Giving ffmpeg a file that only fsspec can reach, without copying it or sharing credentials."""
+
+import re
+import secrets
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import Any
+
+from tvideo.media.location import Location, reading
+
+_FIRST_READ, _LARGEST_READ = 2**18, 2**23
+
+
+@contextmanager
+def ffmpeg_input(location: Location) -> Iterator[str]:
+    """A name for ffmpeg's -i. A remote file is served on loopback, under a secret path."""
+    if location.is_local:
+        yield f"file:{location.path}"
+        return
+    suffix = location.suffix if location.suffix[1:].isalnum() else ""
+    secret, failures = f"/{secrets.token_hex(16)}{suffix}", list[Exception]()
+    with reading(location):
+        size = location.size()
+
+    class Ranges(BaseHTTPRequestHandler):
+        def do_GET(self) -> None:
+            asked = re.match(r"bytes=(\d+)-(\d*)", self.headers.get("Range", ""))
+            start = int(asked[1]) if asked else 0
+            stop = min(int(asked[2]) + 1, size) if asked and asked[2] else size
+            if not secrets.compare_digest(self.path.encode(), secret.encode()) or start >= size:
+                self.send_error(416)
+                return
+            self.send_response(206)
+            self.send_header("Content-Range", f"bytes {start}-{stop - 1}/{size}")
+            self.send_header("Content-Length", str(stop - start))
+            self.end_headers()
+            with suppress(ConnectionError):  # ffmpeg hangs up whenever it seeks
+                for piece in _pieces(location, start, stop, failures):
+                    self.wfile.write(piece)
+
+        def log_message(self, format: str, *args: Any) -> None:
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Ranges) as server:
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}{secret}"
+        finally:
+            server.shutdown()
+            if failures:  # ffmpeg would take the gap for the file's end
+                with reading(location, "check the connection and run again"):
+                    raise failures[0]
+
+
+def _pieces(
+    location: Location, start: int, stop: int, failures: list[Exception]
+) -> Iterator[bytes]:
+    length = _FIRST_READ
+    while start < stop:
+        try:
+            piece = location.fs.cat_file(location.path, start=start, end=min(start + length, stop))
+        except Exception as error:
+            failures.append(error)
+            return
+        yield piece
+        start, length = start + length, min(2 * length, _LARGEST_READ)

@@ -1,0 +1,1 @@
+"""Stills, TIFF stacks and numbered pictures."""

@@ -1,0 +1,145 @@
+"""A still, or a folder or glob of numbered pictures."""
+
+import fnmatch
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tvideo.blur.pixels import to_dtype
+from tvideo.errors import InputError
+from tvideo.media.limits import check_shape
+from tvideo.media.location import Location, digest, reading
+from tvideo.media.movie.read import open_movie
+from tvideo.media.pictures.codec import decode, open_image
+from tvideo.media.pictures.tiff import TIFF_SUFFIXES, open_tiff
+from tvideo.media.stored import StoredFrames
+from tvideo.media.video import Video, VideoInfo, regular_times
+from tvideo.runtime.frames import Tile
+
+_NETPBM = (".ppm", ".pgm", ".pbm", ".pnm")
+STILL_SUFFIXES = (".png", ".jpg", ".jpeg", ".jfif", ".webp", ".avif", ".bmp", ".tga", *_NETPBM)
+_FFMPEG_SUFFIXES = (".exr", ".dpx", ".jxl")
+NUMBER = re.compile(r"%(0\d+)?d")
+_SIZES_CHECKED = 200
+
+
+def is_still(location: Location) -> bool:
+    if location.suffix not in STILL_SUFFIXES:
+        return False
+    with location.open() as file, open_image(location, file) as image:
+        return image.format == "MPO" or not getattr(image, "is_animated", False)
+
+
+def is_pattern(location: Location) -> bool:
+    return bool(re.search(r"[*?[]", str(location)) or NUMBER.search(location.name))
+
+
+def _load(location: Location) -> tuple[np.ndarray, VideoInfo]:
+    if location.suffix in STILL_SUFFIXES:
+        with reading(location, "it is cut off or damaged, so copy or save it again"):
+            return decode(location.read(), location)
+    video = open_tiff(location, None) if location.suffix in TIFF_SUFFIXES else open_movie(location)
+    frames: Any = video.frames
+    if frames.shape[0] > 1:
+        raise InputError(f"{location} holds several frames; open it by itself.")
+    return frames.read(slice(0, 1), frames.whole_frame)[0], video.info.without_extras()
+
+
+@dataclass(eq=False)
+class _PictureFrames(StoredFrames):
+    files: tuple[str, ...]
+
+    def load(self, span: slice, tile: Tile) -> np.ndarray:
+        return np.stack(
+            [self._picture(Location(file))[:, *tile].copy() for file in self.files[span]]
+        )
+
+    def _picture(self, file: Location) -> np.ndarray:
+        picture, (_, channels, height, width) = _load(file)[0], self.shape
+        if picture.shape[1:] != (height, width):
+            raise InputError(
+                f"The size changes from {width}x{height} to {picture.shape[2]}x{picture.shape[1]} "
+                f"at {file}; give pictures of one size."
+            )
+        # Optimisers save a picture that happens to be grey or opaque with fewer channels.
+        if len(picture) == 1 and channels >= 3:
+            picture = picture.repeat(3, axis=0)
+        if len(picture) == channels - 1 and channels in (2, 4):
+            picture = np.concatenate(
+                [picture, to_dtype(np.ones((1, height, width)), picture.dtype)]
+            )
+        if len(picture) != channels or picture.itemsize > self.dtype.itemsize:
+            raise InputError(
+                f"{file} has other channels or more bits than the first picture; "
+                "save them all in one way."
+            )
+        return to_dtype(picture, self.dtype)
+
+
+def open_still(location: Location) -> Video:
+    video = _open(location, [location])
+    axes = "yx" if video.frames.shape[1] == 1 else "yxc"
+    return replace(video, info=replace(video.info, axes=axes, container="picture"))
+
+
+def open_sequence(location: Location) -> Video:
+    files = members(location)
+    if not files:
+        if location.is_folder():
+            raise InputError(f"{location} holds no pictures and is no zarr store; name a video.")
+        raise InputError(f"{location} does not exist, and matches no pictures; check the name.")
+    return _open(location, files)
+
+
+def _open(location: Location, files: list[Location]) -> Video:
+    first, info = _load(files[0])
+    shape = (len(files), *first.shape)
+    check_shape(shape, location)
+    listed = {} if files[0].is_local or len(files) == 1 else files[0].parent.versions()
+    version = digest([(file.name, listed.get(file.name) or file.version()) for file in files])
+    # Workers look for the first file: a glob is nothing that they could find.
+    frames = _PictureFrames(files[0], version, shape, first.dtype, tuple(f.text for f in files))
+    if files[0].is_local:
+        _check_sizes(frames, files)
+    info = replace(info, axes=None, container="pictures", timeline=None)
+    return Video(frames, regular_times(len(files), info.rate), info, version)
+
+
+def _check_sizes(frames: _PictureFrames, files: list[Location]) -> None:
+    """From the headers of a spread of files. Reading checks the rest."""
+    for number in np.unique(np.linspace(0, len(files) - 1, _SIZES_CHECKED).astype(int))[1:]:
+        if files[number].suffix in STILL_SUFFIXES:
+            with files[number].open() as file, open_image(files[number], file) as image:
+                if image.size[::-1] != frames.shape[2:]:  # unless it is turned, this will raise
+                    frames.load(slice(number, number + 1), frames.whole_frame)
+
+
+def members(location: Location) -> list[Location]:
+    """The pictures in a folder, or those that a glob or a %d pattern names, in natural order."""
+    if location.is_folder():
+        files = [location / name for name in location.names()]
+    elif location.parent.is_folder():
+        names, pattern = location.parent.names(), location.name
+        if NUMBER.search(pattern):
+            names = [name for name in names if is_numbered(name, pattern)]
+        else:
+            names = [name for name in names if fnmatch.fnmatchcase(name.lower(), pattern.lower())]
+        files = [location.parent / name for name in names]
+    else:
+        prefix = location.text.removesuffix(location.path)
+        files = [Location(prefix + path) for path in location.fs.glob(location.path)]
+    known = (*STILL_SUFFIXES, *TIFF_SUFFIXES, *_FFMPEG_SUFFIXES)
+    files = [file for file in files if file.suffix in known and not file.name.startswith(".")]
+    return sorted(files, key=_natural)
+
+
+def is_numbered(name: str, pattern: str) -> bool:
+    before, _, after = NUMBER.split(pattern, maxsplit=1)
+    return bool(re.fullmatch(rf"{re.escape(before)}\d+{re.escape(after)}", name))
+
+
+def _natural(file: Location) -> tuple[list[str | int], str]:
+    parts = re.split(r"(\d+)", file.text.casefold())
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)], file.text

@@ -1,0 +1,204 @@
+"""Writing a still, a TIFF stack or numbered pictures."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from tvideo.errors import InputError, TVideoWarning
+from tvideo.media.axes import bare_layout, rearranged
+from tvideo.media.location import Location
+from tvideo.media.npy import NpySink
+from tvideo.media.pictures.codec import encode, picture_format
+from tvideo.media.pictures.read import NUMBER, STILL_SUFFIXES, is_numbered, members
+from tvideo.media.pictures.tiff import TIFF_SUFFIXES, write_tiff
+from tvideo.media.sink import GatheringSink
+from tvideo.media.video import Video, VideoInfo
+from tvideo.media.workspace import Workspace
+
+_WRITTEN = (*STILL_SUFFIXES, *TIFF_SUFFIXES)
+_LONGEST_SIDE = {"JPEG": 65_500, "WEBP": 16_383}
+
+
+def _tiff_type(info: VideoInfo, preferred: np.dtype) -> np.dtype:
+    if "dtype" in info.tiff:
+        return np.dtype(info.tiff["dtype"])
+    if info.depth is None or info.depth > 16:
+        return preferred
+    return np.dtype(np.uint8 if info.depth <= 8 else np.uint16)
+
+
+class _Format:
+    """How frames become files with one suffix."""
+
+    def __init__(self, suffix: str, video: Video, preferred: np.dtype) -> None:
+        self._suffix, self._info = suffix, video.info
+        self._channels, depth = video.frames.shape[1], video.info.depth or 8
+        self.losses: list[str] = []
+        if suffix in TIFF_SUFFIXES:
+            self.dtype = _tiff_type(video.info, preferred)
+            return
+        if self._channels > 4 or (self._channels == 2 and not video.info.has_alpha):
+            raise InputError(
+                f"A {suffix} picture cannot hold {self._channels} channels; "
+                "write a .tif, .npy or .zarr instead."
+            )
+        kind = picture_format(suffix)
+        if max(video.frames.shape[2:]) > _LONGEST_SIDE.get(kind, math.inf):
+            raise InputError(f"The picture is too large for {suffix}; write a .png or .tif.")
+        self.dtype = np.dtype(np.uint16 if depth > 8 and kind in ("PNG", "PPM") else np.uint8)
+        if depth > 8 * self.dtype.itemsize:
+            self.losses.append(f"{depth} bits (it has {8 * self.dtype.itemsize})")
+        if self._channels in (2, 4) and kind in ("JPEG", "PPM", "BMP"):
+            self._channels -= 1
+            self.losses.append("alpha")
+        is_deep = self.dtype == np.uint16 and self._channels > 1
+        if is_deep or kind not in ("PNG", "JPEG", "WEBP", "AVIF"):
+            notes = {"ICC profile": video.info.icc_profile, "EXIF tags": video.info.exif}
+            self.losses += [name for name, value in notes.items() if value]
+
+    def encode(self, frame: np.ndarray) -> bytes:
+        if self._suffix not in TIFF_SUFFIXES:
+            return encode(frame[: self._channels], self._suffix, self._info)
+        layout, file = "yx" if len(frame) == 1 else "yxc", io.BytesIO()
+        pixels = rearranged(frame, "cyx", layout)
+        write_tiff(file, [pixels], pixels.shape, layout, self.dtype, self._info)
+        return file.getvalue()
+
+
+class StillSink(GatheringSink):
+    def __init__(self, work: Workspace, video: Video, dtype: np.dtype) -> None:
+        suffix, count = work.target.suffix, video.frames.shape[0]
+        if count > 1:
+            raise InputError(
+                f"{work.target.name} holds one picture and the source has {count} frames; "
+                f"name a folder or a pattern such as frame%04d{suffix}, or add --frames 0:1."
+            )
+        self._format, self._file = _Format(suffix, video, dtype), work.local / "picture"
+        super().__init__(work, video, self._format.dtype)
+        self.warn_of_loss(self._format.losses)
+
+    def write(self, number: int, frame: np.ndarray) -> None:
+        self._file.write_bytes(self._format.encode(frame))
+
+    def publish(self) -> None:
+        self.work.publish(self._file)
+
+
+class TiffSink(NpySink):
+    """Gathers in a .npy, which can be carried on after a kill as a TIFF cannot."""
+
+    def __init__(self, work: Workspace, video: Video, dtype: np.dtype) -> None:
+        count, channels = video.frames.shape[:2]
+        layout = bare_layout(video)
+        if layout != video.info.axes or not layout.endswith(("yx", "yxc")):
+            layout = "t" * (count > 1) + "yx" + "c" * (channels > 1)
+        layout = layout.removesuffix("c") if channels == 1 else layout
+        self._info, dtype = video.info, _tiff_type(video.info, dtype)
+        work.need_space(
+            math.prod(video.frames.shape) * dtype.itemsize * (2 - bool(work.progress.get("done")))
+        )
+        super().__init__(work, replace(video, info=replace(video.info, axes=layout)), dtype)
+
+    def _pages(self) -> Iterator[np.ndarray]:
+        page = self.stored_shape[self.layout.index("y") :]
+        if self.layout.endswith("cyx") and self._info.tiff.get("rgb"):
+            page = self.stored_shape[-3:]
+        with self.file.open("rb") as file:
+            file.seek(self.offset)
+            for _ in range(math.prod(self.shape) // math.prod(page)):
+                yield np.fromfile(file, self.dtype, math.prod(page)).reshape(page)
+
+    def publish(self) -> None:
+        file = self.work.local / "stack"
+        write_tiff(file, self._pages(), self.stored_shape, self.layout, self.dtype, self._info)
+        self.work.publish(file)
+
+
+@dataclass(frozen=True)
+class Names:
+    """The files of a sequence. Without a `pattern`, the folder itself is the target."""
+
+    folder: Location
+    names: list[str]
+    pattern: str | None
+
+    def includes(self, file: Location) -> bool:
+        same = self.folder.holds(file.parent) and file.parent.holds(self.folder)
+        return same and self._is_kin(file.name)
+
+    def _is_kin(self, name: str) -> bool:
+        if self.pattern:
+            return is_numbered(name, self.pattern)
+        return Path(name).suffix.lower() in _WRITTEN
+
+    def check(self, work: Workspace) -> None:
+        if self.folder.exists() and not self.folder.is_folder():
+            raise InputError(f"{self.folder} is a file; name a folder, or add a suffix like .mp4.")
+        present = self.folder.names()
+        kin = {name for name in present if self._is_kin(name)}
+        if work.job and work.progress.get("job") == work.job and work.progress.get("moving"):
+            return
+        if (kin if self.pattern else present) and not work.overwrite:
+            raise InputError(f"{work.target} exists; add --overwrite to replace its pictures.")
+        if others := kin - set(self.names):
+            message = f"{len(others)} other pictures in {self.folder} are left as they are."
+            warnings.warn(message, TVideoWarning, stacklevel=2)
+
+
+def sequence_names(target: Location, video: Video) -> Names | None:
+    """None unless the target is a %d pattern or a folder."""
+    count, channels = video.frames.shape[:2]
+    info, numbers = video.info, range(1, count + 1)
+    if NUMBER.search(target.name) and target.suffix in _WRITTEN and (count > 1 or not info.axes):
+        before, width, after = NUMBER.split(target.name, maxsplit=1)
+        names = [f"{before}{number:{width or ''}d}{after}" for number in numbers]
+        return Names(target.parent, names, target.name)
+    if target.suffix in (*_WRITTEN, ".npy") or (target.suffix and not target.is_folder()):
+        return None
+    if info.container == "pictures" and info.source:  # so that they drop into the old ones' place
+        first = round(video.times[0] * info.rate)
+        files = members(Location(info.source))[first : first + count]
+        if len({file.name for file in files if file.suffix in _WRITTEN}) == count:
+            return Names(target, [file.name for file in files], None)
+    fits_png = channels in (1, 3, 4) and (info.depth or 8) <= 16
+    return Names(target, [f"{n:06d}{'.png' if fits_png else '.tif'}" for n in numbers], None)
+
+
+class SequenceSink(GatheringSink):
+    def __init__(self, work: Workspace, video: Video, dtype: np.dtype, names: Names) -> None:
+        suffixes = {Path(name).suffix.lower() for name in names.names}
+        self._formats = {suffix: _Format(suffix, video, dtype) for suffix in sorted(suffixes)}
+        kinds = {form.dtype for form in self._formats.values()}
+        if len(kinds) > 1:
+            raise InputError("The pictures are of mixed kinds; name a pattern such as %04d.png.")
+        super().__init__(work, video, kinds.pop())
+        self._names, self._drafts = names, work.folder / "pictures"
+        self.done = work.progress.get("done", 0)
+        if self._drafts.is_local:
+            Path(self._drafts.text).mkdir(exist_ok=True)
+        self.warn_of_loss(loss for form in self._formats.values() for loss in form.losses)
+
+    def write(self, number: int, frame: np.ndarray) -> None:
+        file = self._drafts / self._names.names[number]
+        file.write(self._formats[file.suffix].encode(frame))
+
+    def publish(self) -> None:
+        drafts, folder = self._drafts, self._names.folder
+        self.work.save(moving=True)
+        names = set(drafts.names()) & set(self._names.names)
+        if not folder.is_local:
+            if names:
+                drafts.fs.copy(
+                    [(drafts / n).path for n in names], [(folder / n).path for n in names]
+                )
+        elif not folder.exists() and len(names) == len(drafts.names()):
+            Path(drafts.text).rename(folder.text)
+        else:
+            Path(folder.text).mkdir(exist_ok=True)
+            for name in names:
+                Path(drafts.text, name).replace(Path(folder.text, name))

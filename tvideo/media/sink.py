@@ -1,0 +1,106 @@
+"""What every kind of target shares."""
+
+import math
+import warnings
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from tvideo.errors import TVideoError, TVideoWarning
+from tvideo.media.location import Visible, writing
+from tvideo.media.video import Video
+from tvideo.media.workspace import Workspace
+from tvideo.runtime.frames import Tile
+from tvideo.runtime.sink import Sink
+
+
+class TargetSink(Sink):
+    """
+    Attributes
+    ----------
+    scratch
+        A folder for solvers' checkpoints, which lives as long as this job's unfinished work.
+    scratch_check, worker_check
+        To run on workers that are to write to `scratch`, or to the target (None if they do not).
+    """
+
+    worker_check: Visible | None = None
+
+    def __init__(self, work: Workspace, video: Video, dtype: np.dtype) -> None:
+        self.work, self.shape, self.dtype = work, video.frames.shape, dtype
+        self.frame_bytes = math.prod(self.shape[1:]) * dtype.itemsize
+        self.scratch = work.scratch.text
+        self.scratch_check = Visible(work.record)
+        self._received = 0
+
+    @abstractmethod
+    def publish(self) -> None:
+        """Put the whole result in the target's place."""
+
+    def close(self) -> None:
+        """Stop whatever still runs."""
+
+    def finish(self) -> None:
+        if max(self._received, self.done) < self.shape[0]:
+            raise TVideoError(f"{self.work.target} lacks frames; commit them all, then finish.")
+        with writing(self.work.target):
+            self.publish()
+            self.work.finish()
+
+    def accept(self, span: slice) -> int:
+        """The first frame of `span` that is new."""
+        first = max(self._received, self.done)
+        if span.start > first:
+            raise TVideoError(f"Frame {first} was skipped; commit spans in order.")
+        self._received = max(first, span.stop)
+        return first
+
+    def reached(self, done: int) -> None:
+        self.work.save(done=done)
+        self.done = done
+
+    def warn_of_loss(self, losses: Iterable[str]) -> None:
+        if named := ", ".join(dict.fromkeys(losses)):
+            message = f"{self.work.target.name} cannot hold the source's {named}."
+            warnings.warn(message, TVideoWarning, stacklevel=2)
+
+
+class GatheringSink(TargetSink):
+    """A target that this process writes, a frame at a time."""
+
+    @abstractmethod
+    def write(self, number: int, frame: np.ndarray) -> None:
+        """Take the next frame, as (channel, y, x)."""
+
+    def commit(self, span: slice, tiles: Sequence[Tile], staged: Sequence[Any]) -> None:
+        if any(block.dtype != self.dtype for block in staged):
+            raise TypeError(f"Blocks must be {self.dtype}.")
+        with writing(self.work.target):
+            for number in range(self.accept(span), span.stop):
+                if len(tiles) == 1:
+                    frame = staged[0][number - span.start]
+                else:
+                    frame = np.empty(self.shape[1:], self.dtype)
+                    for (y, x), block in zip(tiles, staged, strict=True):
+                        frame[:, y, x] = block[number - span.start]
+                self.write(number, frame)
+            self.written(span.stop)
+
+    def written(self, count: int) -> None:
+        self.reached(max(count, self.done))
+
+
+def beyond_pixels(video: Video) -> list[str]:
+    """What is lost in a target that holds pixels alone."""
+    info, steps = video.info, np.diff(video.times)
+    present = {
+        "chapters": info.chapters,
+        "tags": info.tags,
+        "pixel aspect": info.aspect != 1,
+        "field order": info.interlaced,
+        "HDR transfer": info.transfer in ("smpte2084", "arib-std-b67"),
+        "variable timestamps": len(steps) and np.ptp(steps) > 1.001e-3,
+    }
+    return [*map(str, info.streams), *(name for name, there in present.items() if there)]

@@ -1,0 +1,56 @@
+"""From whatever the user names to a `Video`."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+from tvideo.errors import InputError
+from tvideo.media.arrays import from_array
+from tvideo.media.location import Location, reading
+from tvideo.media.movie.read import open_movie
+from tvideo.media.npy import open_npy
+from tvideo.media.pictures.read import is_pattern, is_still, open_sequence, open_still
+from tvideo.media.pictures.tiff import TIFF_SUFFIXES, open_tiff
+from tvideo.media.store.layout import is_zarr
+from tvideo.media.store.read import open_store
+from tvideo.media.stored import select
+from tvideo.media.video import Video
+
+
+def open_source(source: Any, *, frames: slice | None = None, axes: str | None = None) -> Video:
+    """Open a path, glob, folder, URL or array, without reading its pixels.
+
+    Parameters
+    ----------
+    frames
+        The run of frames to keep. Their timestamps stay the source's.
+    axes
+        The layout of a bare array, .npy, TIFF or foreign zarr array, such as "tcyx".
+    """
+    if isinstance(source, str | os.PathLike):
+        location = Location.of(source)
+        with reading(location):
+            video = _open(location, axes)
+        video = replace(video, info=replace(video.info, source=location.text))
+    elif hasattr(source, "shape") and hasattr(source, "dtype"):
+        video = from_array(source, axes)
+    else:
+        raise InputError(
+            f"A {type(source).__name__} is no video; give a path, a URL, or a NumPy array, "
+            "Dask array or xarray.DataArray."
+        )
+    return select(video, frames)
+
+
+def _open(location: Location, axes: str | None) -> Video:
+    if location.is_folder():
+        return open_store(location, axes) if is_zarr(location) else open_sequence(location)
+    if is_pattern(location) and not location.exists():
+        return open_sequence(location)
+    if location.size() == 0:
+        raise InputError(f"{location} is empty; copy or export it again.")
+    if location.suffix == ".npy":
+        return open_npy(location, axes)
+    if location.suffix in TIFF_SUFFIXES:
+        return open_tiff(location, axes)
+    return open_still(location) if is_still(location) else open_movie(location)

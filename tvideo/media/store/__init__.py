@@ -1,0 +1,1 @@
+"""zarr: tvideo's own store, and other people's arrays."""

@@ -1,0 +1,175 @@
+"""Reading a tvideo store, a bare zarr array, an xarray dataset or OME-Zarr."""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+from zarr.storage import WrapperStore
+
+from tvideo.errors import InputError
+from tvideo.media.arrays import interpret
+from tvideo.media.axes import canonical_shape, layout_of, rearranged, region
+from tvideo.media.limits import check_shape, pixel_type
+from tvideo.media.location import Location, digest, reading
+from tvideo.media.store.layout import (
+    COMPLETE_KEY,
+    FORMAT_VERSION,
+    PIXELS,
+    VERSION_KEY,
+    marks,
+    zarr_store,
+)
+from tvideo.media.stored import StoredFrames
+from tvideo.media.video import Video, VideoInfo
+from tvideo.runtime.frames import Tile, within
+
+_REMEDY = "copy or write the store again"
+_SECONDS = {"second": 1.0, "millisecond": 1e-3, "microsecond": 1e-6, "ms": 1e-3, "us": 1e-6}
+
+
+class _EveryChunk(WrapperStore):
+    """Refuses a missing chunk, which zarr would read as black."""
+
+    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        value = await super().get(key, prototype, byte_range)
+        if value is None and "/c/" in key:
+            raise LookupError(f"chunk {key} is missing")
+        return value
+
+
+@dataclass(eq=False)
+class _ZarrFrames(StoredFrames):
+    array: zarr.Array
+    layout: str
+
+    def load(self, span: slice, tile: Tile) -> np.ndarray:
+        rows, columns = (part.stop - part.start for part in tile)
+        block = np.empty((span.stop - span.start, self.shape[1], rows, columns), self.array.dtype)
+        length = self.array.chunks[self.layout.index("t")] if "t" in self.layout else 1
+        # A few chunks at a time: zarr holds copies of all that it is asked for at once.
+        step = length * max(1, int(16e6 // (block[0].nbytes * length)))
+        for start in range(span.start - span.start % step, span.stop, step):
+            part = slice(max(start, span.start), min(start + step, span.stop))
+            remedy = f"a chunk in frames {part.start}:{part.stop} is damaged, so {_REMEDY}"
+            with reading(self.location, remedy):
+                stored = self.array[region(self.layout, part, tile)]
+            block[within(part, span)] = rearranged(stored, self.layout)
+        return block
+
+
+def open_store(location: Location, axes: str | None) -> Video:
+    with reading(location, _REMEDY):
+        ours = marks(location)
+        store = zarr_store(location, read_only=True)
+        if ours is not None:
+            _check_marks(location, ours)
+            store = _EveryChunk(store)
+        root = zarr.open(store, mode="r")
+        array, scale = (root, None) if isinstance(root, zarr.Array) else _find(root, location)
+        names = _axis_names(array, scale)
+        layout = layout_of(array.shape, None if ours else axes, names)
+        shape = canonical_shape(array.shape, layout)
+        check_shape(shape, location)
+        files = location.versions()
+        if ours is not None:
+            _check_chunks(location, array, files)
+        version = digest(sorted(files.items()), layout)
+        dtype = pixel_type(np.dtype(array.dtype), location)
+        frames = _ZarrFrames(location, version, shape, dtype, array, layout)
+        stamps = None
+        if "t" in layout and names:
+            axis = layout.index("t")
+            stamps = _ome_times(scale, axis, shape[0]) if scale else _coordinate(root, names[axis])
+        attrs = {**root.attrs.asdict(), **array.attrs.asdict()}
+        info, times = interpret(attrs, stamps, frames, VideoInfo(container="zarr"))
+    if info.carrier:  # named from the store's root, so that the store can be moved
+        inside = info.carrier in files
+        info = replace(info, carrier=(location / info.carrier).text if inside else None)
+    return Video(frames, times, replace(info, axes=None), version)
+
+
+def _check_marks(location: Location, ours: dict[str, Any]) -> None:
+    if ours[VERSION_KEY] > FORMAT_VERSION:
+        raise InputError(
+            f"{location} has format version {ours[VERSION_KEY]}, newer than the "
+            f"{FORMAT_VERSION} that this tvideo reads; upgrade tvideo."
+        )
+    if not ours.get(COMPLETE_KEY):
+        raise InputError(
+            f"{location} is unfinished; run the command that was writing it again to complete it."
+        )
+
+
+def _check_chunks(location: Location, array: zarr.Array, files: dict[str, str]) -> None:
+    if not files:  # a web server need not list its files; reading a chunk checks too
+        return
+    sizes = array.shards or array.chunks
+    grid = [range(math.ceil(n / size)) for n, size in zip(array.shape, sizes, strict=True)]
+    for place in itertools.product(*grid):
+        key = f"{array.path}/{array.metadata.encode_chunk_key(place)}"
+        if key not in files:
+            raise InputError(
+                f"{location} is missing chunk {key}, at frame {place[0] * sizes[0]}; {_REMEDY}."
+            )
+
+
+def _find(group: zarr.Group, location: Location) -> tuple[zarr.Array, dict[str, Any] | None]:
+    """The array that holds the video, and its OME multiscale entry if it has one."""
+    attrs: dict[str, Any] = group.attrs.asdict()
+    attrs = attrs.get("ome", attrs)
+    if attrs.get("multiscales"):
+        scale = attrs["multiscales"][0]
+        levels: list[Any] = [group[level["path"]] for level in scale["datasets"]]
+        best = max(range(len(levels)), key=lambda level: levels[level].size)
+        return levels[best], {**scale, "level": scale["datasets"][best]}
+    if isinstance(named := group.get(PIXELS), zarr.Array):
+        return named, None
+    arrays = {name: array for name, array in group.arrays() if array.ndim >= 2}
+    most = max((array.ndim for array in arrays.values()), default=0)
+    found = sorted(name for name, array in arrays.items() if array.ndim == most)
+    if len(found) == 1:
+        return arrays[found[0]], None
+    groups = dict(group.groups())
+    if not found and (len(groups) == 1 or "bioformats2raw.layout" in attrs):
+        return _find(groups.get("0") or next(iter(groups.values())), location)
+    if choices := found or sorted(groups):
+        raise InputError(
+            f"{location} holds several arrays ({', '.join(choices[:8])}); "
+            f"name one, as in {location.name}/{choices[0]}."
+        )
+    raise InputError(f"{location} holds no array of pictures; give another source.")
+
+
+def _axis_names(array: zarr.Array, scale: dict[str, Any] | None) -> list[Any] | None:
+    if scale:
+        axes = scale.get("axes") or "tczyx"[-array.ndim :]  # the first versions had all five
+        roles = {"time": "t", "channel": "c"}
+        return [a if isinstance(a, str) else roles.get(a.get("type"), a["name"]) for a in axes]
+    names: Any = getattr(array.metadata, "dimension_names", None)
+    names = names or array.attrs.get("_ARRAY_DIMENSIONS")
+    return list(names) if names else None
+
+
+def _ome_times(scale: dict[str, Any], axis: int, count: int) -> np.ndarray | None:
+    described = scale.get("axes", [None] * 5)[axis]
+    unit = _SECONDS.get(described.get("unit", "")) if isinstance(described, dict) else None
+    if unit is None:
+        return None
+    steps = [*scale.get("coordinateTransformations", ())]
+    steps += scale["level"].get("coordinateTransformations", ())
+    return np.arange(count) * unit * math.prod(s["scale"][axis] for s in steps if "scale" in s)
+
+
+def _coordinate(root: zarr.Array | zarr.Group, name: Any) -> np.ndarray | None:
+    stamps = root.get(str(name)) if isinstance(root, zarr.Group) else None
+    if not isinstance(stamps, zarr.Array) or stamps.ndim != 1:
+        return None
+    units = str(stamps.attrs.get("units", ""))
+    if "since" not in units and not units.endswith(("seconds", "minutes", "hours", "days")):
+        return np.asarray(stamps[:]) * _SECONDS.get(units, 1) if units else np.asarray(stamps[:])
+    labels = xr.Dataset({"stamps": ("n", np.asarray(stamps[:]), {"units": units})})
+    return xr.decode_cf(labels, decode_timedelta=True)["stamps"].to_numpy()

@@ -1,0 +1,184 @@
+"""Writing a tvideo store. Workers write the chunks; this process only keeps count."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from dask.delayed import Delayed, delayed
+from zarr.codecs import BloscCodec, Crc32cCodec
+
+from tvideo.errors import InputError
+from tvideo.media.arrays import attributes
+from tvideo.media.axes import DIMS
+from tvideo.media.location import Location, Visible, writing
+from tvideo.media.movie.extras import pack_extras
+from tvideo.media.sink import TargetSink
+from tvideo.media.store import layout
+from tvideo.media.video import Video
+from tvideo.media.workspace import Workspace
+from tvideo.options import Chunks
+from tvideo.runtime.frames import Shape, Tile, cut
+
+_CHUNK_BYTES, _CHUNK_FRAMES, _CHUNK_SIDE = 8e6, 4, 1024
+_BEST_RATIO = 1.3  # noisy floats hardly compress; integers may shrink to nothing
+
+
+def check_store_target(target: Location, overwrite: bool) -> None:
+    if not target.exists() or (target.is_folder() and not target.names()):
+        return
+    marks = layout.marks(target)
+    if marks is None:
+        raise InputError(
+            f"{target} exists and is not a tvideo store, so it is never replaced; "
+            "choose another target, or remove it yourself."
+        )
+    if not overwrite and not _is_unfinished(marks):
+        raise InputError(f"{target} exists; add --overwrite to replace it.")
+
+
+def _is_unfinished(marks: dict[str, Any] | None) -> bool:
+    if marks is None:
+        return False
+    return marks[layout.VERSION_KEY] == layout.FORMAT_VERSION and not marks.get(layout.COMPLETE_KEY)
+
+
+class StoreSink(TargetSink):
+    """Builds in the target's place, or in the workspace while a finished store stands there."""
+
+    gathers = False
+
+    def __init__(self, work: Workspace, video: Video, dtype: np.dtype) -> None:
+        super().__init__(work, video, dtype)
+        self._video, self._array = video, None
+        self.worker_check = Visible(work.record)
+        old, aside = layout.marks(work.target), work.folder / "new.zarr"
+        replacing = (old is not None and not _is_unfinished(old)) or aside.exists()
+        self._place = aside if replacing else work.target
+        begun = layout.marks(self._place) or {}
+        if work.job is not None and begun.get(layout.JOB_KEY) == work.job:
+            self.done = work.progress.get("done", 0)
+        if work.target.is_local and dtype.kind == "f" and video.info.depth is None:
+            work.need_space((self.shape[0] - self.done) * self.frame_bytes / _BEST_RATIO)
+
+    def start(self, chunks: Chunks) -> Chunks:
+        with writing(self.work.target):
+            if self.done:
+                chunks = tuple(self.work.progress["chunks"])
+            else:
+                self.work.save(done=0, chunks=chunks)
+                self._create(chunks)
+            store = layout.zarr_store(self._place, read_only=False)
+            array = zarr.open_array(store, path=layout.PIXELS, mode="r+")
+        self._array = array.with_config({"write_empty_chunks": True})
+        return chunks
+
+    def _create(self, chunks: Chunks) -> None:
+        _remove_store(self._place)
+        marks = {
+            layout.VERSION_KEY: layout.FORMAT_VERSION,
+            layout.COMPLETE_KEY: False,
+            layout.JOB_KEY: self.work.job,
+        }
+        store = layout.zarr_store(self._place, read_only=False)
+        group = zarr.create_group(store, zarr_format=3, attributes=marks)
+        info = self._video.info
+        packed = pack_extras(info, self.work.local)
+        if packed is None:
+            info = info.without_extras()
+        else:
+            file, streams = packed
+            group.create_group(layout.EXTRAS)
+            (self._place / layout.EXTRAS / file.name).take(file)
+            info = replace(info, streams=streams, carrier=f"{layout.EXTRAS}/{file.name}")
+        lost = [s for s in self._video.info.streams if s.kind in ("video", "data")]
+        self.warn_of_loss(map(str, lost))
+        group.create_array(
+            layout.PIXELS,
+            shape=self.shape,
+            dtype=self.dtype,
+            chunks=_chunk_shape(self.shape, chunks, self.dtype.itemsize),
+            compressors=[BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec()],
+            dimension_names=DIMS,
+            attributes=attributes(replace(info, source=None, axes=None)),
+        )
+        group.create_array(
+            layout.TIMES,
+            data=self._video.times,
+            chunks=(min(self.shape[0], 2**20),),
+            compressors=[Crc32cCodec()],
+            fill_value=math.nan,
+            dimension_names=DIMS[:1],
+        )
+
+    def stage(self, span: slice, tile: Tile, block: Delayed) -> Delayed:
+        return delayed(_write, name="write")(self._array, self.work.target, span, tile, block)
+
+    def commit(self, span: slice, tiles: Sequence[Tile], staged: Sequence[Any]) -> None:
+        self.accept(span)
+        with writing(self.work.target):
+            self.reached(max(span.stop, self.done))
+
+    def publish(self) -> None:
+        store = layout.zarr_store(self._place, read_only=False)
+        with warnings.catch_warnings():  # xarray wants it, and zarr warns that v3 has no such rule
+            warnings.filterwarnings("ignore", "Consolidated metadata")
+            group = zarr.consolidate_metadata(store)
+        group.attrs[layout.COMPLETE_KEY] = True
+        if self._place != self.work.target:
+            self._swap()
+
+    def _swap(self) -> None:
+        new, target = self._place, self.work.target
+        if target.is_local:
+            if target.exists():
+                (self.work.folder / "old.zarr").remove()
+                Path(target.text).rename(self.work.local / "old.zarr")
+            Path(new.text).rename(target.text)
+            return
+        # Object stores cannot rename: the target is marked unfinished until all is copied.
+        root = (new / "zarr.json").read()
+        marked = {layout.VERSION_KEY: layout.FORMAT_VERSION, layout.COMPLETE_KEY: False}
+        _remove_store(target)
+        zarr.create_group(layout.zarr_store(target, read_only=False), attributes=marked)
+        names = [name for name in new.versions() if name != "zarr.json"]
+        new.fs.copy([(new / n).path for n in names], [(target / n).path for n in names])
+        (target / "zarr.json").write(root)
+
+    def close(self) -> None:
+        ours = self._array is not None and not self.work.finished
+        if ours and not self.work.resumable and _is_unfinished(layout.marks(self._place)):
+            _remove_store(self._place)
+
+
+def _remove_store(store: Location) -> None:
+    """The root's marks go last, so that what a kill leaves is still known to be ours."""
+    for name in store.names():
+        if name != "zarr.json":
+            (store / name).remove()
+    store.remove()
+
+
+def _write(array: zarr.Array, target: Location, span: slice, tile: Tile, block: np.ndarray) -> None:
+    with writing(target):
+        for part in cut(len(block), array.chunks[0]):  # zarr copies all that it is given at once
+            array[span.start + part.start : span.start + part.stop, :, *tile] = block[part]
+
+
+def _chunk_shape(shape: Shape, block: Chunks, itemsize: int) -> Shape:
+    """Chunks that divide a task's block, so that no two tasks write to one."""
+    count, channels, height, width = shape
+    rows, columns = _divide(height, block[1], _CHUNK_SIDE), _divide(width, block[2], _CHUNK_SIDE)
+    most = max(_CHUNK_FRAMES, int(_CHUNK_BYTES // (channels * rows * columns * itemsize)))
+    return _divide(count, block[0], min(most, 32)), channels, rows, columns
+
+
+def _divide(length: int, block: int, most: int) -> int:
+    if block >= length:
+        return math.ceil(length / math.ceil(length / most))
+    size = max(size for size in range(1, most + 1) if block % size == 0)
+    return size if 4 * size >= most else block

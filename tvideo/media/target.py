@@ -1,0 +1,118 @@
+"""From whatever the user names to a `Sink`, with every check that can come before the work."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from tvideo.errors import InputError
+from tvideo.media.location import Location, writing
+from tvideo.media.movie.encoders import CONTAINERS, choose_encoding
+from tvideo.media.movie.write import MovieSink
+from tvideo.media.npy import NpySink
+from tvideo.media.pictures.read import STILL_SUFFIXES, members
+from tvideo.media.pictures.tiff import TIFF_SUFFIXES
+from tvideo.media.pictures.write import SequenceSink, StillSink, TiffSink, sequence_names
+from tvideo.media.sink import TargetSink, beyond_pixels
+from tvideo.media.store.write import StoreSink, check_store_target
+from tvideo.media.video import Video
+from tvideo.media.workspace import Workspace
+from tvideo.options import Options
+
+
+@contextmanager
+def open_target(
+    target: str | os.PathLike[str],
+    video: Video,
+    options: Options,
+    *,
+    job: str | None,
+    dtype: DTypeLike,
+) -> Iterator[TargetSink]:
+    """Lock a target and get ready to write `video` to it.
+
+    Leaving without `finish()` keeps the work that can be carried on, and any old target.
+
+    Parameters
+    ----------
+    job
+        Names the source and options. Only work of the same job is carried on; with None, none.
+    dtype
+        The type to store pixels in, where the format leaves the choice. See `sink.dtype`.
+    """
+    location = Location.of(target)
+    if location.is_local:  # write through a link, and lock one name for all of a file's names
+        location = Location(os.path.realpath(location.text))
+    work = Workspace(location, job, options.overwrite)
+    with writing(location, InputError):
+        check, build = _kind(location, video, options, np.dtype(dtype))
+        _check_apart(location, video)
+    with work.held():
+        with writing(location, InputError):
+            check(work)
+            work.begin()
+            sink = build(work)
+        with closing(sink):
+            yield sink
+
+
+def _kind(
+    target: Location, video: Video, options: Options, dtype: np.dtype
+) -> tuple[Callable[[Workspace], None], Callable[[Workspace], TargetSink]]:
+    suffix = target.suffix
+    if suffix in CONTAINERS:
+        encoding = choose_encoding(video, suffix, options)
+        return _check_file, partial(MovieSink, video=video, encoding=encoding)
+    if (options.codec, options.crf, options.preset) != (None, None, None):
+        raise InputError(
+            f"--codec, --crf and --preset are for video files, and {target.name} is none; "
+            "leave them out."
+        )
+    if suffix == ".zarr":
+        build = partial(StoreSink, video=video, dtype=dtype)
+        return lambda work: check_store_target(target, work.overwrite), build
+    if names := sequence_names(target, video):
+        sequence = partial(SequenceSink, video=video, dtype=dtype, names=names)
+        return names.check, partial(_pixels_only, sequence, video)
+    kinds = {".npy": NpySink} | dict.fromkeys(STILL_SUFFIXES, StillSink)
+    if kind := (kinds | dict.fromkeys(TIFF_SUFFIXES, TiffSink)).get(suffix):
+        return _check_file, partial(_pixels_only, partial(kind, video=video, dtype=dtype), video)
+    raise InputError(
+        f"tvideo does not write {suffix} files; end the name with .mp4, .mov, .mkv, .webm, .gif, "
+        ".zarr, .npy, .tif, .png or .jpg."
+    )
+
+
+def _pixels_only(
+    build: Callable[[Workspace], TargetSink], video: Video, work: Workspace
+) -> TargetSink:
+    sink = build(work)
+    sink.warn_of_loss(beyond_pixels(video))
+    return sink
+
+
+def _check_file(work: Workspace) -> None:
+    target = work.target
+    if not target.exists():
+        return
+    if target.is_folder() or (target.is_local and not Path(target.text).is_file()):
+        raise InputError(f"{target} is a folder or device, and is never replaced; name a file.")
+    if not work.overwrite:
+        raise InputError(f"{target} exists; add --overwrite to replace it.")
+
+
+def _check_apart(target: Location, video: Video) -> None:
+    if video.info.source is None:
+        return
+    source = Location(video.info.source)
+    parts = members(source) if video.info.container == "pictures" else []
+    inside = not parts and source.holds(target)
+    numbered = target.parent if "%" in target.name else None
+    for part in (source, *parts):
+        rewritten = numbered and sequence_names(target, video).includes(part)
+        if inside or rewritten or target.holds(part):
+            raise InputError(f"The target {target} would overwrite the source; name another.")

@@ -1,0 +1,191 @@
+"""A video in hand: its pixels, its timestamps, and what is needed to write it again."""
+
+from dataclasses import asdict, dataclass, field, fields, replace
+from fractions import Fraction
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from tvideo.media.location import redact
+from tvideo.runtime.frames import Frames
+
+DEFAULT_RATE = Fraction(25)
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Something that travels beside the picture. `index` is its place in the carrier file."""
+
+    index: int
+    kind: Literal["audio", "subtitle", "cover", "attachment", "video", "data"]
+    codec: str
+    channels: int = 0
+
+    def __str__(self) -> str:
+        return f"{'cover art' if self.kind == 'cover' else self.kind} stream ({self.codec})"
+
+
+@dataclass(frozen=True)
+class VideoInfo:
+    """All that is needed to write a video again, apart from its pixels and timestamps.
+
+    Colour tags and formats are spelled as ffmpeg spells them; None means untagged or unknown.
+
+    Attributes
+    ----------
+    rate, time_base
+        Nominal frames a second, and the unit in which the source counted time.
+    timeline
+        In the whole source: when its first frame starts, and its last starts and ends.
+    origin
+        The time that a player shows as zero. Broadcast streams start at any clock reading.
+    aspect
+        A pixel's width over its height.
+    depth
+        Bits a sample in the source. None for a float array, which does not say.
+    has_alpha
+        Whether the last channel is alpha.
+    interlaced
+        The field that comes first, or None for whole frames.
+    axes
+        The layout of the bare array or picture it came from, in the letters t, c, y and x.
+    bit_rate
+        Of the picture alone, in bits a second.
+    carrier
+        The file that holds `streams`, `chapters` and `tags`.
+    source
+        The path or URL it was opened from.
+    left_behind
+        What the source has and no target can be given.
+    """
+
+    rate: Fraction = DEFAULT_RATE
+    time_base: Fraction | None = None
+    timeline: tuple[float, float, float] | None = None
+    origin: float = 0.0
+
+    aspect: Fraction = Fraction(1)
+    depth: int | None = None
+    has_alpha: bool = False
+    interlaced: Literal["tff", "bff"] | None = None
+    axes: str | None = None
+
+    matrix: str | None = None
+    range: str | None = None
+    primaries: str | None = None
+    transfer: str | None = None
+    chroma_location: str | None = None
+    mastering_display: str | None = None
+    content_light: str | None = None
+    icc_profile: str | None = None  # base64
+    exif: str | None = None  # base64
+    tiff: dict[str, Any] = field(default_factory=dict)  # resolution and ImageJ calibration
+
+    container: str | None = None
+    codec: str | None = None
+    pixel_format: str | None = None
+    bit_rate: float | None = None
+
+    streams: tuple[Stream, ...] = ()
+    chapters: int = 0
+    tags: dict[str, str] = field(default_factory=dict)
+    picture_tags: dict[str, str] = field(default_factory=dict)
+    carrier: str | None = field(default=None, repr=False)
+    source: str | None = field(default=None, repr=False)
+    left_behind: tuple[str, ...] = ()
+
+    def to_json(self) -> dict[str, Any]:
+        """Plain values, free of credentials."""
+        values = {name: value for name, value in asdict(self).items() if value is not None}
+        for name, value in values.items():
+            if isinstance(value, Fraction):
+                values[name] = str(value)
+            elif isinstance(value, tuple):
+                values[name] = list(value)
+            elif name in ("carrier", "source"):
+                values[name] = redact(value)
+        return values
+
+    @classmethod
+    def from_json(cls, values: dict[str, Any]) -> Self:
+        known = {f.name: values[f.name] for f in fields(cls) if values.get(f.name) is not None}
+        for name in known.keys() & {"rate", "time_base", "aspect"}:
+            known[name] = Fraction(known[name])
+        for name in known.keys() & {"timeline", "left_behind"}:
+            known[name] = tuple(known[name])
+        known["streams"] = tuple(Stream(**stream) for stream in known.get("streams", ()))
+        return cls(**known)
+
+    def without_extras(self) -> Self:
+        return replace(self, streams=(), chapters=0, tags={}, carrier=None)
+
+
+@dataclass(frozen=True, eq=False)
+class Video:
+    """
+    Attributes
+    ----------
+    frames
+        (time, channel, y, x), as displayed. Integers use the full range of their type.
+    times
+        When each frame is shown, in seconds on the source's clock.
+    fingerprint
+        Changes when the source's content does.
+    """
+
+    frames: Frames
+    times: np.ndarray
+    info: VideoInfo
+    fingerprint: str
+
+    @property
+    def end(self) -> float:
+        """When the last frame stops being shown."""
+        last, timeline = float(self.times[-1]), self.info.timeline
+        if timeline and abs(last - timeline[1]) < 1e-6:
+            return timeline[2]
+        return last + float(1 / self.info.rate)
+
+    @property
+    def colours(self) -> int:
+        return self.frames.shape[1] - self.info.has_alpha
+
+
+def regular_times(count: int, rate: Fraction) -> np.ndarray:
+    return np.arange(count) * float(rate.denominator) / rate.numerator
+
+
+def nearest_rate(per_second: float) -> Fraction:
+    """The fraction that a rounded rate stands for: 29.97 is 30000/1001."""
+    television = Fraction(round(per_second * 1.001) * 1000, 1001)
+    if abs(television - per_second) < 2e-4 * per_second:
+        return television
+    if per_second < 1:
+        return 1 / Fraction(1 / per_second).limit_denominator(1000)
+    return Fraction(per_second).limit_denominator(1000)
+
+
+def describe(video: Video) -> dict[str, Any]:
+    """The facts about a video, ready for JSON."""
+    count, channels, height, width = video.frames.shape
+    info, steps = video.info, np.diff(video.times)
+    named = "container codec pixel_format bit_rate has_alpha interlaced"
+    return {
+        "frames": count,
+        "width": width,
+        "height": height,
+        "channels": channels,
+        "dtype": str(video.frames.dtype),
+        "bit_depth": info.depth,
+        "fps": float(info.rate),
+        "rate": str(info.rate),
+        "variable_rate": bool(count > 2 and np.ptp(steps) > 1.001e-3),
+        "duration": round(video.end - float(video.times[0]), 6),
+        "pixel_aspect": str(info.aspect),
+        **{name: getattr(info, name) for name in named.split()},
+        **{f"colour_{n}": getattr(info, n) for n in ("matrix", "range", "primaries", "transfer")},
+        "audio": [stream.codec for stream in info.streams if stream.kind == "audio"],
+        "subtitles": [stream.codec for stream in info.streams if stream.kind == "subtitle"],
+        "chapters": info.chapters,
+        "tags": dict(info.tags),
+    }
