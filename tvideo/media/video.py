@@ -79,6 +79,7 @@ class VideoInfo:
     content_light: str | None = None
     icc_profile: str | None = None  # base64
     exif: str | None = None  # base64
+    png_chunks: str | None = None  # base64: gamma, primaries, profile and resolution
     tiff: dict[str, Any] = field(default_factory=dict)  # resolution and ImageJ calibration
 
     container: str | None = None

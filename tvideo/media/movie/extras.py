@@ -92,6 +92,12 @@ def losses(streams: Sequence[Stream], codecs: dict[Stream, str]) -> list[str]:
     return named
 
 
+def tagging(info: VideoInfo) -> list[str]:
+    """ffmpeg leaves this tag out unless it is named."""
+    made = info.tags.get("creation_time")
+    return ["-metadata", f"creation_time={made}"] if made else []
+
+
 def mapping(codecs: dict[Stream, str], cut: Cut) -> list[object]:
     """Output options that put the streams of input 1 after the picture."""
     arguments: list[object] = ["-map_metadata", 1, "-map_chapters", 1]
@@ -123,6 +129,7 @@ def pack_extras(info: VideoInfo, folder: Path) -> tuple[Path, tuple[Stream, ...]
         for muxer in muxers if kept else ["ffmetadata"]:
             file = folder / f"streams.{ {'matroska': 'mkv', 'mpegts': 'ts'}.get(muxer, muxer) }"
             arguments = ["-copyts", "-i", name, *maps, "-c", "copy", "-map_metadata", "0"]
+            arguments += tagging(info) if muxer == "ffmetadata" else []
             if muxer in ("mp4", "mov") and all(stream.kind != "cover" for stream in kept):
                 arguments += ["-movflags", "use_metadata_tags"]  # any tag, but then no cover
             if muxer == "mpegts":

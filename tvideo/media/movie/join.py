@@ -8,7 +8,7 @@ from pathlib import Path
 from tvideo.media.location import Location
 from tvideo.media.movie.clock import Clock
 from tvideo.media.movie.encoders import Encoding
-from tvideo.media.movie.extras import Cut, mapping
+from tvideo.media.movie.extras import Cut, mapping, tagging
 from tvideo.media.movie.process import run
 from tvideo.media.movie.serve import ffmpeg_input
 from tvideo.media.video import Stream, VideoInfo
@@ -44,7 +44,7 @@ class Join:
                 arguments += ["-i", name]
             arguments += ["-map", "0:0", *self._picture()]
             if self.carrier:
-                arguments += mapping(self.codecs, self.cut)
+                arguments += [*mapping(self.codecs, self.cut), *tagging(self.info)]
             run([*arguments, *self._container(), file.name], cwd=file.parent)
 
     def _picture(self) -> list[object]:

@@ -4,6 +4,7 @@ import base64
 import io
 import re
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from tvideo.media.movie.process import run
 from tvideo.media.video import VideoInfo
 
 _ORIENTATION = ExifTags.Base.Orientation
+_PNG_HEADER = 33  # bytes: the signature and IHDR
 _PACKED = {1: "gray16le", 2: "ya16le", 3: "rgb48le", 4: "rgba64le"}
 _SAVING: dict[str, dict[str, Any]] = {
     "JPEG": {"quality": 97, "subsampling": 0},
@@ -63,10 +65,22 @@ def decode(content: bytes, location: Location) -> tuple[np.ndarray, VideoInfo]:
             has_alpha=len(picture) in (2, 4),
             icc_profile=base64.b64encode(profile).decode() if profile else None,
             exif=base64.b64encode(exif.tobytes()).decode() if exif else None,
+            png_chunks=_png_chunks(content) if image.format == "PNG" else None,
             codec="mjpeg" if is_jpeg else str(image.format).lower(),
             pixel_format=(f"yuvj{sampling}p" if len(picture) > 1 else "gray") if is_jpeg else None,
             bit_rate=float(8 * len(content) * VideoInfo.rate),
         )
+
+
+def _png_chunks(content: bytes) -> str | None:
+    """The chunks that say what the values mean, most of which Pillow would not write again."""
+    kept, start = b"", _PNG_HEADER
+    while (kind := content[start + 4 : start + 8]) not in (b"IDAT", b""):
+        stop = start + 12 + int.from_bytes(content[start : start + 4])
+        if kind in (b"gAMA", b"cHRM", b"sRGB", b"iCCP", b"cICP", b"pHYs"):
+            kept += content[start:stop]
+        start = stop
+    return base64.b64encode(kept).decode() or None
 
 
 def _deep_channels(image: Image.Image, content: bytes) -> int:
@@ -100,6 +114,14 @@ def picture_format(suffix: str) -> str:
 
 def encode(picture: np.ndarray, suffix: str, info: VideoInfo) -> bytes:
     pixels, kind = picture.transpose(1, 2, 0), picture_format(suffix)
+    if kind != "PNG" or not info.png_chunks:
+        return _encode(pixels, kind, info)
+    content = _encode(pixels, kind, replace(info, icc_profile=None))
+    rest = content.index(b"pHYs") + 17 if content[37:41] == b"pHYs" else _PNG_HEADER  # ffmpeg's
+    return content[:_PNG_HEADER] + base64.b64decode(info.png_chunks) + content[rest:]
+
+
+def _encode(pixels: np.ndarray, kind: str, info: VideoInfo) -> bytes:
     height, width, channels = pixels.shape
     if pixels.dtype == np.uint16 and channels > 1:
         arguments = ["-f", "rawvideo", "-pix_fmt", _PACKED[channels], "-s", f"{width}x{height}"]

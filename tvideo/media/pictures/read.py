@@ -2,10 +2,12 @@
 
 import fnmatch
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from dask.delayed import Delayed
 
 from tvideo.blur.pixels import to_dtype
 from tvideo.errors import InputError
@@ -49,12 +51,20 @@ def _load(location: Location) -> tuple[np.ndarray, VideoInfo]:
 
 @dataclass(eq=False)
 class _PictureFrames(StoredFrames):
-    files: tuple[str, ...]
+    files: dict[int, str]
 
     def load(self, span: slice, tile: Tile) -> np.ndarray:
         return np.stack(
-            [self._picture(Location(file))[:, *tile].copy() for file in self.files[span]]
+            [
+                self._picture(Location(file))[:, *tile].copy()
+                for file in map(self.files.__getitem__, range(span.start, span.stop))
+            ]
         )
+
+    def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
+        """A task is sent only the names that it needs."""
+        files = {number: self.files[number] for number in range(span.start, span.stop)}
+        return StoredFrames.blocks(replace(self, files=files), span, tiles)
 
     def _picture(self, file: Location) -> np.ndarray:
         picture, (_, channels, height, width) = _load(file)[0], self.shape
@@ -100,7 +110,9 @@ def _open(location: Location, files: list[Location]) -> Video:
     listed = {} if files[0].is_local or len(files) == 1 else files[0].parent.versions()
     version = digest([(file.name, listed.get(file.name) or file.version()) for file in files])
     # Workers look for the first file: a glob is nothing that they could find.
-    frames = _PictureFrames(files[0], version, shape, first.dtype, tuple(f.text for f in files))
+    frames = _PictureFrames(
+        files[0], version, shape, first.dtype, dict(enumerate(f.text for f in files))
+    )
     if files[0].is_local:
         _check_sizes(frames, files)
     info = replace(info, axes=None, container="pictures", timeline=None)

@@ -58,7 +58,8 @@ class _Format:
             self.losses.append("alpha")
         is_deep = self.dtype == np.uint16 and self._channels > 1
         if is_deep or kind not in ("PNG", "JPEG", "WEBP", "AVIF"):
-            notes = {"ICC profile": video.info.icc_profile, "EXIF tags": video.info.exif}
+            profile = video.info.icc_profile and not (kind == "PNG" and video.info.png_chunks)
+            notes = {"ICC profile": profile, "EXIF tags": video.info.exif}
             self.losses += [name for name, value in notes.items() if value]
 
     def encode(self, frame: np.ndarray) -> bytes:

@@ -127,6 +127,7 @@ class StoreSink(TargetSink):
         store = layout.zarr_store(self._place, read_only=False)
         with warnings.catch_warnings():  # xarray wants it, and zarr warns that v3 has no such rule
             warnings.filterwarnings("ignore", "Consolidated metadata")
+            warnings.filterwarnings("ignore", "Object at streams")
             group = zarr.consolidate_metadata(store)
         group.attrs[layout.COMPLETE_KEY] = True
         if self._place != self.work.target:
