@@ -7,6 +7,7 @@ import numpy as np
 
 from tvideo.blur.model import Blur
 from tvideo.methods.report import Solution
+from tvideo.methods.survey import Survey
 from tvideo.options import Options
 from tvideo.runtime.frames import Frames
 from tvideo.runtime.memory import BlockCost, Resources
@@ -25,6 +26,8 @@ class Problem:
         Standard deviation on the pixel scale, given or estimated.
     dtype
         The type of the result's blocks. Converting inside the task keeps blocks small.
+    survey
+        The sample that `noise` was estimated from; None where it was given.
     """
 
     frames: Frames
@@ -34,6 +37,7 @@ class Problem:
     options: Options
     resources: Resources
     scratch: Scratch
+    survey: Survey | None = None
 
 
 @dataclass(frozen=True)

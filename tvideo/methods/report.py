@@ -1,6 +1,10 @@
 """The typed record of what a restoration chose and how it converged."""
 
-from dataclasses import dataclass
+import json
+from dataclasses import asdict, dataclass
+from typing import Literal
+
+from tvideo.blur.blind import BlurEstimate
 
 
 @dataclass(frozen=True)
@@ -19,7 +23,7 @@ class Solution:
     Attributes
     ----------
     path
-        Which algorithm ran: "windows", "collapse" or "iteration".
+        Which algorithm ran: "windows", "collapse", "iteration", or "copy" where there is no blur.
     weight
         The factor of the squared penalty; for windowed methods, that of the still luma slice.
     steps, residuals
@@ -38,3 +42,45 @@ class Solution:
     residuals: tuple[float, ...] = ()
     slice_weights: tuple[tuple[float, ...], ...] = ()
     curve: Curve | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report(Solution):
+    """What a restoration was given, what it found and what it chose.
+
+    Attributes
+    ----------
+    blur
+        The `--blur` value that was used.
+    estimate
+        How it was found, if it was not given.
+    noise, codec_noise
+        Standard deviations on the pixel scale: all noise, and the part that compression added.
+    shape
+        (time, channel, y, x).
+    picture
+        Top, bottom, left and right of the part of the frame that is not black bars.
+    """
+
+    method: str
+    blur: str
+    boundary: str
+    strength: float
+    estimate: BlurEstimate | None
+    noise: float
+    codec_noise: float
+    noise_source: Literal["given", "estimated"]
+    shape: tuple[int, int, int, int]
+    picture: tuple[int, int, int, int]
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), indent=2)
+
+    def __str__(self) -> str:
+        if self.path == "copy":
+            return "No blur to take out: the frames are unchanged."
+        steps = f" after {self.steps} steps" * (self.steps > 1)
+        return (
+            f"{self.method} on {self.blur}: noise {255 * self.noise:.2g}/255 "
+            f"({self.noise_source}), weight {self.weight:.2g}{steps}"
+        )

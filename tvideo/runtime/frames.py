@@ -1,15 +1,19 @@
 """The one interface through which pixels travel: lazy blocks of (time, channel, y, x)."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
+from uuid import uuid4
 
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
 from dask.delayed import Delayed, delayed
+from dask.task_spec import Task
+from dask.utils import funcname
 
 from tvideo.options import Chunks
 
@@ -91,11 +95,51 @@ class ReadableFrames(Frames):
     def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
         token = tokenize(self)
         return [
-            delayed(self.read, name="read")(
-                span, tile, dask_key_name=f"read-{tokenize(token, span, tile)}"
-            )
+            _Reading(f"read-{tokenize(token, span, tile)}", partial(self.read, span, tile))
             for tile in tiles
         ]
+
+
+class _Reading(Delayed):
+    """A block that depends on nothing, so that a task may as well read it for itself."""
+
+    __slots__ = ("reader",)
+
+    def __init__(self, key: str, reader: Callable[[], np.ndarray]) -> None:
+        super().__init__(key, {key: Task(key, reader)})
+        object.__setattr__(self, "reader", reader)
+
+
+def on_blocks(function: Callable[..., Any], *arguments: Delayed | None) -> Delayed:
+    """`function` of lazy values, as one task that also does the reading of any stored blocks.
+
+    Blocks read by tasks of their own would wait in memory, or travel between workers.
+    """
+    readers = {i: arg.reader for i, arg in enumerate(arguments) if isinstance(arg, _Reading)}
+    others = [None if i in readers else arg for i, arg in enumerate(arguments)]
+    call = delayed(partial(_read_and_call, function, readers), pure=False)
+    return call(*others, dask_key_name=f"{funcname(function).strip('_')}-{uuid4().hex}")
+
+
+def _read_and_call(
+    function: Callable[..., Any], readers: dict[int, Callable[[], np.ndarray]], *values: Any
+) -> Any:
+    return function(*(readers[i]() if i in readers else value for i, value in enumerate(values)))
+
+
+@dataclass(eq=False)
+class DerivedFrames(Frames):
+    """Frames made from those of `source`, which it asks for in the order that it is asked."""
+
+    source: Frames
+
+    def __post_init__(self) -> None:
+        self.shape, self.dtype = self.source.shape, self.source.dtype
+
+    @contextmanager
+    def in_order(self) -> Iterator[Frames]:
+        with self.source.in_order() as ordered:
+            yield replace(self, source=ordered)
 
 
 @dataclass(eq=False)

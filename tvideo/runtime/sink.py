@@ -8,7 +8,7 @@ import numpy as np
 from dask.delayed import Delayed
 
 from tvideo.options import Chunks
-from tvideo.runtime.frames import Tile
+from tvideo.runtime.frames import Shape, Tile
 
 
 class Sink(ABC):
@@ -47,6 +47,14 @@ class Sink(ABC):
         it may begin with frames that are written already.
         """
 
-    @abstractmethod
-    def finish(self) -> None:
-        """Make the target appear, whole."""
+
+class ArraySink(Sink):
+    """An array in memory, which is the caller's to afford and no part of the budget."""
+
+    def __init__(self, shape: Shape, dtype: np.dtype) -> None:
+        self.array, self.dtype = np.empty(shape, dtype), dtype
+
+    def commit(self, span: slice, tiles: Sequence[Tile], staged: Sequence[Any]) -> None:
+        for (y, x), block in zip(tiles, staged, strict=True):
+            self.array[span, :, y, x] = block
+        self.done = span.stop

@@ -1,0 +1,1 @@
+"""Wires the layers below, once, for the command line and for Python alike."""

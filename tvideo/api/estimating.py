@@ -1,0 +1,81 @@
+"""What can be told of a video without restoring it."""
+
+import math
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any
+
+import dask
+import numpy as np
+
+from tvideo import media
+from tvideo.api.job import Source, job_for
+from tvideo.api.picture import Picture
+from tvideo.blur.blind import BlurEstimate, estimate_blur
+from tvideo.blur.pixels import to_float
+from tvideo.blur.spec import BlurSpec, parse_blur
+from tvideo.media import Video
+from tvideo.methods.sampling import sample_frames
+from tvideo.methods.survey import survey
+from tvideo.options import Options
+from tvideo.runtime.frames import Frames, on_blocks
+
+_FRAMES = 8
+_PIXELS = 1080 * 1920
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate(BlurEstimate):
+    """The blur found, and the noise under it: all of it, and the part that compression added."""
+
+    noise: float
+    codec_noise: float
+
+
+def estimate(source: Source, **options: Any) -> Estimate:
+    """Find the blur and the noise of a video from a bounded sample of its frames."""
+    with job_for(source, Options.from_keywords(options)) as job:
+        found = find_blur(job.video)
+        picture = Picture.inside_bars(job.video)
+        blur = picture.blur(parse_blur(found.blur, job.options, job.video.colours))
+        sample = survey(picture.frames, blur, 1, None)
+        return Estimate(**asdict(found), noise=sample.noise, codec_noise=sample.codec)
+
+
+def info(source: Source, *, axes: str | None = None) -> dict[str, Any]:
+    """The facts about a video, as ``tvideo info --json`` prints them."""
+    return media.describe(media.open_source(source, axes=axes))
+
+
+def is_auto(spec: BlurSpec) -> bool:
+    return isinstance(spec, str) and spec.strip().lower() == "auto"
+
+
+def find_blur(video: Video) -> BlurEstimate:
+    samples = [
+        on_blocks(partial(_sample, video.colours), block)
+        for block in sample_frames(video.frames, _FRAMES, _PIXELS)
+    ]
+    return on_blocks(_estimate_blur, *samples).compute()
+
+
+def given_noise(frames: Frames, options: Options) -> float | None:
+    """The standard deviation that the options state or imply; None if it is to be estimated."""
+    if options.relative_noise is None:
+        return options.noise
+    blocks = sample_frames(frames, _FRAMES, _PIXELS)
+    squares = dask.compute(*(on_blocks(_mean_square, block) for block in blocks))
+    return options.relative_noise * math.sqrt(np.mean(squares))
+
+
+def _sample(colours: int, block: np.ndarray) -> np.ndarray:
+    """Grey, which is all that the estimate looks at, in a third of the memory."""
+    return to_float(block[0, :colours]).mean(axis=0, keepdims=True, dtype=np.float32)
+
+
+def _estimate_blur(*samples: np.ndarray) -> BlurEstimate:
+    return estimate_blur(samples)
+
+
+def _mean_square(block: np.ndarray) -> float:
+    return float(np.square(to_float(block)).mean(dtype=np.float64))

@@ -1,0 +1,140 @@
+"""One run: a source, a scheduler and a budget, and the way from lazy frames to where they go."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from importlib import metadata
+from math import prod
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from dask.delayed import Delayed
+
+from tvideo import media
+from tvideo.media import Video
+from tvideo.media.axes import CANONICAL, layout_of, rearranged
+from tvideo.options import Options
+from tvideo.runtime.cluster import check_on_workers, scheduler_for
+from tvideo.runtime.frames import DerivedFrames, Frames, Tile, as_block
+from tvideo.runtime.memory import BlockCost, Budget
+from tvideo.runtime.plan import Traffic, plan
+from tvideo.runtime.progress import say
+from tvideo.runtime.scratch import Scratch
+from tvideo.runtime.sink import ArraySink, Sink
+from tvideo.runtime.stream import stream
+from tvideo.runtime.tasks import active_client
+
+Path = str | os.PathLike[str]
+Source = Path | np.ndarray | da.Array | xr.DataArray
+
+_CLUSTER_COPIES = 4  # of a block sent to a worker: ours, the message's and the scheduler's
+
+
+@dataclass(frozen=True)
+class Job:
+    source: Any
+    video: Video
+    options: Options
+    budget: Budget
+    decoder_bytes: int
+
+    @contextmanager
+    def target(self, path: Path, dtype: np.dtype, *recipe: object) -> Iterator["Target"]:
+        """Check and lock a target. Unfinished work is carried on if `recipe` is the same too."""
+        identity = None
+        if isinstance(self.source, str | os.PathLike):  # an array's name may not follow its values
+            made_by = metadata.version("tvideo"), self.options.shaping_result(), *recipe
+            identity = tokenize(self.video.fingerprint, made_by)
+        with media.open_target(path, self.video, self.options, job=identity, dtype=dtype) as sink:
+            check_on_workers(sink.worker_check)
+            if sink.done:
+                count = self.video.frames.shape[0]
+                say(f"Carrying on from frame {sink.done} of {count}", quiet=self.options.quiet)
+            name = identity and tokenize(identity, sink.scratch)
+            scratch = Scratch(self.options.scratch or sink.scratch, name)
+            yield Target(replace(self, budget=self.budget.less(sink.memory)), sink, scratch)
+
+    def beside(self, source: Source, frames: slice | None) -> Frames:
+        """A second source for the same run."""
+        return _reachable(media.open_source(source, frames=frames, axes=self.options.axes).frames)
+
+    def answer(self, frames: Frames, cost: BlockCost, label: str) -> Any:
+        """The result in the form of the source: lazy where that was, in the same layout."""
+        source = self.source
+        pixels: Any
+        if isinstance(source.data if isinstance(source, xr.DataArray) else source, np.ndarray):
+            sink = ArraySink(frames.shape, frames.dtype)
+            self.write(frames, cost, sink, label)
+            pixels = sink.array
+        else:
+            chunks = plan(frames.shape, cost, self.budget, Traffic(), self.options.chunks).chunks
+            if isinstance(source, str | os.PathLike):
+                return media.to_xarray(replace(self.video, frames=frames), chunks)
+            pixels = frames.to_dask(chunks)
+        if not isinstance(source, xr.DataArray):
+            return media.like_source(pixels, self.video)
+        layout = layout_of(source.shape, self.options.axes, source.dims)
+        if self.options.frames and "t" in layout:
+            source = source.isel({source.dims[layout.index("t")]: self.options.frames})
+        return source.copy(data=rearranged(pixels, CANONICAL, layout)).drop_encoding()
+
+    def write(
+        self, frames: Frames, cost: BlockCost, sink: Sink, label: str, readers: int = 1
+    ) -> None:
+        """`readers` is how many times over `frames` reads the source."""
+        channels, budget = frames.shape[1], self.budget.less((readers - 1) * self.decoder_bytes)
+        copies = _CLUSTER_COPIES if active_client() else 1
+        decoded = readers * channels * self.video.frames.dtype.itemsize * bool(self.decoder_bytes)
+        value_bytes = channels * sink.dtype.itemsize
+        traffic = Traffic(copies * decoded, min(copies, 2) * value_bytes * sink.gathers)
+        if not sink.gathers:  # a block waits for its turn to be written while the next is made
+            making = cost.peak_bytes
+            cost = replace(cost, peak_bytes=lambda size: making(size) + value_bytes * prod(size))
+        planned = plan(frames.shape, cost, budget, traffic, self.options.chunks)
+        if (fixed := sink.start(planned.chunks)) != planned.chunks:
+            planned = plan(frames.shape, cost, budget, traffic, fixed)
+        stream(frames, sink, planned, label, quiet=self.options.quiet)
+
+
+@dataclass(frozen=True)
+class Target:
+    job: Job
+    sink: media.TargetSink
+    scratch: Scratch
+
+    def write(self, frames: Frames, cost: BlockCost, label: str, readers: int = 1) -> None:
+        self.job.write(frames, cost, self.sink, label, readers)
+        self.sink.finish()
+        self.scratch.remove()
+
+
+@contextmanager
+def job_for(source: Source, options: Options) -> Iterator[Job]:
+    video = media.open_source(source, frames=options.frames, axes=options.axes)
+    decoder_bytes = media.decoder_bytes(video.frames)
+    with scheduler_for(options) as budget:
+        video = replace(video, frames=_reachable(video.frames))
+        yield Job(source, video, options, budget.less(decoder_bytes), decoder_bytes)
+
+
+def _reachable(frames: Frames) -> Frames:
+    if media.decoder_bytes(frames) and active_client():
+        return _DecodedHere(frames)
+    check_on_workers(media.source_check(frames))
+    return frames
+
+
+class _DecodedHere(DerivedFrames):
+    """A video file need not be visible to a cluster: this process decodes it."""
+
+    def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
+        blocks = dask.compute(*self.source.blocks(span, tiles), scheduler="synchronous")
+        return [as_block(block) for block in blocks]
+
+    def in_order(self) -> Any:
+        return self.source.in_order()

@@ -1,0 +1,143 @@
+"""Restoring, from a source and options to a result or a file."""
+
+from dataclasses import dataclass, fields
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from tvideo import media
+from tvideo.api.estimating import find_blur, given_noise, is_auto
+from tvideo.api.job import Job, Path, Source, job_for
+from tvideo.api.outputs import SmallFile
+from tvideo.api.picture import Picture
+from tvideo.api.result import Result
+from tvideo.blur.model import Blur
+from tvideo.blur.pixels import working_dtype
+from tvideo.blur.spec import BlurSpec, parse_blur
+from tvideo.methods.problem import Method, Problem, Restored
+from tvideo.methods.report import Report, Solution
+from tvideo.methods.survey import survey
+from tvideo.methods.views import Converted
+from tvideo.options import Options
+from tvideo.runtime.frames import Frames
+from tvideo.runtime.memory import BlockCost, copy_cost
+from tvideo.runtime.progress import say
+from tvideo.runtime.scratch import Scratch
+
+
+def restore(video: Source, blur: BlurSpec = "auto", **options: Any) -> Result:
+    """Take the blur out of a video or picture.
+
+    Parameters
+    ----------
+    video
+        A NumPy array, Dask array or `xarray.DataArray`, or anything that `open_video` opens.
+    blur
+        "auto", "gaussian:SIGMA[,RADIUS]", "disk:RADIUS", "motion:LENGTH,ANGLE", "none", the path
+        of a kernel file, or the kernel as an array.
+    **options
+        Those of ``tvideo restore``, with ``_`` for ``-``.
+
+    Returns
+    -------
+    Result
+        Its `video` is float on the pixel scale and unclipped, in the layout of `video`, and lazy
+        unless `video` was in memory.
+    """
+    with job_for(video, Options.from_keywords(options)) as job:
+        dtype = working_dtype(job.video.frames.dtype)
+        done = _restoration(job, _given(job, blur), dtype, Scratch(job.options.scratch, None))
+        restored = job.answer(done.frames, done.cost, "Restoring")
+        return Result(restored, done.report, done.blur.kernel, job.video, job.options.axes)
+
+
+def restore_file(
+    source: Source,
+    target: Path,
+    blur: BlurSpec = "auto",
+    *,
+    report: Path | None = None,
+    **options: Any,
+) -> Report:
+    """Restore `source` into the file or store `target`, as ``tvideo restore`` does.
+
+    Memory stays within the budget however long the video is. If the call is interrupted, the same
+    call carries on from the work that was finished. `report` names a file for the report as JSON.
+    """
+    checked = Options.from_keywords(options)
+    record = SmallFile(report, checked.overwrite, source, target, blur) if report else None
+    with job_for(source, checked) as job:
+        given = _given(job, blur)
+        dtype = working_dtype(job.video.frames.dtype)
+        with job.target(target, dtype, "restore", given and given.kernel) as out:
+            done = _restoration(out.job, given, out.sink.dtype, out.scratch)
+            out.write(done.frames, done.cost, "Restoring", done.readers)
+    if record:
+        record.write(done.report.to_json().encode() + b"\n")
+    return done.report
+
+
+@dataclass(frozen=True)
+class _Restoration:
+    frames: Frames
+    cost: BlockCost
+    readers: int
+    blur: Blur
+    report: Report
+
+
+def _given(job: Job, spec: BlurSpec) -> Blur | None:
+    """None for "auto". Its mixes are checked all the same, before any work."""
+    blur = parse_blur("none" if is_auto(spec) else spec, job.options, job.video.colours)
+    return None if is_auto(spec) else blur
+
+
+def _restoration(job: Job, blur: Blur | None, dtype: np.dtype, scratch: Scratch) -> _Restoration:
+    options, video, estimate = job.options, job.video, None
+    if blur is None:
+        estimate = find_blur(video)
+        for line in (f"Blur found: {estimate.blur}", *estimate.notes):
+            say(line, quiet=options.quiet)
+        blur = parse_blur(estimate.blur, options, video.colours)
+
+    # Any other boundary says what lies at the edge of the frame itself.
+    has_bars = blur.boundary == "open" and not blur.is_identity
+    picture = Picture.inside_bars(video) if has_bars else Picture.whole(video)
+    frames, seen = picture.frames, picture.blur(blur)
+    noise = given_noise(frames, options)
+    sample = None
+    if noise is None:
+        sample = survey(frames, seen, options.strength, None)
+        noise = sample.noise
+
+    if blur.is_identity:
+        solution = Solution("copy", 0.0, 0, "there is no blur")
+        restored = Restored(Converted(frames, dtype), copy_cost(frames.shape[1]), solution)
+    else:
+        problem = Problem(
+            frames, seen, noise, dtype, options, job.budget.resources, scratch, sample
+        )
+        restored = _method(options.method)(problem)
+
+    rows, columns = picture.area
+    report = Report(
+        **{field.name: getattr(restored.solution, field.name) for field in fields(Solution)},
+        method=options.method,
+        blur=media.redact(blur.name),
+        boundary=blur.boundary,
+        strength=options.strength,
+        estimate=estimate,
+        noise=noise,
+        codec_noise=sample.codec if sample else 0.0,
+        noise_source="estimated" if sample else "given",
+        shape=video.frames.shape,
+        picture=(rows.start, rows.stop, columns.start, columns.stop),
+    )
+    whole, cost = picture.put_back(restored.frames, restored.cost)
+    return _Restoration(whole, cost, 1 + picture.is_cropped, blur, report)
+
+
+def _method(name: str) -> Method:
+    """Each is a module of that name, imported only when asked for."""
+    return import_module(f"tvideo.methods.{name.replace('-', '_')}").restore

@@ -1,0 +1,131 @@
+"""Power spectra of patches, in bands of like frequency and like blur."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import pairwise, product
+
+import numpy as np
+from scipy import fft
+
+from tvideo.blur.psf import transfer
+
+_PIXELS_MEASURED = 300_000  # of each plane; more patches no longer change the weights
+_FEWEST_PATCHES = 8
+
+
+def roughness(down: np.ndarray, across: np.ndarray) -> np.ndarray:
+    """The squared response of the gradient, on a grid of frequencies in cycles a pixel."""
+    return 4 * np.sin(np.pi * down[:, None]) ** 2 + 4 * np.sin(np.pi * across) ** 2
+
+
+def spread(kernel: np.ndarray) -> float:
+    """The kernel's standard deviation in pixels, along the axis where it is largest."""
+    mass = np.abs(kernel) / np.abs(kernel).sum()
+
+    def along(profile: np.ndarray) -> float:
+        position = np.arange(len(profile))
+        return math.sqrt(profile @ (position - profile @ position) ** 2)
+
+    return max(along(mass.sum(0)), along(mass.sum(1)))
+
+
+class Bands:
+    """Frequencies grouped by their roughness and the blur's squared response, in log steps."""
+
+    def __init__(
+        self, response: np.ndarray, rough: np.ndarray, keep: np.ndarray, steps: tuple[float, float]
+    ) -> None:
+        kept = np.flatnonzero(keep)
+        response, rough = response.ravel()[kept], rough.ravel()[kept]
+        keys = 1000 * np.rint(np.log(rough) / steps[0]) + np.rint(
+            np.log(response + 1e-6) / steps[1]
+        )
+        _, band, self.count = np.unique(keys, return_inverse=True, return_counts=True)
+        self.members = kept[np.argsort(band, kind="stable")]
+        self.response = np.bincount(band, response) / self.count
+        self.roughness = np.bincount(band, rough) / self.count
+
+
+class Patches:
+    """A lattice of windowed patches, fixed by the frame and the kernel, and so by no tiling.
+
+    Attributes
+    ----------
+    bands
+        What a patch can tell apart. Its window smears the blur's response, and fills its zeros.
+    exact_bands
+        The blur's true response, finely.
+    """
+
+    def __init__(self, kernel: np.ndarray, height: int, width: int) -> None:
+        side = 64 if spread(kernel) < 3 else 128 if spread(kernel) < 8 else 256
+        self.size = rows, columns = min(side, height), min(side, width)
+        self.corners = _lattice((height, width), self.size)
+        taper = np.outer(*(np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2 for n in self.size))
+        self.taper = taper / np.linalg.norm(taper)
+
+        fine = (2 * rows, 2 * columns)
+        down, across = fft.fftfreq(fine[0]), fft.rfftfreq(fine[1])
+        response, rough = np.abs(transfer(kernel, down, across)) ** 2, roughness(down, across)
+        self.exact_bands = Bands(response, rough, rough > 0, (0.2, 0.3))
+
+        overlap = fft.irfft2(np.abs(fft.rfft2(self.taper, fine)) ** 2)
+
+        def smeared(power: np.ndarray) -> np.ndarray:
+            return fft.rfft2(fft.irfft2(power) * overlap).real[::2, ::2]
+
+        scene = (rough + (6 / side) ** 2) ** -1.5
+        seen = np.maximum(smeared(response * scene) / smeared(scene), 1e-8)
+        coarse = rough[::2, ::2]
+        lowest = min((4 * np.pi / max(self.size)) ** 2, coarse.max() / 2)  # clear of the mean
+        self.bands = Bands(seen, coarse, coarse > lowest, (0.35, 0.7))
+
+    def shared_out(self, tiles: Sequence[tuple[slice, slice]]) -> list[list[tuple[int, int]]]:
+        """For each tile, the corners of the patches whose centre it is the first to hold."""
+        shares: list[list[tuple[int, int]]] = [[] for _ in tiles]
+        for y, x in self.corners:
+            row, column = y + self.size[0] // 2, x + self.size[1] // 2
+            holds = [r.start <= row < r.stop and c.start <= column < c.stop for r, c in tiles]
+            shares[holds.index(True)].append((y, x))
+        return shares
+
+    def spectra(
+        self, frame: np.ndarray, corners: Iterable[tuple[int, int]], mix: np.ndarray
+    ) -> np.ndarray:
+        """The patches' coefficients as (slice of `mix`, frequency in band order, real values)."""
+        rows, columns = self.size
+        cut = np.stack([frame[:, y : y + rows, x : x + columns] for y, x in corners], axis=1)
+        flat = mix @ cut.reshape(len(cut), -1).astype(mix.dtype)
+        patches = flat.reshape(-1, rows * columns)
+        taper = self.taper.ravel().astype(mix.dtype)
+        patches -= (patches @ (taper / taper.sum()))[:, None]
+        patches *= taper
+        spectra = fft.rfft2(patches.reshape(cut.shape)).reshape(*cut.shape[:2], -1)
+        ordered = np.take(spectra.transpose(0, 2, 1), self.bands.members, axis=1)
+        return ordered.view(mix.dtype)
+
+    def covariance(self, spectra: list[np.ndarray]) -> np.ndarray:
+        """These patches' share of the mean products of frames: (slice, band, frame, frame).
+
+        The shares of a frame's tiles add up. White noise of variance v adds v to the diagonal.
+        """
+        stacked = np.stack(spectra, axis=1)
+        count = self.bands.count
+        products = np.empty((len(stacked), len(count), len(spectra), len(spectra)))
+        for band, (start, stop) in enumerate(pairwise([0, *np.cumsum(count)])):
+            values = stacked[:, :, start:stop].reshape(*stacked.shape[:2], -1)
+            products[:, band] = values @ values.transpose(0, 2, 1)
+        return products / (count[:, None, None] * len(self.corners))
+
+
+def _lattice(frame: tuple[int, int], patch: tuple[int, int]) -> list[tuple[int, int]]:
+    counts = [math.ceil(1.5 * n / size - 0.5) for n, size in zip(frame, patch, strict=True)]
+    most = max(_PIXELS_MEASURED // math.prod(patch), _FEWEST_PATCHES)
+    while math.prod(counts) > most:
+        counts[counts[1] > counts[0]] -= 1
+
+    def starts(length: int, size: int, count: int) -> list[int]:
+        margin = max(length / count - size, 0) / 2 if count > 1 else (length - size) / 2
+        return [int(start) for start in np.linspace(margin, length - size - margin, count)]
+
+    return list(product(*map(starts, frame, patch, counts)))  # type: ignore[arg-type]

@@ -1,0 +1,67 @@
+"""The `tvideo` command: parses, calls the API, prints."""
+
+import errno
+import os
+import signal
+import sys
+import warnings
+from types import FrameType
+from typing import Any
+
+import click
+
+from tvideo.cli.commands import tvideo
+from tvideo.errors import InputError, TVideoError, TVideoWarning
+
+DONE, FAILED, UNUSABLE, INTERRUPTED = 0, 1, 2, 130
+
+
+def main() -> None:
+    """The console script."""
+    # Tasks fill the cores; idle BLAS threads would only spin and take memory.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    signal.signal(signal.SIGTERM, _interrupt)
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:  # as a shell's `&` leaves it
+        signal.signal(signal.SIGINT, _interrupt)
+    sys.exit(run(sys.argv[1:]))
+
+
+def run(arguments: list[str]) -> int:
+    """Run one command, and return its exit status."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", TVideoWarning)
+        warnings.showwarning = _show_warning
+        try:
+            return tvideo.main(arguments, "tvideo", standalone_mode=False) or DONE
+        except click.exceptions.NoArgsIsHelpError as error:
+            error.show()
+            return UNUSABLE
+        except click.UsageError as error:
+            command = error.ctx.command_path if error.ctx else "tvideo"
+            return _fail(f"{error.format_message()} See `{command} --help`.", UNUSABLE)
+        except (click.Abort, KeyboardInterrupt):
+            click.echo("Interrupted. The same command carries on from the finished work.", err=True)
+            return INTERRUPTED
+        except TVideoError as error:
+            return _fail(str(error), UNUSABLE if isinstance(error, InputError) else FAILED)
+        except MemoryError:
+            return _fail("The machine ran out of memory; give a smaller --memory.", FAILED)
+        except OSError as error:
+            remedy = "free some space" if error.errno == errno.ENOSPC else "mend that"
+            return _fail(f"{error}; {remedy}, and run the same command again.", FAILED)
+
+
+def _fail(message: str, status: int) -> int:
+    from tvideo.media.location import redact
+
+    click.echo(f"Error: {redact(message)}", err=True)
+    return status
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    click.echo(f"Warning: {message}", err=True)
+
+
+def _interrupt(_signal: int, _frame: FrameType | None) -> None:
+    raise KeyboardInterrupt

@@ -1,0 +1,157 @@
+"""The commands. `tvideo.restore` and its like are imported on first use, and so never by --help."""
+
+from typing import Any
+
+import click
+
+import tvideo as api
+from tvideo.cli import flags, printing
+
+
+class _Command(click.Command):
+    """Takes a name such as -take2.mp4 for the file that it is, and not for an option."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        valued = {
+            name
+            for flag in self.params
+            if isinstance(flag, click.Option) and not flag.is_flag
+            for name in flag.opts
+        }
+        return super().parse_args(
+            ctx,
+            [
+                f"./{word}" if _is_dashed_name(word) and before not in valued else word
+                for before, word in zip(["", *args], args, strict=False)
+            ],
+        )
+
+
+def _is_dashed_name(word: str) -> bool:
+    return word.startswith("-") and not word.startswith("--") and "." in word
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(api.__version__, message="tvideo %(version)s")
+def tvideo() -> None:
+    """Take the blur out of video of any length, on a laptop or a Dask cluster.
+
+    \b
+      tvideo demo
+      tvideo restore blurry.mp4 sharp.mp4
+    """
+
+
+tvideo.command_class = _Command
+
+
+@tvideo.command()
+@click.argument("source")
+@click.argument("target")
+@flags.blur
+@flags.method
+@flags.model
+@flags.part
+@flags.encoding
+@flags.running
+@flags.scratch
+@flags.report
+@flags.overwrite
+@flags.quiet
+def restore(source: str, target: str, blur: str, report: str | None, **options: Any) -> None:
+    """Take the blur out of SOURCE and write TARGET.
+
+    Blur and noise are estimated unless given. If it is interrupted, the same command carries on.
+    """
+    done = api.restore_file(source, target, blur, report=report, **options)
+    if not options["quiet"]:
+        click.echo(done, err=True)
+
+
+@tvideo.command()
+@click.argument("source")
+@flags.as_json
+@flags.part
+@flags.running
+@flags.quiet
+def estimate(source: str, as_json: bool, **options: Any) -> None:
+    """Find the blur and the noise of SOURCE."""
+    found = api.estimate(source, **options)
+    click.echo(printing.json_of(found) if as_json else printing.estimate(found))
+
+
+@tvideo.command()
+@click.argument("source")
+@click.argument("sheet", metavar="SHEET.png")
+@flags.blur
+@flags.method
+@flags.model
+@flags.part
+@flags.overwrite
+@flags.quiet
+def preview(source: str, sheet: str, blur: str, **options: Any) -> None:
+    """Draw a crop restored with several blur sizes and strengths."""
+    api.preview(source, sheet, blur, **options)
+    if not options["quiet"]:
+        click.echo(f"Wrote {sheet}. Give restore the options under the best picture.", err=True)
+
+
+@tvideo.command()
+@click.argument("source")
+@click.argument("target")
+@flags.named_blur
+@flags.model
+@flags.seed
+@flags.part
+@flags.encoding
+@flags.running
+@flags.overwrite
+@flags.quiet
+def degrade(source: str, target: str, blur: str, **options: Any) -> None:
+    """Blur SOURCE, add any noise asked for, and write TARGET."""
+    api.degrade_file(source, target, blur, **options)
+
+
+@tvideo.command()
+@click.argument("source")
+@click.argument("target")
+@flags.part
+@flags.encoding
+@flags.running
+@flags.overwrite
+@flags.quiet
+def convert(source: str, target: str, **options: Any) -> None:
+    """Write SOURCE in TARGET's format, such as a .zarr store."""
+    api.convert(source, target, **options)
+
+
+@tvideo.command()
+@click.argument("result")
+@click.argument("original")
+@flags.as_json
+@flags.part
+@flags.running
+@flags.quiet
+def compare(result: str, original: str, as_json: bool, **options: Any) -> None:
+    """Measure RESULT against ORIGINAL: SNR, error, PSNR and SSIM."""
+    measured = api.compare(result, original, **options)
+    click.echo(printing.json_of(measured) if as_json else measured)
+
+
+@tvideo.command()
+@click.argument("source")
+@flags.as_json
+@flags.axes
+def info(source: str, as_json: bool, axes: str | None) -> None:
+    """Print the size, timing, colour and streams of SOURCE."""
+    facts = api.info(source, axes=axes)
+    click.echo(printing.json_of(facts) if as_json else printing.facts(facts))
+
+
+@tvideo.command()
+@click.argument("folder", default="tvideo-demo")
+@flags.overwrite
+@flags.quiet
+def demo(folder: str, **options: Any) -> None:
+    """Draw a scene, blur it and restore it, into FOLDER."""
+    click.echo(api.demo(folder, **options))

@@ -1,0 +1,64 @@
+"""The flags that commands share. Their values stay text: `Options` parses and checks them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Decorator = Callable[[Any], Any]
+
+
+def _text(flag: str, metavar: str, meaning: str, **more: Any) -> Decorator:
+    return click.option(flag, metavar=metavar, help=meaning, **more)
+
+
+def _switch(flag: str, meaning: str, *names: str) -> Decorator:
+    return click.option(flag, *names, is_flag=True, help=meaning)
+
+
+def _together(*flags: Decorator) -> Decorator:
+    def decorate(command: Any) -> Any:
+        for flag in reversed(flags):
+            command = flag(command)
+        return command
+
+    return decorate
+
+
+_KERNELS = "gaussian:SIGMA[,RADIUS], disk:RADIUS, motion:LENGTH,ANGLE, none, or a kernel file."
+
+blur = _text("--blur", "SPEC", f"auto (default), {_KERNELS}", default="auto")
+named_blur = _text("--blur", "SPEC", _KERNELS, required=True)
+axes = _text("--axes", "ORDER", "Layout of a bare array, such as tyxc or cyx.")
+overwrite = _switch("--overwrite", "Replace the target, once the new one is complete.")
+quiet = _switch("--quiet", "Show no progress.")
+as_json = _switch("--json", "Print JSON.", "as_json")
+report = _text("--report", "FILE.json", "Write what was chosen and how it converged.")
+seed = _text("--seed", "N", "Seed of the noise (default: 0).")
+
+model = _together(
+    _text("--channel-mix", "A,B,C", "First column of the circulant blur across channels."),
+    _text("--frame-mix", "W,...", "Blur across frames, centred."),
+    _text("--boundary", "NAME", "open (default), reflect (default of gmres), zero or periodic."),
+    _text("--noise", "SIGMA", "Standard deviation of the noise, such as 2/255."),
+    _text("--relative-noise", "NU", "Or the noise's norm over the blurred video's."),
+)
+method = _together(
+    _text("--method", "NAME", "adaptive (default), tv (slower, better), golub-kahan or gmres."),
+    _text("--strength", "S", "Above 1 sharper, below 1 smoother than the automatic choice."),
+    _text("--restart", "M", "GMRES: steps in a cycle."),
+    _text("--cycles", "K", "GMRES: run this many cycles (default: stop at the noise level)."),
+)
+part = _together(_text("--frames", "A:B", "Only frames A up to B, counted from 0."), axes)
+encoding = _together(
+    _text("--codec", "NAME", "Video encoder, as ffmpeg spells it (ffv1 is lossless)."),
+    _text("--crf", "N", "Encoder quality; lower is better (default: visually lossless)."),
+    _text("--preset", "NAME", "Encoder speed, such as veryfast."),
+)
+running = _together(
+    _text("--workers", "N", "Start a local cluster of N processes (default: threads)."),
+    _text("--scheduler", "ADDRESS", "Use a running Dask cluster: its address or scheduler file."),
+    _text("--memory", "SIZE", "The job's budget on this machine, such as 4GB."),
+    _text("--chunks", "T,Y,X", "Frames, rows and columns of a block (default: planned)."),
+)
+scratch = _text("--scratch", "PATH", "Checkpoints of golub-kahan and gmres (default: by TARGET).")

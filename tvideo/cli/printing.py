@@ -1,0 +1,48 @@
+"""Results as text."""
+
+import json
+import math
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tvideo import Estimate
+
+
+def json_of(record: Any) -> str:
+    """JSON has no infinity, so the PSNR of equal videos is null."""
+    values = record if isinstance(record, dict) else asdict(record)
+    finite = {
+        name: None if isinstance(value, float) and not math.isfinite(value) else value
+        for name, value in values.items()
+    }
+    return json.dumps(finite, indent=2)
+
+
+def facts(values: dict[str, Any]) -> str:
+    def shown(value: Any) -> str:
+        if isinstance(value, dict):
+            value = [f"{name}={text}" for name, text in value.items()]
+        if isinstance(value, list):
+            return ", ".join(map(str, value))
+        if isinstance(value, float):
+            return f"{value:.3f}".rstrip("0").rstrip(".")
+        return "yes" if value is True else str(value)
+
+    rows = [(name.replace("_", " "), shown(value)) for name, value in values.items() if value]
+    # Tags are other people's text, and a terminal would obey their control characters.
+    return _table([(name, "".join(filter(str.isprintable, text))) for name, text in rows])
+
+
+def estimate(found: "Estimate") -> str:
+    noise = f"{255 * found.noise:.2g}/255"
+    if found.codec_noise > found.noise / 2:
+        noise += ", much of it from compression"
+    rows = [("blur", f"--blur {found.blur}"), ("confidence", f"{found.confidence:.0%}")]
+    rows += [("runners-up", "  ".join(found.runners_up) or "none"), ("noise", noise)]
+    return "\n".join([_table(rows), *found.notes])
+
+
+def _table(rows: list[tuple[str, str]]) -> str:
+    width = max(len(name) for name, _ in rows)
+    return "\n".join(f"{name:{width}}  {text}" for name, text in rows)

@@ -1,0 +1,44 @@
+"""The sums from which SNR, PSNR and SSIM follow, for one block."""
+
+from functools import partial
+
+import numpy as np
+from scipy import ndimage
+
+from tvideo.blur.pixels import to_float
+from tvideo.runtime.frames import Tile
+
+REACH = 3  # SSIM's window is 7 x 7 and uniform, as scikit-image's is by default
+
+
+def sums(own: Tile, frame: tuple[int, int], result: np.ndarray, original: np.ndarray) -> np.ndarray:
+    """Over the part `own` of blocks that hold REACH more where the `frame` has it.
+
+    Returns the count, sum and sum of squares of the original, the sum of squared errors, and the
+    sum and count of the SSIM of the windows that lie whole within the frame.
+    """
+    reaches = [min(REACH, (length - 1) // 2) for length in frame]
+    whole = tuple(
+        slice(max(part.start, reach), max(min(part.stop, length - reach), 0))
+        for part, reach, length in zip(own, reaches, original.shape[2:], strict=True)
+    )
+    totals = np.zeros(6)
+    for plane in np.ndindex(original.shape[:2]):
+        ours, sharp = (to_float(block[plane]).astype(np.float64) for block in (result, original))
+        similarity = _similarity(ours, sharp, [2 * reach + 1 for reach in reaches])[whole]
+        ours, sharp = ours[own], sharp[own]
+        squares = np.sum(sharp**2), np.sum((ours - sharp) ** 2)
+        totals += (sharp.size, sharp.sum(), *squares, similarity.sum(), similarity.size)
+    return totals
+
+
+def _similarity(a: np.ndarray, b: np.ndarray, window: list[int]) -> np.ndarray:
+    """Wang, Bovik, Sheikh and Simoncelli's index, for a range of 1."""
+    mean = partial(ndimage.uniform_filter, size=window)
+    count = window[0] * window[1]
+    unbiased = count / max(count - 1, 1)
+    mean_a, mean_b = mean(a), mean(b)
+    squares, product = mean_a**2 + mean_b**2, mean_a * mean_b
+    variances = unbiased * (mean(a * a + b * b) - squares)
+    covariance = unbiased * (mean(a * b) - product)
+    return (2 * product + 1e-4) * (2 * covariance + 9e-4) / ((squares + 1e-4) * (variances + 9e-4))

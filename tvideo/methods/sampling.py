@@ -1,0 +1,32 @@
+"""Where to look in a video of any length and size, for a bounded price."""
+
+import math
+
+from dask.delayed import Delayed
+
+from tvideo.runtime.frames import Frames, Shape, Tile
+
+
+def spread_over(count: int, spacing: int, most: int) -> list[int]:
+    """Positions below `count`, each in the middle of an equal part: ends are often black."""
+    parts = min(math.ceil(count / spacing), most)
+    return [count * (2 * part + 1) // (2 * parts) for part in range(parts)]
+
+
+def centre(shape: Shape, most_pixels: float) -> Tile:
+    """The whole frame, or its middle if it has more pixels than that."""
+    scale = min(math.sqrt(most_pixels / (shape[2] * shape[3])), 1)
+
+    def middle(length: int) -> slice:
+        size = max(int(length * scale), min(length, 64))
+        start = (length - size) // 2
+        return slice(start, start + size)
+
+    return middle(shape[2]), middle(shape[3])
+
+
+def sample_frames(frames: Frames, most: int, most_pixels: int) -> list[Delayed]:
+    """Blocks of one frame each."""
+    tile = centre(frames.shape, most_pixels)
+    numbers = spread_over(frames.shape[0], 5, most)
+    return [frames.blocks(slice(number, number + 1), [tile])[0] for number in numbers]

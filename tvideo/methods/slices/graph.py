@@ -1,0 +1,122 @@
+"""A windowed restoration as lazy blocks."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from dask.delayed import Delayed
+
+from tvideo.methods.problem import Problem, Restored
+from tvideo.methods.report import Solution
+from tvideo.methods.slices.design import Design
+from tvideo.methods.slices.solver import WindowSolver
+from tvideo.methods.slices.surround import Surround
+from tvideo.methods.slices.transform import Transform, padded_shape
+from tvideo.methods.slices.weights import Slices
+from tvideo.methods.survey import survey
+from tvideo.options import Chunks
+from tvideo.runtime.frames import DerivedFrames, Tile, on_blocks
+from tvideo.runtime.memory import BlockCost
+from tvideo.runtime.tasks import tree_sum
+
+_TABLES = 8  # padded planes: the transform's tables and the temporaries that build them
+_MEASURING_BYTES = 8_000_000  # for each channel's patches and their spectra
+
+
+def restore_by_windows(problem: Problem, solver: type[WindowSolver]) -> Restored:
+    strength = problem.options.strength
+    sample = problem.survey or survey(problem.frames, problem.blur, strength, problem.noise)
+    worker = BlockWorker(sample.design, solver, sample.weights, problem.dtype)
+    solution = Solution(
+        path="windows",
+        weight=float(sample.weights[0, 0]),
+        steps=solver.steps,
+        stopped="each window is solved directly"
+        if solver.steps == 1
+        else "a fixed number of steps",
+        slice_weights=tuple(map(tuple, sample.weights.tolist())),
+        curve=sample.curve,
+    )
+    return Restored(_Windowed(problem.frames, worker), worker.cost(problem.frames.dtype), solution)
+
+
+class BlockWorker:
+    """The tasks of a windowed restoration. Travels to the workers, so it holds no pixels."""
+
+    def __init__(
+        self, design: Design, solver: type[WindowSolver], usual: np.ndarray, dtype: np.dtype
+    ) -> None:
+        self.design, self.solver, self.dtype = design, solver, dtype
+        self.halo = design.halo(float(usual.min()))
+        self._gap = max(self.halo, 3 * max(design.blur.kernel.shape))
+        self._border_weight = float(np.median(usual[0, :3]))
+
+    def choose_weights(self, covariances: np.ndarray) -> list[Slices]:
+        return [self.design.rule(covariance) for covariance in covariances]
+
+    def deblur(
+        self, span: slice, surround: Surround, chosen: list[Slices] | None, *pieces: np.ndarray
+    ) -> np.ndarray:
+        """One block. With no weights `chosen`, it holds whole frames and chooses its own."""
+        design = self.design
+        if chosen is None:
+            windows, corners = design.windows.over(span), design.patches.corners
+            chosen = self.choose_weights(
+                design.measure_windows(windows, surround, corners, *pieces)
+            )
+        transform = Transform(
+            design.blur.kernel, surround.size, self._gap, self._border_weight, design.dtype
+        )
+        return self.solver(design, transform).sweep(span, surround, pieces, chosen, self.dtype)
+
+    def cost(self, source: np.dtype) -> BlockCost:
+        design, windows = self.design, self.design.windows
+        count, channels, *frame = design.shape
+        past_edge = 2 * self.halo * (design.blur.boundary in ("periodic", "reflect"))
+        planes = self.solver.planes_held(channels, windows.length) + channels * windows.length
+        planes += _TABLES + 4 * channels * (design.blur.boundary != "open")
+
+        def peak_bytes(chunks: Chunks) -> float:
+            rows, columns = (
+                min(size + 2 * self.halo, length + past_edge)
+                for size, length in zip(chunks[1:], frame, strict=True)
+            )
+            aligned = chunks[0] % windows.hop == count % windows.hop == 0
+            read = min(chunks[0] + windows.hop * (2 if aligned else 3), count) * rows * columns
+            blocks = channels * (read * source.itemsize + math.prod(chunks) * self.dtype.itemsize)
+            work = planes * math.prod(padded_shape(rows, columns, self._gap))
+            return blocks + max(work, channels * _MEASURING_BYTES) * design.dtype.itemsize
+
+        return BlockCost(peak_bytes, (windows.hop, self.halo, self.halo), windows.hop)
+
+
+@dataclass(eq=False)
+class _Windowed(DerivedFrames):
+    worker: BlockWorker
+
+    def __post_init__(self) -> None:
+        self.shape, self.dtype = self.source.shape, self.worker.dtype
+
+    def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
+        """`tiles` must cover the frame, since their statistics choose the weights."""
+        worker, design = self.worker, self.worker.design
+        windows = design.windows.over(span)
+        surrounds = [Surround(tile, self.shape[2:], worker.halo, design.blur) for tile in tiles]
+        boxes = [box for surround in surrounds for box in surround.boxes]
+        read = iter(self.source.blocks(slice(windows[0].start, windows[-1].stop), boxes))
+        held = [(surround, [next(read) for _ in surround.boxes]) for surround in surrounds]
+        chosen = None
+        if len(tiles) > 1:
+            owners = zip(held, design.patches.shared_out(tiles), strict=True)
+            shares = [
+                on_blocks(partial(design.measure_windows, windows, surround, corners), *pieces)
+                for (surround, pieces), corners in owners
+                if corners
+            ]
+            chosen = on_blocks(worker.choose_weights, tree_sum(shares))
+        return [
+            on_blocks(partial(worker.deblur, span, surround), chosen, *pieces)
+            for surround, pieces in held
+        ]

@@ -1,0 +1,107 @@
+"""Choosing block sizes, and how many blocks are under way, from a memory budget."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from tvideo.errors import InputError
+from tvideo.options import Chunks
+from tvideo.runtime.frames import Shape
+from tvideo.runtime.memory import BlockCost, Budget, readable
+
+_BLOCK_PIXELS = 2**23  # small frames are grouped until a task's overhead no longer counts
+_USUAL_FRAMES, _MOST_FRAMES = 32, 256
+_SPANS_PER_THREAD = 3  # so that a short video's reading, work and writing still overlap
+_SMALLEST_TILE = 128
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """Bytes for each pixel of a frame that wait in this process, before and after the work."""
+
+    incoming: float = 0
+    outgoing: float = 0
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Blocks of `chunks`, `threads` of them computed at once, in up to `spans` runs of frames."""
+
+    chunks: Chunks
+    threads: int
+    spans: int
+
+
+def plan(
+    shape: Shape, cost: BlockCost, budget: Budget, traffic: Traffic, chunks: Chunks | None = None
+) -> Plan:
+    """The fastest plan that fits, with the given chunks if there are any."""
+    lengths = (shape[0], shape[2], shape[3])
+    sizes = [_clipped(chunks, lengths)] if chunks else list(_sizes(lengths, cost, budget.threads))
+    plans = [
+        Plan(size, threads, math.ceil(threads / _tile_count(lengths, size)) + spare)
+        for size in sizes
+        for threads in budget.thread_choices
+        for spare in (1, 0)
+    ]
+
+    def needs(plan: Plan) -> tuple[float, float]:
+        count, frames = lengths[0], plan.chunks[0]
+        spans = min(plan.spans, math.ceil(count / frames))
+        read = min(frames + 2 * cost.halo[0], count)
+        # The reader holds one more run: the last one's end is the next one's halo.
+        held = (spans + (frames < count)) * read * traffic.incoming
+        held += spans * frames * traffic.outgoing
+        return cost.peak_bytes(plan.chunks), held * lengths[1] * lengths[2]
+
+    def speed(plan: Plan) -> float:
+        tiles = _tile_count(lengths, plan.chunks)
+        busy = min(plan.threads, tiles * math.ceil(lengths[0] / plan.chunks[0]))
+        overlap = 1 if plan.spans * tiles > plan.threads else 0.85
+        useful = math.prod(
+            size / min(size + halo * passes, length)
+            for size, halo, length, passes in zip(
+                plan.chunks, cost.halo, lengths, (1, 2, 2), strict=True
+            )
+        )
+        # Tiles are for frames too large, not for speed: they cost reads that no halo shows.
+        return busy * overlap * useful / (1 if tiles == 1 else 2 + 0.01 * tiles)
+
+    fitting = [p for p in plans if budget.holds(p.threads, *needs(p))]
+    if fitting:
+        return max(fitting, key=speed)  # of equals, the first: the largest blocks
+    least = min(plans, key=lambda p: budget.needed(p.threads, *needs(p)))
+    remedy = budget.remedy(least.threads, *needs(least))
+    other = f", or use chunks smaller than {','.join(map(str, chunks))}" if chunks else ""
+    raise InputError(
+        f"{readable(budget.tightest)} of memory is too little for frames of "
+        f"{shape[3]} x {shape[2]}; {remedy}{other}."
+    )
+
+
+def _clipped(chunks: Chunks, lengths: Chunks) -> Chunks:
+    frames, rows, columns = map(min, chunks, lengths)
+    return frames, rows, columns
+
+
+def _tile_count(lengths: Chunks, chunks: Chunks) -> int:
+    return math.ceil(lengths[1] / chunks[1]) * math.ceil(lengths[2] / chunks[2])
+
+
+def _sizes(lengths: Chunks, cost: BlockCost, threads: int) -> Iterator[Chunks]:
+    count, height, width = lengths
+    step = cost.frame_step
+    longest = min(max(_USUAL_FRAMES, _BLOCK_PIXELS // (height * width)), _MOST_FRAMES)
+    longest = min(longest, max(count // (_SPANS_PER_THREAD * threads), 4 * cost.halo[0], 8))
+    runs = {max(longest >> halvings, step) // step * step for halvings in range(9)}
+    down = across = 1
+    while True:
+        rows, columns = math.ceil(height / down), math.ceil(width / across)
+        for frames in sorted(runs, reverse=True):
+            yield min(frames, count), rows, columns
+        if max(rows, columns) < 2 * max(_SMALLEST_TILE, *cost.halo[1:]):
+            return
+        if rows > columns:
+            down += 1 + down // 4
+        else:
+            across += 1 + across // 4

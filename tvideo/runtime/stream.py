@@ -1,0 +1,124 @@
+"""Moving a video from `Frames` to a `Sink`, with reading, computing and writing overlapped."""
+
+import threading
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import dask
+from dask.delayed import Delayed
+
+from tvideo.errors import TVideoError
+from tvideo.runtime.frames import Frames, tiles_of
+from tvideo.runtime.plan import Plan
+from tvideo.runtime.progress import progress_bar
+from tvideo.runtime.sink import Sink
+from tvideo.runtime.tasks import active_client
+
+Submit = Callable[[Sequence[Delayed]], Callable[[], Sequence[Any]]]
+"""Starts tasks, and returns the function that waits for their values."""
+
+
+def stream(frames: Frames, sink: Sink, plan: Plan, label: str, *, quiet: bool) -> None:
+    """Write the frames that `sink` lacks. Only `plan.spans` runs of frames exist at a time."""
+    count, step = frames.shape[0], plan.chunks[0]
+    tiles = tiles_of(frames.shape, plan.chunks)
+    first = count if sink.done >= count else sink.done // step * step
+    writes: deque[Future[None]] = deque()
+    stopping = threading.Event()
+
+    def write(span: slice, values: list[Callable[[], Sequence[Any]]]) -> None:
+        if stopping.is_set():
+            return
+        try:
+            sink.commit(span, tiles, values.pop()())
+        except BaseException:
+            stopping.set()
+            raise
+        bar.update(span.stop - bar.n)
+
+    with (
+        progress_bar(label, count, quiet=quiet, done=sink.done) as bar,
+        frames.in_order() as ordered,
+        ThreadPoolExecutor(1, "tvideo-write") as writer,
+        _submitter(plan, stopping) as submit,
+    ):
+        try:
+            for start in range(first, count, step):
+                while writes and (len(writes) >= plan.spans or writes[0].done()):
+                    writes.popleft().result()
+                span = slice(start, min(start + step, count))
+                staged = map(sink.stage, [span] * len(tiles), tiles, ordered.blocks(span, tiles))
+                writes.append(writer.submit(write, span, [submit(list(staged))]))
+                del staged
+            while writes:
+                writes.popleft().result()
+        finally:
+            stopping.set()
+
+
+@contextmanager
+def _submitter(plan: Plan, stopping: threading.Event) -> Iterator[Submit]:
+    client = active_client()
+    with _on_cluster(client, stopping) if client else _in_threads(plan) as submit:
+        yield submit
+
+
+@contextmanager
+def _in_threads(plan: Plan) -> Iterator[Submit]:
+    """Each run of frames is a Dask computation of its own, and all share one pool."""
+    pool = ThreadPoolExecutor(plan.threads, "tvideo-task")
+    waiters = ThreadPoolExecutor(plan.spans, "tvideo-span")
+
+    def submit(tasks: Sequence[Delayed]) -> Callable[[], Sequence[Any]]:
+        return waiters.submit(dask.compute, *tasks, pool=pool).result
+
+    try:
+        yield submit
+    finally:
+        # No task may write once the target's lock is released, so running ones are waited for.
+        pool.shutdown()
+        waiters.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _on_cluster(client: Any, stopping: threading.Event) -> Iterator[Submit]:
+    from distributed import KilledWorker, wait
+
+    under_way: dict[int, list[Any]] = {}
+    submitted = 0
+
+    def gather(number: int) -> Sequence[Any]:
+        futures = under_way[number]
+        try:
+            while not all(future.done() for future in futures):
+                if stopping.is_set():
+                    raise TVideoError("The job was stopped.")
+                with suppress(TimeoutError):
+                    wait(futures, timeout=0.5)
+            return client.gather(futures)
+        except KilledWorker:
+            raise TVideoError(
+                "One block killed several workers in turn, most likely for lack of memory; "
+                "give the workers more, or use smaller --chunks."
+            ) from None
+        finally:
+            del under_way[number]
+
+    def submit(tasks: Sequence[Delayed]) -> Callable[[], Sequence[Any]]:
+        nonlocal submitted
+        submitted = number = submitted + 1
+        under_way[number] = client.compute(list(tasks), priority=-number)
+        return lambda: gather(number)
+
+    with warnings.catch_warnings():
+        # Decoded frames travel in the graph: scattered data would die with its worker.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        try:
+            yield submit
+        finally:
+            with suppress(Exception):  # the scheduler may be what failed
+                client.cancel([f for futures in list(under_way.values()) for f in futures])
