@@ -36,14 +36,14 @@ def test_every_path_gives_the_iterates_of_the_plain_solver(blur, path):
 
 
 def test_without_cycles_it_stops_at_the_noise_level():
-    blur = Blur(GAUSSIAN, "reflect")
+    blur = Blur(GAUSSIAN, "zero")
     video, sharp = footage(blur, SHAPE, 0.003)
-    result, solution = restored(video, blur, method="gmres", noise=0.003)
-    assert solution.residuals[-1] <= 1.1 * 0.003 * np.sqrt(video.size) < solution.residuals[-2]
+    result, solution = restored(video, blur, method="gmres", noise=0.003, restart=3)
+    *earlier, last = solution.residuals[2::3]  # at the end of each cycle
+    assert last <= 1.1 * 0.003 * np.sqrt(video.size) < min(earlier)
     assert gain(result, video, sharp) > 3
 
 
-@pytest.mark.filterwarnings("ignore::tvideo.errors.TVideoWarning")
 @pytest.mark.parametrize("kernel", [GAUSSIAN, DISK])
 def test_a_low_noise_estimate_does_not_run_away(kernel):
     blur = Blur(kernel, "reflect")

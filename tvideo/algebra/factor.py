@@ -98,7 +98,7 @@ def _by_slice(
         results = [task(matrix, *arguments) for task, matrix in zip(tasks, slices, strict=True)]
         stacks = [np.stack(factor) for factor in zip(*results, strict=True)]
         return [from_slices(stack, depth, real=real) for stack in stacks]
-    matrices = slices.rechunk((1, -1, -1)).to_delayed(optimize_graph=False).ravel()
+    matrices = da.rechunk(slices, (1, -1, -1)).to_delayed(optimize_graph=False).ravel()
     extras = [argument.to_delayed(optimize_graph=False).item() for argument in arguments]
     lazy = [
         delayed(task, name="factorise", pure=True)(matrix[0], *extras)

@@ -5,10 +5,11 @@ import scipy.fft
 
 from tvideo.blur import psf
 from tvideo.blur.fused import FusedBlur, Sliceable, Weighted
-from tvideo.blur.halo import Region
+from tvideo.blur.halo import Axis, Region
 from tvideo.blur.operator import BlurOperator, circulant
 from tvideo.blur.stencil import Stencil
 
+_STRIP = 64  # rows updated at a time, while they are in cache
 _WIDEST_GAPS = 160  # rows and columns together; beyond it, transforms at every step are cheaper
 
 
@@ -44,11 +45,8 @@ class SpectralBlur(FusedBlur):
         self._inside = (..., *operator.picture[2:])
         response = psf.transfer(operator.blur.kernel, *map(scipy.fft.fftfreq, self._grid))
         self._responses = response.astype(self._complex), response.conj().astype(self._complex)
-        self._gaps = []
-        for axis, size in zip(axes, self._grid, strict=True):
-            gap = np.r_[: axis.margin, axis.margin + axis.length : size]
-            waves = np.exp(-2j * np.pi * np.outer(gap, scipy.fft.fftfreq(size))) / np.sqrt(size)
-            self._gaps.append((waves.astype(self._complex), waves.conj().astype(self._complex)))
+        down, across = map(_gap_waves, axes, self._grid)
+        self._gap = _Gap(down, across, dtype)
 
     def shape(self, *, domain: bool) -> tuple[int, ...]:
         frames, channels = self.operator.range_shape[:2]
@@ -90,15 +88,38 @@ class SpectralBlur(FusedBlur):
             for weight, other in plus:
                 plane += np.multiply(other[span][index], weight, out=spare)
             if self._has_gap(adjoint):  # after the sum, so that no rounding builds up in the gap
-                self._clear_gap(plane.view(self._complex), spare.view(self._complex))
+                self._gap.clear(plane, spare)
             total += float(np.vecdot(plane, plane).sum(dtype=np.float64))
         return [total]
 
     def _has_gap(self, domain: bool) -> bool:
         return not (domain and self.operator.blur.boundary == "open")
 
-    def _clear_gap(self, plane: np.ndarray, spare: np.ndarray) -> None:
-        (down, down_inverse), (across, across_inverse) = self._gaps
-        rows = down_inverse @ plane
-        columns = across_inverse @ plane.T - (across_inverse @ rows.T) @ down  # less the corner
-        plane -= np.matmul(np.vstack([down, columns]).T, np.vstack([rows, across]), out=spare)
+
+class _Gap:
+    """Zeroes the gap of a transformed plane, in real products: thin complex ones are slow."""
+
+    def __init__(self, down: np.ndarray, across: np.ndarray, dtype: np.dtype) -> None:
+        self._complex = np.result_type(dtype, np.complex64)
+        self._down = np.vstack([down.real, down.imag]).astype(dtype)
+        interleaved = np.stack([across, 1j * across], axis=1).reshape(-1, across.shape[1])
+        self._across = interleaved.astype(self._complex).view(dtype)
+        self._across_inverse = np.ascontiguousarray(self._across.T)
+
+    def clear(self, plane: np.ndarray, spare: np.ndarray) -> None:
+        count = len(self._down)
+        parts = (self._down @ plane).view(self._complex)
+        rows = parts[: count // 2] - 1j * parts[count // 2 :]
+        right = np.vstack([rows.view(plane.dtype), (1j * rows).view(plane.dtype), self._across])
+        columns = plane @ self._across_inverse
+        columns -= self._down.T @ (right[:count] @ self._across_inverse)  # the corner, once only
+        left = np.hstack([self._down.T, columns])
+        for top in range(0, len(plane), _STRIP):
+            strip = plane[top : top + _STRIP]
+            strip -= np.matmul(left[top : top + _STRIP], right, out=spare[: len(strip)])
+
+
+def _gap_waves(axis: Axis, size: int) -> np.ndarray:
+    """The transforms of the unit vectors of the gap, as rows."""
+    gap = np.r_[: axis.margin, axis.margin + axis.length : size]
+    return np.exp(-2j * np.pi * np.outer(gap, scipy.fft.fftfreq(size))) / np.sqrt(size)

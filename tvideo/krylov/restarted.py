@@ -52,8 +52,9 @@ def gmres(
 class RestartedSolver:
     """`gmres` in any space.
 
-    Each chosen weight is multiplied by `factor`. A cycle that takes less than the share
-    `least_gain` off the residual is the last.
+    Each chosen weight is raised to `least_weight` and multiplied by `factor`. A cycle that takes
+    less than the share `least_gain` off the residual is the last. With `whole_cycles`, the
+    residual is held against the bound only at the end of each.
     """
 
     bound: float
@@ -61,7 +62,9 @@ class RestartedSolver:
     cycles: int
     rule: Rule | None
     factor: float = 1.0
+    least_weight: float = 0.0
     least_gain: float | None = None
+    whole_cycles: bool = False
 
     def __post_init__(self) -> None:
         require_at_least(1, restart=self.restart, cycles=self.cycles)
@@ -73,7 +76,7 @@ class RestartedSolver:
         history: list[Step] = []
         for _ in range(self.cycles):
             start = Direction(*system.residual(solution))
-            if start.norm <= self.bound:
+            if start.norm <= (0 if self.whole_cycles else self.bound):
                 at_once = Stop.BOUND_ABOVE_DATA if start.norm else Stop.ZERO_RHS
                 stopped = Stop.CONVERGED if history else at_once
                 break
@@ -98,23 +101,25 @@ class RestartedSolver:
     ) -> tuple[Terms, Choice | None, Stop | None]:
         """The correction, how its weight was chosen, and the reason, if any, to go no further."""
         hessenberg, basis = np.zeros((1, 0)), []
-        stopped = None
         for extension in islice(arnoldi_steps(space, start), self.restart):
             basis.append(extension.right)
             hessenberg = extended(hessenberg, extension)
             rhs = start.norm * np.eye(1, len(hessenberg))[0]
             choice = None if self.rule is None else self.rule(hessenberg, rhs)
-            weight = 0.0 if choice is None else choice.weight * self.factor
+            weight = 0.0 if choice is None else max(choice.weight, self.least_weight) * self.factor
             coefficients = SmallProblem(hessenberg, rhs).solution(weight)
             residual = float(np.linalg.norm(rhs - hessenberg @ coefficients))
             history.append(Step(len(history) + 1, weight, residual))
             if callback is not None:
                 callback(history[-1])
-            if residual <= self.bound or extension.left.norm == 0:
-                stopped = Stop.CONVERGED if residual <= self.bound else Stop.BREAKDOWN
+            if residual <= self.bound and not self.whole_cycles:
                 break
-        else:
-            if self.least_gain is not None and residual > (1 - self.least_gain) * start.norm:
-                stopped = Stop.STAGNATED
+        stopped = None
+        if residual <= self.bound:
+            stopped = Stop.CONVERGED
+        elif extension.left.norm == 0:
+            stopped = Stop.BREAKDOWN
+        elif self.least_gain is not None and residual > (1 - self.least_gain) * start.norm:
+            stopped = Stop.STAGNATED
         pairs = zip(coefficients.tolist(), basis, strict=True)
         return [(value / d.norm, d.vector) for value, d in pairs], choice, stopped

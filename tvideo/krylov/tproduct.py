@@ -29,11 +29,12 @@ class TProductOperator(Operator):
     def __init__(self, left: Array, right: Array = None, *, columns: int | None = None) -> None:
         factors = [inexact(third_order(a)) for a in ([left] if right is None else [left, right])]
         rows_out, rows_in, depth = factors[0].shape
-        if right is None and (columns is None or columns < 1):
+        if right is not None:
+            columns_in, columns_out, other = factors[1].shape
+        elif columns is not None and columns >= 1:
+            columns_in, columns_out, other = columns, columns, depth
+        else:
             raise InputError("The shape of X is open; give `columns`, 1 or more, or `right`.")
-        columns_in, columns_out, other = (
-            (columns, columns, depth) if right is None else factors[1].shape
-        )
         if other != depth or columns not in (None, columns_in):
             raise InputError(
                 f"Shapes {factors[0].shape} and {factors[1].shape} do not fit one X; "

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,11 +11,12 @@ from tvideo.blur.pixels import full_scale, working_dtype
 from tvideo.errors import TVideoWarning
 from tvideo.krylov.result import Result, Stop
 from tvideo.methods import collapse, iteration
-from tvideo.methods.global_task import GlobalTask, Solved
+from tvideo.methods.global_task import GlobalTask
 from tvideo.methods.moments import Moments
 from tvideo.methods.problem import Problem, Restored
 from tvideo.methods.report import Curve, Solution
 
+_NOISIEST = 0.25
 _WARNINGS = {
     Stop.OUT_OF_STEPS: "{method} took {steps} steps and did not reach the noise level, so the "
     "result may be noisy; give a larger --noise, or check the blur.",
@@ -27,10 +29,18 @@ _WARNINGS = {
 
 @dataclass(frozen=True)
 class Noise:
-    """The norm of the noise, and whether the user gave it."""
+    """The norm of the noise, whether the user gave it, and the Tikhonov weight that suits it.
+
+    That weight is ``3 * (noise / contrast) ** 1.5``, with both as standard deviations.
+    """
 
     norm: float
     given: bool
+    usual_weight: float
+
+
+def is_noise_given(problem: Problem) -> bool:
+    return problem.options.noise is not None or problem.options.relative_noise is not None
 
 
 def noise_of(problem: Problem, moments: Moments) -> Noise:
@@ -44,26 +54,22 @@ def noise_of(problem: Problem, moments: Moments) -> Noise:
     rounding = 8 * float(np.finfo(working_dtype(dtype)).eps) * moments.norm
     if dtype.kind in "iu":
         rounding = max(rounding, root / (full_scale(dtype) * math.sqrt(12)))
-    given = options.noise is not None or options.relative_noise is not None
-    return Noise(max(norm, rounding), given)
+    norm = max(norm, rounding)
+    share = min(norm / root / moments.contrast, _NOISIEST) if moments.contrast else _NOISIEST
+    return Noise(norm, is_noise_given(problem), 3 * share**1.5)
 
 
 def restore_globally(
-    problem: Problem, task: GlobalTask, *, expected: Stop | None = None
+    problem: Problem, task: GlobalTask, expected: Mapping[Stop, str] | None = None
 ) -> Restored:
-    """Solve, and warn of a stop that users should know of, unless it is the `expected` one."""
-    solved: Solved = collapse.solve(problem, task) or iteration.solve(problem, task)
-    result = solved.result
-    featureless = solved.moments.contrast <= 1e-6 * solved.moments.norm / math.sqrt(
-        math.prod(problem.frames.shape)
-    )
-    idle = result.steps == 0 and (featureless or problem.blur.is_identity)
-    if result.stopped in _WARNINGS and result.stopped != expected and not idle:
-        message = _WARNINGS[result.stopped].format(
-            method=problem.options.method, steps=result.steps
-        )
-        warnings.warn(message, TVideoWarning, stacklevel=2)
-    stopped = "it ran the cycles asked for" if result.stopped == expected else result.stopped.value
+    """Solve, and warn of a stop that users should know of. `expected` ones are only reworded."""
+    solved = collapse.solve(problem, task) or iteration.solve(problem, task)
+    result, expected = solved.result, expected or {}
+    idle = solved.moments.is_constant or problem.blur.is_identity
+    if result.stopped in _WARNINGS.keys() - expected.keys() and not idle:
+        facts = {"method": problem.options.method, "steps": result.steps}
+        warnings.warn(_WARNINGS[result.stopped].format(**facts), TVideoWarning, stacklevel=2)
+    stopped = expected.get(result.stopped, result.stopped.value)
     solution = Solution(
         solved.path, result.weight, result.steps, stopped, result.residuals, curve=_curve(result)
     )

@@ -7,27 +7,31 @@ from tvideo.errors import InputError
 from tvideo.krylov.restarted import RestartedSolver
 from tvideo.krylov.result import Stop
 from tvideo.krylov.rules import gcv
-from tvideo.methods.global_solve import noise_of, restore_globally
+from tvideo.methods.global_solve import is_noise_given, noise_of, restore_globally
 from tvideo.methods.global_task import GlobalTask
 from tvideo.methods.moments import Moments
 from tvideo.methods.problem import Problem, Restored
 
 _RESTART = 10
 _MOST_STEPS = 500
-_BESIDE_BASIS = 5  # the data, the solution, and a new direction at each stage of orthogonalising
+_BESIDE_BASIS = 6  # data, guess, solution, and a new direction at each stage of orthogonalising
 _ETA = 1.1
 # The share of the residual that a cycle must remove. An estimated noise level may be too low,
 # and a residual that has nearly stopped falling is then all noise.
-_LEAST_GAIN = {"given": 0.001, "estimated": 0.1}
+_LEAST_GAIN_GIVEN, _LEAST_GAIN_ESTIMATED = 0.001, 0.2
 
 
 def restore(problem: Problem) -> Restored:
-    if problem.blur.boundary == "open":
+    options, boundary = problem.options, problem.blur.boundary
+    if boundary == "open":
         raise InputError("gmres needs a square operator; use a boundary other than open.")
-    tensors = (problem.options.restart or _RESTART) + _BESIDE_BASIS
-    task = GlobalTask(partial(_solver, problem), tensors, same_sides=True)
-    expected = Stop.OUT_OF_STEPS if problem.options.cycles else None
-    return restore_globally(problem, task, expected=expected)
+    tensors = (options.restart or _RESTART) + _BESIDE_BASIS
+    guess = not options.cycles and boundary != "zero"
+    task = GlobalTask(partial(_solver, problem), tensors, guess, same_sides=True)
+    if options.cycles:
+        return restore_globally(problem, task, {Stop.OUT_OF_STEPS: "it ran the cycles asked for"})
+    expected = {} if is_noise_given(problem) else {Stop.STAGNATED: Stop.STAGNATED.value}
+    return restore_globally(problem, task, expected)
 
 
 def _solver(problem: Problem, moments: Moments) -> RestartedSolver:
@@ -35,8 +39,15 @@ def _solver(problem: Problem, moments: Moments) -> RestartedSolver:
     restart, factor = options.restart or _RESTART, options.strength**-2
     if options.cycles:
         return RestartedSolver(0.0, restart, options.cycles, gcv, factor)
+    # The basis is full of the data's noise, which only a real weight over a whole cycle takes out.
     noise = noise_of(problem, moments)
-    # The residual changes far more slowly than the sharpness does.
-    bound = _ETA * noise.norm / options.strength**0.25
-    gain = _LEAST_GAIN["given" if noise.given else "estimated"]
-    return RestartedSolver(bound, restart, math.ceil(_MOST_STEPS / restart), gcv, factor, gain)
+    return RestartedSolver(
+        _ETA * noise.norm,
+        restart,
+        math.ceil(_MOST_STEPS / restart),
+        gcv,
+        factor,
+        least_weight=noise.usual_weight,
+        least_gain=_LEAST_GAIN_GIVEN if noise.given else _LEAST_GAIN_ESTIMATED,
+        whole_cycles=True,
+    )

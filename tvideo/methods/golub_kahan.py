@@ -11,7 +11,6 @@ from tvideo.methods.problem import Problem, Restored
 
 # The data, the guess, its residual, the solution, two of the basis, and the one being made.
 _TENSORS = 7
-_PLAUSIBLE = (1.5, 6.0)  # weights, as multiples of (noise / contrast) ** 1.5
 
 
 def restore(problem: Problem) -> Restored:
@@ -20,12 +19,8 @@ def restore(problem: Problem) -> Restored:
 
 
 def _solver(problem: Problem, moments: Moments) -> DiscrepancySolver:
-    """The residual hardly depends on the weight, so a noise level that is a tenth off can move
-    the weight a thousandfold. An estimated one only chooses among the weights plausible for it.
-    """
-    noise, limits = noise_of(problem, moments), (0.0, math.inf)
-    if not noise.given and moments.contrast > 0:
-        deviation = noise.norm / math.sqrt(math.prod(problem.frames.shape))
-        scale = min(deviation / moments.contrast, 0.25) ** 1.5
-        limits = (_PLAUSIBLE[0] * scale, _PLAUSIBLE[1] * scale)
+    noise = noise_of(problem, moments)
+    # The residual hardly depends on the weight, so a noise level that is a tenth off can move the
+    # weight a thousandfold. An estimated one only chooses among the weights plausible for it.
+    limits = (0.0, math.inf) if noise.given else (noise.usual_weight / 2, noise.usual_weight * 2)
     return DiscrepancySolver(noise.norm, weight_limits=limits, factor=problem.options.strength**-2)

@@ -22,6 +22,7 @@ class Moments:
 
     norm: float
     contrast: float
+    is_constant: bool
 
     @classmethod
     def of(cls, sums: Sequence[float], shape: Sequence[int]) -> Self:
@@ -29,4 +30,5 @@ class Moments:
         if not math.isfinite(square):
             raise InputError("The video holds NaN or infinity; replace those values.")
         size = math.prod(shape)
-        return cls(math.sqrt(square), math.sqrt(max(square / size - (total / size) ** 2, 0)))
+        variance = max(square / size - (total / size) ** 2, 0)
+        return cls(math.sqrt(square), math.sqrt(variance), variance <= 1e-12 * square / size)
