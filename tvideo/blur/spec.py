@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -24,6 +24,11 @@ _FORMS = {  # kind: how it is written, an example, how many numbers it takes
     "disk": ("disk:RADIUS", "disk:4", (1,)),
     "motion": ("motion:LENGTH,ANGLE", "motion:15,30", (2,)),
     "none": ("none", "none", (0,)),
+}
+_KERNELS: dict[str, Callable[..., np.ndarray]] = {
+    "gaussian": psf.gaussian,
+    "disk": psf.disk,
+    "motion": psf.motion,
 }
 
 
@@ -80,16 +85,9 @@ def _formula(kind: str, arguments: str) -> tuple[np.ndarray, str]:
         raise refusal("its numbers must be finite")
     if numbers[0] <= 0:
         raise refusal("its size must be above zero (no blur at all is called none)")
-    if kind == "disk":
-        kernel = psf.disk(*numbers)
-    elif kind == "motion":
-        kernel = psf.motion(*numbers)
-    elif len(numbers) == 1:
-        kernel = psf.gaussian(numbers[0])
-    elif numbers[1] >= 1 and numbers[1].is_integer():
-        kernel = psf.gaussian(numbers[0], int(numbers[1]))
-    else:
+    if kind == "gaussian" and any(radius < 1 or radius % 1 for radius in numbers[1:]):
         raise refusal("RADIUS must be a whole number from 1 up, or be left out")
+    kernel = _KERNELS[kind](*numbers)
     return psf.normalised(kernel), f"{kind}:" + ",".join(f"{number:.12g}" for number in numbers)
 
 

@@ -1,24 +1,20 @@
-"""Choose among the kinds of blur, and say how sure the choice is."""
+"""From sampled frames to one answer, with what the user should know about it."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
-from tvideo.blur.blind.edges import Edges
-from tvideo.blur.blind.patches import SMALLEST_SIDE, Patch, detailed_patches
-from tvideo.blur.blind.search import Candidate, Kind, best_of_each_kind
-from tvideo.blur.blind.spectrum import mean_spectrum
+from tvideo.blur.blind.candidate import SHARP, Candidate, Kind
+from tvideo.blur.blind.patches import SMALLEST_SIDE, Patch, better_half, detailed_patches, finest
+from tvideo.blur.blind.verdict import Verdict, judge
 
-_SHARP = Candidate("none", 0.0)
-_OWN_SOFTNESS = 0.6  # sigma of a good lens and sensor, which is the picture's look and stays
-_SOFTEST_SHARP = 1.05  # sigma up to which footage counts as sharp
-_SMALLEST = {"disk": 1.4, "motion": 3.5}
-_MOST_EXCESS = {"gaussian": 1.3, "disk": 1.5, "motion": 2.5}
-_SURE = 0.6
-_CAUTION = 0.9
+_SURE = 0.75
+_WORTH_TRYING = 0.01
+_CAUTION = 0.9  # of a doubtful Gaussian's sigma. Other kinds would only misplace their notches.
+_STRETCHES = 3
+_WIDE = 6.0  # a blur of this width strains a patch, and is measured again at half the scale
+_SMALLEST_TO_SHRINK = 400
 
 
 @dataclass(frozen=True)
@@ -34,8 +30,7 @@ class BlurEstimate:
     size, angle
         Sigma, radius or length in pixels (0 for none); degrees for motion, otherwise None.
     confidence
-        From 0 to 1: this answer's share of the support for all answers. A score, not a measured
-        probability.
+        From 0 to 1: this answer's share of the support. A score, not a measured probability.
     runners_up
         Other `--blur` values worth trying, likeliest first.
     notes
@@ -52,7 +47,7 @@ class BlurEstimate:
 
 
 def estimate_blur(samples: Sequence[np.ndarray]) -> BlurEstimate:
-    """The blur of the sharpest parts of some frames.
+    """The blur that the sharpest parts of some frames share.
 
     Parameters
     ----------
@@ -60,51 +55,75 @@ def estimate_blur(samples: Sequence[np.ndarray]) -> BlurEstimate:
         Frames of (channel, y, x) on the pixel scale, without alpha, in time order.
     """
     patches = detailed_patches(samples)
-    if not patches:
+    whole = judge(better_half(patches))
+    if whole is None:
         note = (
             f"The picture is too flat, or too small (under {SMALLEST_SIDE} pixels a side), to "
             "tell its blur; give --blur to sharpen it."
         )
-        return BlurEstimate("none", "none", 0.0, None, 0.0, notes=(note,))
-    (best, confidence), *others = _ranked(patches)
-    notes = []
-    if confidence < _SURE:
-        best = best if best.kind != "gaussian" else replace(best, size=_CAUTION * best.size)
-        notes.append("The blur is uncertain, so the estimate leans to less sharpening.")
-    size, angle = _rounded(best)
-    runners_up = tuple(_spelled(other) for other, _ in others)
+        return _estimate(SHARP, 0.0, [], note)
+    if whole.best.width > _WIDE and min(samples[0].shape[1:]) >= _SMALLEST_TO_SHRINK:
+        coarse_patches = detailed_patches(samples, shrink=2)
+        coarse = judge(better_half(coarse_patches))
+        if coarse and coarse.confidence > 0.5 and 2 * coarse.best.width > 1.2 * whole.best.width:
+            return _reconciled(coarse.scaled(2), _over_time(coarse_patches, len(samples), 2))
+    if whole.best.kind in ("gaussian", "disk") and _has_sharp_subject(patches, len(samples)):
+        note = (
+            "Part of the picture is sharp, so it is left alone; "
+            f"--blur {whole.best} suits the rest, and would oversharpen that part."
+        )
+        return _estimate(SHARP, 0.5, [whole.best], note)
+    return _reconciled(whole, _over_time(patches, len(samples), 1))
+
+
+def _has_sharp_subject(patches: Sequence[Patch], samples: int) -> bool:
+    """In the mean spectrum, a small subject in focus passes for noise on a blurred picture."""
+    subject = judge(finest(better_half(patches), samples))
+    return subject is not None and subject.shares[SHARP] > 0.9
+
+
+def _over_time(patches: Sequence[Patch], samples: int, scale: int) -> list[Candidate]:
+    """The blur of each stretch of the video where it is plain, in time order."""
+    count = min(samples, _STRETCHES)
+    if count == 1:
+        return []
+    verdicts = [
+        judge(better_half([patch for patch in patches if patch.sample * count // samples == index]))
+        for index in range(count)
+    ]
+    found = [verdict for verdict in verdicts if verdict]
+    faded = 0.25 * max((verdict.contrast for verdict in found), default=0)
+    return [
+        verdict.best.scaled(scale)
+        for verdict in found
+        if verdict.contrast > faded and not 0.1 < verdict.shares[SHARP] < 0.95
+    ]
+
+
+def _reconciled(whole: Verdict, stretches: list[Candidate]) -> BlurEstimate:
+    best, *others = whole.ranked
+    others = [blur for blur in others if whole.shares[blur] >= _WORTH_TRYING]
+    if any(a.clearly_differs(b) for a in stretches for b in stretches):
+        # A smear is no part of any other blur, so undoing it would harm the other stretches.
+        mildest = min([best, *stretches], key=lambda blur: blur.width)
+        safe = SHARP if mildest.kind == "motion" else mildest
+        note = (
+            f"The blur changes over the video ({', then '.join(map(str, stretches))}), so the "
+            "estimate leans to less sharpening; restore each part by itself with --frames."
+        )
+        return _estimate(safe, min(whole.confidence, 0.5), stretches, note)
+    if whole.confidence >= _SURE:
+        return _estimate(best, whole.confidence, others)
+    note = "The blur is uncertain, so the estimate leans to less sharpening; try the runners-up."
+    careful = best.scaled(_CAUTION) if best.kind == "gaussian" else best
+    return _estimate(careful, whole.confidence, others, note)
+
+
+def _estimate(
+    blur: Candidate, confidence: float, others: list[Candidate], *notes: str
+) -> BlurEstimate:
+    blur = blur.rounded()
+    runners_up = tuple(name for name in dict.fromkeys(map(str, others)) if name != str(blur))
     return BlurEstimate(
-        _spelled(best), best.kind, size, angle, round(confidence, 2), runners_up, tuple(notes)
+        str(blur), blur.kind, blur.size, blur.angle, round(confidence, 2), runners_up, notes
     )
-
-
-def _ranked(patches: Sequence[Patch]) -> list[tuple[Candidate, float]]:
-    """Every possible answer with its share of the support, best first."""
-    gaussian, disk, motion = best_of_each_kind(mean_spectrum(patches))
-    edges = Edges(patches)
-    softness = 8 * math.log(max(gaussian.size, 0.5) / _SOFTEST_SHARP)
-    is_lookalike = disk.size < 2 * gaussian.size
-    added = math.sqrt(max(gaussian.size**2 - _OWN_SOFTNESS**2, 0))
-    scores = {_SHARP: -softness if edges.excess(gaussian) < _MOST_EXCESS["gaussian"] else 2.0}
-    for candidate, score in (
-        (replace(gaussian, size=added), 0.0),
-        (disk, 20 * (disk.advantage + (0.03 if is_lookalike else -0.03))),
-        (motion, 20 * (motion.advantage - 0.15)),
-    ):
-        if (
-            candidate.size >= _SMALLEST.get(candidate.kind, 0.5)
-            and edges.excess(candidate) < _MOST_EXCESS[candidate.kind]
-        ):
-            scores[candidate] = score
-    shares = special.softmax(list(scores.values())).tolist()
-    return sorted(zip(scores, shares, strict=True), key=lambda pair: -pair[1])
-
-
-def _rounded(blur: Candidate) -> tuple[float, float | None]:
-    angle = round(blur.angle, 1) % 180 if blur.kind == "motion" else None
-    return round(blur.size, 2 if blur.size < 5 else 1), angle
-
-
-def _spelled(blur: Candidate) -> str:
-    numbers = ",".join(f"{number:g}" for number in _rounded(blur) if number is not None)
-    return "none" if blur.kind == "none" else f"{blur.kind}:{numbers}"

@@ -3,15 +3,13 @@
 import cmath
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from scipy import ndimage, special
 
+from tvideo.blur.blind.candidate import Candidate
 from tvideo.blur.blind.fit import Fit, Model
 from tvideo.blur.blind.spectrum import Band, Spectrum
-
-Kind = Literal["gaussian", "disk", "motion", "none"]
 
 _SHORTEST_LAG = 3
 _LONGEST_LAG = 0.48  # of a patch's side
@@ -19,25 +17,15 @@ _PLAIN_STRETCH = 0.05  # advantage of an oval fall-off over a round one
 
 
 @dataclass(frozen=True)
-class Candidate:
-    """A blur and how well it explains the spectrum.
+class Match:
+    """A blur, and its advantage: the log of a round Gaussian's cost over its own."""
 
-    Attributes
-    ----------
-    size, angle
-        Sigma, radius or length in pixels; degrees, for motion alone.
-    advantage
-        Log of the ratio of a round Gaussian's cost to this blur's.
-    """
-
-    kind: Kind
-    size: float
-    angle: float = 0.0
-    advantage: float = 0.0
+    blur: Candidate
+    advantage: float
 
 
-def best_of_each_kind(spectrum: Spectrum) -> tuple[Candidate, Candidate, Candidate]:
-    """The Gaussian (with the scene's own softness in it), the disk and the motion."""
+def best_of_each_kind(spectrum: Spectrum) -> tuple[float, Match, Match]:
+    """The best Gaussian's sigma (the scene's own softness included), disk and motion."""
     gaussian = _round_fit(spectrum)
     oval = Model(spectrum, "oval").fit(gaussian, gaussian.variance)
     disks = Model(spectrum, "slight", _disk_response)
@@ -53,9 +41,9 @@ def best_of_each_kind(spectrum: Spectrum) -> tuple[Candidate, Candidate, Candida
         variance = min(variance, max(oval.variance - abs(oval.stretch), 0))
     length, angle = cmath.polar(complex(*motion.shape))
     return (
-        Candidate("gaussian", math.sqrt(variance)),
-        Candidate("disk", abs(float(disk.shape[0])), advantage=advantage(disk)),
-        Candidate("motion", length, math.degrees(angle) % 180, advantage(motion)),
+        math.sqrt(variance),
+        Match(Candidate("disk", abs(float(disk.shape[0]))), advantage(disk)),
+        Match(Candidate("motion", length, math.degrees(angle) % 180), advantage(motion)),
     )
 
 

@@ -60,7 +60,6 @@ class Spectrum:
 
     band: Band
     log_power: np.ndarray
-    patches: int
 
 
 @cache
@@ -69,7 +68,7 @@ def band_of(side: int) -> Band:
 
 
 def mean_spectrum(patches: Sequence[Patch]) -> Spectrum:
-    """Gradients are transformed, not pixels, or the strong low frequencies would leak everywhere."""
+    """Gradients are transformed, not pixels, whose strong low frequencies would leak."""
     band = band_of(len(patches[0].pixels))
     taper = np.sin(np.pi * (np.arange(band.side - 1, dtype=np.float32) + 1) / band.side) ** 2
     window = np.outer(taper, taper)
@@ -82,4 +81,4 @@ def mean_spectrum(patches: Sequence[Patch]) -> Spectrum:
         power += share * (transform.real**2 + transform.imag**2).sum(axis=0)
     gain = 4 * (np.sin(np.pi * band.right) ** 2 + np.sin(np.pi * band.up) ** 2)
     power = power[band.mask] / (gain * (window**2).sum())
-    return Spectrum(band, np.log(power + 1e-14).astype(np.float32), len(patches))
+    return Spectrum(band, np.log(power + 1e-14).astype(np.float32))

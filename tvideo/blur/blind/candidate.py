@@ -1,0 +1,49 @@
+"""One possible answer."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+Kind = Literal["gaussian", "disk", "motion", "none"]
+
+# The sigma of the Gaussian that looks most like a blur of size 1, along the blur's direction.
+_SIGMA_PER_SIZE = {"gaussian": 1.0, "disk": 0.65, "motion": 0.33, "none": 0.0}
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A blur: sigma, radius or length in pixels, and for motion an angle in degrees."""
+
+    kind: Kind
+    size: float = 0.0
+    angle: float | None = None
+
+    @property
+    def width(self) -> float:
+        """A size by which blurs of different kinds can be compared."""
+        return self.size * _SIGMA_PER_SIZE[self.kind]
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, size=factor * self.size)
+
+    def rounded(self) -> Self:
+        angle = None if self.angle is None else round(self.angle, 1) % 180
+        return replace(self, size=round(self.size, 2 if self.size < 5 else 1), angle=angle)
+
+    def clearly_differs(self, other: Self) -> bool:
+        """By more than two estimates of one blur would."""
+        narrow, wide = sorted(max(blur.width, 1) for blur in (self, other))
+        if self.angle is not None and other.angle is not None:
+            turn = abs(math.sin(math.radians(self.angle - other.angle)))
+            return wide > 1.3 * narrow or turn * min(self.size, other.size) > 3
+        one_is_motion = self.angle is not None or other.angle is not None
+        return wide > 1.6 * narrow or (one_is_motion and narrow > 2)
+
+    def __str__(self) -> str:
+        blur = self.rounded()
+        if blur.kind == "none":
+            return "none"
+        return f"{blur.kind}:{blur.size:g}" + ("" if blur.angle is None else f",{blur.angle:g}")
+
+
+SHARP = Candidate("none")
