@@ -34,10 +34,11 @@ def test_seeking_and_reading_in_order_give_the_same_frames(tmp_path, name, optio
     path = clip(tmp_path / name, options, frames=60)
     video = open_source(path)
     whole = pixels(video)
-    truth = np.stack([frame.to_ndarray(format="rgb24") for frame in frames_of(path)])
+    truth = np.stack([frame.to_ndarray()[:48] for frame in frames_of(path)])
     assert len(whole) == len(truth) == 60
-    assert np.abs(whole.transpose(0, 2, 3, 1) - truth.astype(float)).mean() < 6
-    np.testing.assert_allclose(np.diff(video.times)[:50], 0.04, atol=0.041)
+    luma = 16 + np.einsum("tcyx,c->tyx", whole, [0.299, 0.587, 0.114]) * 219 / 255
+    assert np.median(np.abs(luma - truth), axis=(1, 2)).max() < 1
+    assert np.median(np.diff(video.times)) == pytest.approx(0.04)
     for span in (slice(23, 27), slice(52, 60)):
         np.testing.assert_array_equal(pixels(video, span), whole[span])
     with video.frames.in_order() as frames:

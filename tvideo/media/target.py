@@ -111,8 +111,8 @@ def _check_apart(target: Location, video: Video) -> None:
     source = Location(video.info.source)
     parts = members(source) if video.info.container == "pictures" else []
     inside = not parts and source.holds(target)
-    numbered = target.parent if "%" in target.name else None
+    numbered = sequence_names(target, video) if "%" in target.name else None
     for part in (source, *parts):
-        rewritten = numbered and sequence_names(target, video).includes(part)
+        rewritten = numbered and numbered.includes(part)
         if inside or rewritten or target.holds(part):
             raise InputError(f"The target {target} would overwrite the source; name another.")

@@ -84,12 +84,17 @@ def _swscale(info: VideoInfo, levels: str) -> str:
     return f"{_SWSCALE}:interl={int(bool(info.interlaced))}:in_range={levels}:out_range={levels}"
 
 
+def _repacker(form: PixelFormat) -> str:
+    """Between `form` and planes. swscale would shift deep values where they need stretching."""
+    if not form.is_planar:
+        return _SWSCALE
+    return "zscale" if 8 < form.depth < 16 else "null"
+
+
 def decoding_filters(info: VideoInfo, size: tuple[int, int], planes: str) -> list[str]:
     form = pixel_formats()[str(info.pixel_format)]
     if form.family != "yuv":
-        exact = form.is_planar and 8 < form.depth < 16  # swscale would shift, not stretch
-        stretch = [_UNTAGGED, "setparams=range=pc", "zscale"]
-        return [*(stretch if exact else [_swscale(info, "pc")]), f"format={planes}"]
+        return [_UNTAGGED, "setparams=range=pc", _repacker(form), f"format={planes}"]
     levels, filters = info.range or "tv", [_UNTAGGED]
     if not _zscale_subsamples(form, info, size):
         filters += [_swscale(info, levels), f"format={_full_chroma(form)}"]
@@ -104,7 +109,7 @@ def encoding_filters(info: VideoInfo, size: tuple[int, int]) -> list[str]:
     filters = ["setparams=range=pc", f"setfield={info.interlaced or 'prog'}"]
     siting = info.chroma_location if info.chroma_location in _SITINGS else "left"
     if form.family != "yuv":
-        filters.append("zscale" if form.is_planar and form.depth > 8 else _swscale(info, "pc"))
+        filters.append(_repacker(form))
     else:
         levels = info.range or "tv"
         wanted = f"matrix={usable_matrix(info.matrix)}:range={levels}:chromal={siting}"

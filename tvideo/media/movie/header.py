@@ -42,7 +42,6 @@ class Track:
 class Header:
     container: str = ""
     start: float = 0.0
-    duration: float | None = None
     chapters: int = 0
     tags: dict[str, str] = field(default_factory=dict)
     tracks: list[Track] = field(default_factory=list)
@@ -72,23 +71,13 @@ def read_header(name: str) -> Header:
     for line in lines:
         if match := re.match(r"Input #0, (\w+)", line):
             header.container = match[1]
-        elif match := re.match(
-            r"  Duration: (?:(\d+):(\d+):([\d.]+))?(?:.*start: (-?[\d.]+))?", line
-        ):
-            if match[1]:
-                header.duration = 3600 * int(match[1]) + 60 * int(match[2]) + float(match[3])
-            header.start, tags = float(match[4] or 0), {}
+        elif match := re.match(r"  Duration: (?:.*start: (-?[\d.]+))?", line):
+            header.start, tags = float(match[1] or 0), {}
         elif re.match(r" +Chapter #0:", line):
             header.chapters += 1
         elif match := _STREAM.match(line):
-            is_cover = "(attached pic)" in line
-            track = Track(
-                int(match[1]), "cover" if is_cover else match[3].lower(), match[4], match[5]
-            )
-            header.tracks.append(track)
-            tags = track.tags
-            if match[2] not in (None, "und"):
-                tags["language"] = match[2]
+            header.tracks.append(_track(match))
+            tags = header.tracks[-1].tags
         elif line.strip() == "Side data:":
             tags = {}
         elif (match := _TAG.match(line)) and not _BOOKKEEPING.fullmatch(match[2]):
@@ -96,3 +85,9 @@ def read_header(name: str) -> Header:
         elif header.tracks:
             header.tracks[-1].summary += "\n" + line
     return header
+
+
+def _track(match: re.Match[str]) -> Track:
+    kind = "cover" if "(attached pic)" in match[5] else match[3].lower()
+    tags = {} if match[2] in (None, "und") else {"language": match[2]}
+    return Track(int(match[1]), kind, match[4], match[5], tags)

@@ -3,7 +3,8 @@
 import io
 import re
 from array import array
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
@@ -22,6 +23,8 @@ _FRAME = re.compile(
     r"i:(\w) iskey:(\d)"
 )
 _CUT_OFF = re.compile(r"partial file|ended prematurely|Truncating packet|Packet corrupt")
+_DISORDER = re.compile(r"Non-monoton|Invalid DTS|unset")
+_KEY, _HIDDEN = 1, 4  # a packet's flags; an edit list hides packets
 _DAMAGED = re.compile(r"corrupt decoded frame|Error submitting packet|Decoding error")
 # In these a packet is one frame, or the first frames show that it is not.
 _PLAIN_CODECS = re.compile(
@@ -128,7 +131,7 @@ def build_index(name: str, location: Location, header: Header, track: Track) -> 
             seen.damage = str(error)
         return seen
 
-    packets = _list_packets(name, location, track)
+    packets = _list_packets(name, location, header, track)
     area = np.prod([int(side) for side in (track.find(r", (\d+x\d+)") or "1x1").split("x")])
     plain = _PLAIN_CODECS.fullmatch(track.codec) and header.container in _TIMED_CONTAINERS
     if plain and packets.orderly and len(packets.ticks) * area > _CHEAP_PIXELS:
@@ -173,39 +176,45 @@ def _check_sizes(location: Location, sizes: dict[tuple[int, int], None]) -> None
         raise size_change(location, *list(sizes)[:2])
 
 
-def _list_packets(name: str, location: Location, track: Track) -> Packets:
-    complaints: dict[str, str] = {}
+def _list_packets(name: str, location: Location, header: Header, track: Track) -> Packets:
+    log = Counter[str]()  # of the signs of trouble
 
     def listen(level: str, text: str) -> None:
-        if level != "info" and (match := _CUT_OFF.search(text)):
-            complaints["cut"] = match[0].lower()
-        elif level != "info" and re.search("Non-monoton|Invalid DTS|unset", text):
-            complaints["disorder"] = text
+        if level != "info" and (match := _CUT_OFF.search(text) or _DISORDER.search(text)):
+            log[match[0]] += 1
 
     arguments = ["-copyts", "-i", name, "-map", f"0:{track.index}", "-c", "copy"]
-    ticks, keys, size = array("q"), array("q"), 0
-    time_base, last = Fraction(1, 25), (NO_TIME, 0)
     with Ffmpeg([*arguments, "-f", "framecrc", "-flush_packets", 0, "-"], listen) as process:
-        for line in (lines := io.BufferedReader(process.stdout)):
-            if line.startswith(b"#tb"):
-                time_base = Fraction(line.split()[-1].decode())
-            elif not line.startswith(b"#"):
-                _, _, tick, duration, length, _, *more = line.split(b",")
-                flags = int(more[0][3:], 16) if more and more[0].startswith(b" F=") else 1
-                size += int(length)
-                if flags & 1:
-                    keys.append(int(tick))
-                if not flags & 4:  # an edit list hides the others
-                    ticks.append(int(tick))
-                    last = max(last, (int(tick), int(duration)))
-        lines.detach()
+        lines = io.BufferedReader(process.stdout)
+        packets = _parse_packets(lines)
         try:
             process.wait()
-        except FfmpegError as error:
-            complaints["disorder"] = str(error)
-    if "cut" in complaints:
-        raise damaged(location, complaints["cut"])
+        except FfmpegError:
+            packets.orderly = False
+    if header.container == "mpegts":  # said wherever two recordings were joined
+        del log["Packet corrupt"]
+    for sign in log:
+        if _CUT_OFF.search(sign):
+            raise damaged(location, sign.lower())
+        packets.orderly = False
+    return packets
+
+
+def _parse_packets(lines: Iterable[bytes]) -> Packets:
+    ticks, keys, size = array("q"), array("q"), 0
+    time_base, last = Fraction(1, 25), (NO_TIME, 0)
+    for line in lines:
+        if line.startswith(b"#tb"):
+            time_base = Fraction(line.split()[-1].decode())
+        elif not line.startswith(b"#"):
+            _, _, tick, duration, length, _, *more = line.split(b",")
+            flags = int(more[0][3:], 16) if more and more[0].startswith(b" F=") else _KEY
+            size += int(length)
+            if flags & _KEY:
+                keys.append(int(tick))
+            if not flags & _HIDDEN:
+                ticks.append(int(tick))
+                last = max(last, (int(tick), int(duration)))
     shown = np.sort(ticks)
     orderly = len(shown) and len(keys) and shown[0] > NO_TIME and (np.diff(shown) > 0).all()
-    orderly = bool(orderly and not complaints)
-    return Packets(time_base, shown, np.sort(keys), last[1], size, orderly)
+    return Packets(time_base, shown, np.sort(keys), last[1], size, bool(orderly))

@@ -52,7 +52,9 @@ def decode(content: bytes, location: Location) -> tuple[np.ndarray, VideoInfo]:
     with open_image(location, io.BytesIO(content)) as image:
         if channels := _deep_channels(image, content):
             image.load()  # ffmpeg would pass over a cut
-            pixels = decode_deep(content, (image.height, image.width, channels))
+            pixels = decode_deep(
+                content, str(image.format).lower(), (image.height, image.width, channels)
+            )
         else:
             pixels = plain_pixels(image)
         exif = image.getexif()
@@ -93,8 +95,9 @@ def _deep_channels(image: Image.Image, content: bytes) -> int:
     return 0
 
 
-def decode_deep(content: bytes, shape: tuple[int, ...]) -> np.ndarray:
-    arguments = ["-noautorotate", "-i", "-", "-pix_fmt", _PACKED[shape[2]], "-f", "rawvideo", "-"]
+def decode_deep(content: bytes, codec: str, shape: tuple[int, ...]) -> np.ndarray:
+    arguments = ["-noautorotate", "-f", "image2pipe", "-c:v", codec, "-frame_size", len(content)]
+    arguments += ["-i", "-", "-pix_fmt", _PACKED[shape[2]], "-f", "rawvideo", "-"]
     return np.frombuffer(run(arguments, given=content), "<u2").reshape(shape)
 
 

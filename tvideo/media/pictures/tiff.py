@@ -62,7 +62,7 @@ def _page_pixels(tiff: Any, number: int, location: Location) -> np.ndarray:
         content = bytearray(location.read())  # ffmpeg reads the first page, so make it this one
         content[4:8] = page.offset.to_bytes(4, "little" if tiff.byteorder == "<" else "big")
         pixels = decode_deep(
-            bytes(content), (page.imagelength, page.imagewidth, page.samplesperpixel)
+            bytes(content), "tiff", (page.imagelength, page.imagewidth, page.samplesperpixel)
         )
         pixels = np.moveaxis(pixels, 2, page.axes.index("S"))
     else:
