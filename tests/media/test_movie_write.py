@@ -67,7 +67,9 @@ def test_lossless_video_is_bit_exact(tmp_path, form):
 
 @pytest.mark.filterwarnings("ignore:.*full colour")
 @pytest.mark.parametrize("suffix", [".mp4", ".mkv", ".webm", ".gif"])
-@pytest.mark.parametrize("clock", ["N*40", "N*20+floor(N*N/40)*10+500*gt(N,54)"])
+@pytest.mark.parametrize(
+    "clock", ["N*40", "N*50+10*floor(N/3)", "N*20+floor(N*N/40)*10+500*gt(N,54)"]
+)
 def test_timestamps_are_exact_across_segments(tmp_path, suffix, clock):
     timing = f"-vf \"settb=1/1000,setpts='{clock}'\" -fps_mode passthrough -enc_time_base 1/1000"
     source = clip(tmp_path / "a.mp4", f"{timing} -bf 0 -pix_fmt yuv420p", frames=110)

@@ -5,7 +5,7 @@ from tvideo.media.axes import like_source
 from tvideo.media.location import redact
 from tvideo.media.sink import TargetSink
 from tvideo.media.source import open_source
-from tvideo.media.stored import decoder_bytes, source_check
+from tvideo.media.stored import decoder_bytes, key_frames, source_check
 from tvideo.media.target import open_target
 from tvideo.media.video import Video, VideoInfo, describe
 
@@ -15,6 +15,7 @@ __all__ = [
     "VideoInfo",
     "decoder_bytes",
     "describe",
+    "key_frames",
     "like_source",
     "open_source",
     "open_target",

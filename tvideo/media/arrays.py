@@ -1,13 +1,14 @@
 """Videos to and from NumPy, Dask and xarray."""
 
 import math
+import sys
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import dask.array as da
 import numpy as np
-import xarray as xr
 from dask.base import tokenize
 from dask.delayed import Delayed, delayed
 
@@ -18,6 +19,9 @@ from tvideo.media.stored import Part
 from tvideo.media.video import Video, VideoInfo, nearest_rate, regular_times
 from tvideo.options import Chunks
 from tvideo.runtime.frames import Frames, ReadableFrames, Tile, as_block
+
+if TYPE_CHECKING:
+    import xarray as xr  # slow to import, and workers have no use for it
 
 _NAME = "The array"
 _CHUNK_BYTES = 100e6
@@ -41,7 +45,8 @@ class _GivenFrames(Frames):
 
 
 def from_array(array: Any, axes: str | None) -> Video:
-    labelled = array if isinstance(array, xr.DataArray) else None
+    xarray = sys.modules.get("xarray")
+    labelled = array if xarray and isinstance(array, xarray.DataArray) else None
     pixels = array if labelled is None else labelled.data
     if not isinstance(pixels, da.Array):
         pixels = np.asarray(pixels)
@@ -58,7 +63,13 @@ def from_array(array: Any, axes: str | None) -> Video:
         stamps = np.atleast_1d(labelled[name].values) if name in labelled.coords else None
     attrs = {} if labelled is None else labelled.attrs
     info, times = interpret(attrs, stamps, frames, VideoInfo(axes=layout))
-    return Video(frames, times, info, tokenize(pixels, layout, times))
+    return Video(frames, times, info, tokenize(_content(pixels), frames.shape, layout, times))
+
+
+def _content(pixels: np.ndarray | da.Array) -> object:
+    if isinstance(pixels, da.Array):
+        return pixels.name
+    return str(pixels.dtype), [zlib.crc32(np.ascontiguousarray(part).data) for part in pixels]
 
 
 def interpret(
@@ -97,8 +108,10 @@ def attributes(info: VideoInfo) -> dict[str, Any]:
     return {"fps": float(info.rate), "tvideo": info.to_json()}
 
 
-def to_xarray(video: Video, chunks: Chunks | None = None) -> xr.DataArray:
+def to_xarray(video: Video, chunks: Chunks | None = None) -> "xr.DataArray":
     """The video as a lazy array of (time, channel, y, x), with its info in `attrs`."""
+    import xarray as xr
+
     frames = video.frames
     count, channels, height, width = frames.shape
     if chunks is None:

@@ -1,6 +1,7 @@
 """NumPy's .npy files, mapped for a moment at a time so that memory does not grow with them."""
 
 import math
+import uuid
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,12 +72,17 @@ def open_npy(location: Location, axes: str | None) -> Video:
 class NpySink(GatheringSink):
     def __init__(self, work: Workspace, video: Video, dtype: np.dtype) -> None:
         super().__init__(work, video, dtype)
-        self.layout, self.file = bare_layout(video), work.local / "pixels.npy"
+        # The record may be remote and this file is not, so its name tells whose it is.
+        name = work.progress.get("file", "pixels.npy")
+        self.layout, self.file = bare_layout(video), work.local / name
         sizes = dict(zip(CANONICAL, self.shape, strict=True))
         self.stored_shape = tuple(sizes.get(letter, 1) for letter in self.layout)
         self.done = work.progress.get("done", 0) if self.file.exists() else 0
         work.need_space((self.shape[0] - self.done) * self.frame_bytes)
         if not self.done:
+            self.file.unlink(missing_ok=True)
+            self.file = work.local / f"{uuid.uuid4().hex}.npy"
+            work.save(done=0, file=self.file.name)
             npy_format.open_memmap(self.file, "w+", dtype, self.stored_shape)
         self.offset = self.file.stat().st_size - self.shape[0] * self.frame_bytes
 

@@ -46,7 +46,8 @@ def open_target(
     """
     location = Location.of(target)
     if location.is_local:  # write through a link, and lock one name for all of a file's names
-        location = Location(os.path.realpath(location.text))
+        real = Location(os.path.realpath(location.text))
+        location = real if real.suffix == location.suffix else location
     work = Workspace(location, job, options.overwrite)
     with writing(location, InputError):
         check, build = _kind(location, video, options, np.dtype(dtype))

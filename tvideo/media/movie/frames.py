@@ -71,6 +71,10 @@ class MovieFrames(StoredFrames):
             yield ordered
 
     @property
+    def key_frames(self) -> np.ndarray:
+        return np.array([0]) if self.ticks is None else np.searchsorted(self.ticks, self.keys)
+
+    @property
     def decoder_bytes(self) -> int:
         frame = self.shape[1] * self.shape[2] * self.shape[3] * self.dtype.itemsize
         return int(_PROCESS_BYTES + frame * (_HELD_FRAMES + min(threads(), 4)))

@@ -29,7 +29,7 @@ _DAMAGED = re.compile(r"corrupt decoded frame|Error submitting packet|Decoding e
 # In these a packet is one frame, or the first frames show that it is not.
 _PLAIN_CODECS = re.compile(
     r"h264|hevc|av1|vp9|mpeg[12]video|prores|dnxhd|ffv1|mjpeg|rawvideo|v210|dvvideo|png|qtrle"
-    r"|huffyuv|ffvhuff|utvideo|cfhd|jpeg2000|mpeg4"
+    r"|huffyuv|ffvhuff|utvideo|cfhd|jpeg2000"
 )
 _TIMED_CONTAINERS = {"mov", "matroska", "mpegts", "flv", "mxf", "nut", "ivf", "avi", "dv"}
 _TIMED_CONTAINERS |= {"yuv4mpegpipe"}
@@ -98,7 +98,8 @@ class Decoded:
             if len(self.first) < _FIRST_FRAMES:
                 self.first.append(shown)
         elif level != "info" and _DAMAGED.search(text):
-            self.damage = text
+            if self.ticks or "corrupt" in text:  # a recording may begin between key frames
+                self.damage = text
         elif len(self.ticks) <= 1 and len(self.notes) < 1000:
             self.notes.append(text)
 

@@ -5,6 +5,8 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from tvideo.media.location import Location
 from tvideo.media.movie.clock import Clock
 from tvideo.media.movie.encoders import Encoding
@@ -53,11 +55,12 @@ class Join:
             timing = ["-fps_mode", "passthrough", "-enc_time_base", "1/100"]
             return ["-vf", _PALETTES, *timing, "-final_delay", ticks[-1] - ticks[-2]]
         arguments: list[object] = ["-c:0", "copy"]
-        if not self.clock.is_steady:  # nothing follows the last frame to say how long it is
-            count = len(ticks) - 1
-            length = (
-                rf"if(eq(N\,{count - 1})\,{self.clock.seconds(-2, -1):.9f}/TB+0.5\,NEXT_PTS-PTS)"
-            )
+        if np.ptp(np.diff(ticks)) > 1:  # nothing follows the last frame to say how long it is
+            unit = float(self.clock.unit)
+            is_last = rf"gt(PTS*TB\,{(ticks[-2] - 0.5) * unit:.9f})"
+            last = f"{(ticks[-1] - ticks[-2]) * unit:.9f}/TB+0.25"
+            others = "DURATION" if self.clock.is_steady else "NEXT_PTS-PTS"
+            length = rf"if({is_last}\,{last}\,{others})"
             arguments += ["-bsf:0", f"setts=pts=PTS:dts=DTS:duration={length}"]
         if self.encoding.encoder == "libx265" and muxer in ("mp4", "mov"):
             arguments += ["-tag:0", "hvc1"]  # Apple's players take no other

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 import zarr
 from zarr.storage import WrapperStore
 
@@ -171,5 +170,7 @@ def _coordinate(root: zarr.Array | zarr.Group, name: Any) -> np.ndarray | None:
     units = str(stamps.attrs.get("units", ""))
     if "since" not in units and not units.endswith(("seconds", "minutes", "hours", "days")):
         return np.asarray(stamps[:]) * _SECONDS.get(units, 1) if units else np.asarray(stamps[:])
+    import xarray as xr
+
     labels = xr.Dataset({"stamps": ("n", np.asarray(stamps[:]), {"units": units})})
     return xr.decode_cf(labels, decode_timedelta=True)["stamps"].to_numpy()

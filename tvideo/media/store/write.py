@@ -25,7 +25,7 @@ from tvideo.options import Chunks
 from tvideo.runtime.frames import Shape, Tile, cut
 
 _CHUNK_BYTES, _CHUNK_FRAMES, _CHUNK_SIDE = 8e6, 4, 1024
-_BEST_RATIO = 1.3  # noisy floats hardly compress; integers may shrink to nothing
+_BEST_RATIO = 2  # noisy floats hardly compress; integers may shrink to nothing
 
 
 def check_store_target(target: Location, overwrite: bool) -> None:
@@ -62,8 +62,9 @@ class StoreSink(TargetSink):
         begun = layout.marks(self._place) or {}
         if work.job is not None and begun.get(layout.JOB_KEY) == work.job:
             self.done = work.progress.get("done", 0)
-        if work.target.is_local and dtype.kind == "f" and video.info.depth is None:
+        if work.target.is_local and dtype.kind == "f":
             work.need_space((self.shape[0] - self.done) * self.frame_bytes / _BEST_RATIO)
+        self.warn_of_loss(str(s) for s in video.info.streams if s.kind in ("video", "data"))
 
     def start(self, chunks: Chunks) -> Chunks:
         with writing(self.work.target):
@@ -95,8 +96,6 @@ class StoreSink(TargetSink):
             group.create_group(layout.EXTRAS)
             (self._place / layout.EXTRAS / file.name).take(file)
             info = replace(info, streams=streams, carrier=f"{layout.EXTRAS}/{file.name}")
-        lost = [s for s in self._video.info.streams if s.kind in ("video", "data")]
-        self.warn_of_loss(map(str, lost))
         group.create_array(
             layout.PIXELS,
             shape=self.shape,
