@@ -32,7 +32,7 @@ def test_an_unnamed_job_goes_with_the_original_not_with_a_workers_copy(tmp_path)
 
 
 def test_refuses_too_little_room_a_file_and_a_link(tmp_path):
-    with pytest.raises(InputError, match="needs 1.00 PiB"):
+    with pytest.raises(InputError, match="PiB of scratch space"):
         Scratch(str(tmp_path), "job").prepare(2**50)
     assert not list(tmp_path.iterdir())
     (tmp_path / "file").touch()

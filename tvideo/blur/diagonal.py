@@ -51,6 +51,7 @@ class Diagonal:
         mix = operator.blur.channel_mix
         self._channels = None if mix is None else _Factor(circulant(mix), dtype)
         self._gains = np.ones(1) if self._channels is None else self._channels.values
+        self.shape = (len(self._gains), *self._basis.values.shape)
 
     @property
     def values(self) -> np.ndarray:

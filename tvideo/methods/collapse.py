@@ -13,9 +13,10 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
-from dask.delayed import Delayed, delayed
+from dask.delayed import Delayed
 
 from tvideo.blur.diagonal import Diagonal, Separable, basis_for
 from tvideo.blur.guess import Guess
@@ -27,7 +28,7 @@ from tvideo.methods.global_task import GlobalTask, Solved, signature
 from tvideo.methods.moments import Moments, partial_sums
 from tvideo.methods.problem import Problem
 from tvideo.runtime.batches import batches, block_size, computed
-from tvideo.runtime.frames import Frames, Tile
+from tvideo.runtime.frames import Frames, Tile, on_blocks
 from tvideo.runtime.held_space import CHECKPOINT_SECONDS
 from tvideo.runtime.memory import BlockCost
 from tvideo.runtime.progress import progress_bar
@@ -46,11 +47,12 @@ class _FrameMaths:
 
     def energy(self, block: np.ndarray) -> np.ndarray:
         """The energy of each coefficient, flattened, and then the sums for `Moments`."""
-        values = self.diagonal.values
-        sums = np.zeros(values.size + 2)
+        sums = np.zeros(math.prod(self.diagonal.shape) + 2)
         for stored in block:
             frame = to_float(stored[None])
-            self.diagonal.add_energy(sums[:-2].reshape(values.shape), self._analyse(frame)[1])
+            self.diagonal.add_energy(
+                sums[:-2].reshape(self.diagonal.shape), self._analyse(frame)[1]
+            )
             sums[-2:] += partial_sums(frame)
         return sums
 
@@ -87,7 +89,9 @@ class _Filtered(Frames):
 
     def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
         (block,) = self.source.blocks(span, [self.whole_frame])
-        frames = delayed(_FrameMaths.filtered)(self.maths, block, self.gain, self.dtype)
+        frames = on_blocks(
+            partial(_FrameMaths.filtered, dtype=self.dtype), self.maths, block, self.gain
+        )
         if list(tiles) == [self.whole_frame]:
             return [frames]
         return [frames[:, :, rows, columns] for rows, columns in tiles]
@@ -148,11 +152,10 @@ def _energy(problem: Problem, maths: Delayed, cost: BlockCost) -> np.ndarray:
     name = f"energy-{signature(problem)}.npz"
     done, total = _saved(scratch.read(name) if scratch.resumable else None)
     maths, due = sent(maths), time.monotonic() + CHECKPOINT_SECONDS
-    measure = delayed(_FrameMaths.energy)
 
     def tasks_of(ordered: Frames, span: slice) -> list[Delayed]:
         (block,) = ordered.blocks(span, [frames.whole_frame])
-        return [measure(maths, block)]
+        return [on_blocks(_FrameMaths.energy, maths, block)]
 
     count, saved = frames.shape[0], False
     with progress_bar("Measuring", count, quiet=problem.options.quiet, done=done) as bar:

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tvideo.blur.operator import BlurOperator
 from tvideo.blur.pixels import full_scale, working_dtype
 from tvideo.errors import TVideoWarning
 from tvideo.krylov.result import Result, Stop
-from tvideo.methods import collapse, iteration
+from tvideo.methods import collapse, in_memory, out_of_core
 from tvideo.methods.global_task import GlobalTask
 from tvideo.methods.moments import Moments
 from tvideo.methods.problem import Problem, Restored
@@ -63,7 +64,11 @@ def restore_globally(
     problem: Problem, task: GlobalTask, expected: Mapping[Stop, str] | None = None
 ) -> Restored:
     """Solve, and warn of a stop that users should know of. `expected` ones are only reworded."""
-    solved = collapse.solve(problem, task) or iteration.solve(problem, task)
+    solved = collapse.solve(problem, task)
+    if solved is None:
+        operator = BlurOperator(problem.blur, problem.frames.shape)
+        place = in_memory if in_memory.fits(problem, task, operator) else out_of_core
+        solved = place.solve(problem, task, operator)
     result, expected = solved.result, expected or {}
     idle = solved.moments.is_constant or problem.blur.is_identity
     if result.stopped in _WARNINGS.keys() - expected.keys() and not idle:

@@ -70,7 +70,7 @@ class StoredSpace(BlockSpace):
     def each(self, task: BlockTask, domain: bool, *arguments: Any) -> list[float]:
         shape = self.blur.shape(domain=domain)
         regions = product(*map(cut, (shape[0], *shape[2:]), self.chunks(domain=domain)))
-        name = task.__name__.replace("_", "-")
+        name = task.__name__.strip("_").replace("_", "-")
         call = delayed(partial(_run, task, arguments), name=name, pure=False)
 
         def run(region: Region) -> Delayed:
