@@ -92,7 +92,8 @@ def main() -> int:
     for title, is_video in (("Table 1: colour pictures", False), ("Table 2: video", True)):
         print(f"\n{title:31}{'SNR in dB':^21}{'relative error':^16}")
         print(
-            f"{'data':10} noise  {'method':12}  paper   ours   diff   paper    ours  steps    weight  seconds"
+            f"{'data':10} noise  {'method':12}  paper   ours   diff   paper    ours"
+            "  steps    weight  seconds"
         )
         for row in table:
             if (row.data == "xylophone") == is_video:
