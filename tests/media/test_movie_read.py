@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.media.clips import CLICK, clip, ffmpeg, frames_of, times_of
-from tests.media.driver import pixels
+from tests.media.driver import convert, pixels
 from tvideo.errors import InputError
 from tvideo.media import describe, key_frames, open_source
 from tvideo.media.movie import index
@@ -56,10 +56,12 @@ def test_frames_that_an_edit_list_hides_are_not_counted(tmp_path):
 
 @pytest.mark.usefixtures("indexing")
 @pytest.mark.parametrize(
-    "name", ["a.mp4", "fast.mp4", "a.mkv", "a.ts", "packet.ts", "a.avi", "a.gif"]
+    "name", ["a.mp4", "fast.mp4", "a.mkv", "a.ts", "packet.ts", "a.avi", "a.gif", "a.y4m"]
 )
 def test_cut_off_files_are_refused_on_opening(tmp_path, name):
-    options = "-vf noise=alls=60:allf=t" + " -movflags faststart" * (name == "fast.mp4")
+    options = "-vf format=yuv420p,noise=alls=60:allf=t" + " -movflags faststart" * (
+        name == "fast.mp4"
+    )
     path = clip(tmp_path / name, options)
     size = path.stat().st_size * 6 // 10
     path.write_bytes(path.read_bytes()[: size // 188 * 188 if name == "packet.ts" else size | 1])
@@ -101,7 +103,8 @@ def test_rotation_is_applied(tmp_path):
 def test_fields_keep_their_own_colour(tmp_path):
     stripes = "geq=lum=128:cb='if(mod(Y,2),100,160)':cr=128"
     path = clip(tmp_path / "a.mkv", f'-vf "format=yuv420p,{stripes},setfield=bff" -c:v ffv1')
-    video = open_source(path)
-    blue = pixels(video)[0, 2].astype(int)
-    assert video.info.interlaced == "bff"
-    assert (blue[0::2] - blue[1::2]).min() > 110
+    convert(path, tmp_path / "b.mp4", crf=1)
+    for video in map(open_source, (path, tmp_path / "b.mp4")):
+        blue = pixels(video)[0, 2].astype(int)
+        assert video.info.interlaced == "bff"
+        assert (blue[0::2] - blue[1::2]).min() > 110

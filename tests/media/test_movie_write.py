@@ -27,7 +27,7 @@ def properties(path):
         return (
             (frame.width, frame.height, stream.sample_aspect_ratio or 1, frame.interlaced_frame),
             (frame.format.components[0].bits, frame.colorspace, frame.color_range == 2),
-            (codec.color_primaries, codec.color_trc, stream.average_rate),
+            (codec.color_primaries, codec.color_trc, stream.average_rate, stream.guessed_rate),
         )
 
 
@@ -124,6 +124,16 @@ def test_alpha_is_kept(tmp_path, suffix):
     assert video.info.has_alpha
     alpha = pixels(video)[:, 3] / np.iinfo(video.frames.dtype).max
     np.testing.assert_allclose(alpha, array[..., 3] / 255, atol=0.02)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_cameras_timecode_and_late_first_frame_are_kept(tmp_path):
+    options = "-vf setpts=PTS+0.4/TB -fps_mode passthrough -timecode 01:02:03:04"
+    source = clip(tmp_path / "a.mov", options, inputs=CLICK)
+    target = through_store(source, tmp_path / "b.mov")
+    np.testing.assert_allclose(times_of(target), times_of(source))
+    with av.open(str(target)) as file:
+        assert file.streams.video[0].metadata["timecode"] == "01:02:03:04"
 
 
 def test_hdr_metadata_is_kept(tmp_path):

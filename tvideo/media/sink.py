@@ -17,7 +17,8 @@ from tvideo.runtime.sink import Sink
 
 
 class TargetSink(Sink):
-    """
+    """A sink with a workspace beside its target.
+
     Attributes
     ----------
     scratch
@@ -94,13 +95,13 @@ class GatheringSink(TargetSink):
 
 def beyond_pixels(video: Video) -> list[str]:
     """What is lost in a target that holds pixels alone."""
-    info, steps = video.info, np.diff(video.times)
+    info = video.info
     present = {
         "chapters": info.chapters,
         "tags": info.tags,
         "pixel aspect": info.aspect != 1,
         "field order": info.interlaced,
         "HDR transfer": info.transfer in ("smpte2084", "arib-std-b67"),
-        "variable timestamps": len(steps) and np.ptp(steps) > 1.001e-3,
+        "variable timestamps": video.has_variable_rate,
     }
     return [*map(str, info.streams), *(name for name, there in present.items() if there)]

@@ -17,7 +17,8 @@ from tvideo.runtime.frames import Frames, ReadableFrames, Shape, Tile
 
 @dataclass(eq=False)
 class StoredFrames(ReadableFrames):
-    """
+    """Frames behind a path or URL.
+
     Attributes
     ----------
     version

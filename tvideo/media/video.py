@@ -123,7 +123,8 @@ class VideoInfo:
 
 @dataclass(frozen=True, eq=False)
 class Video:
-    """
+    """An opened source, or a result made from one.
+
     Attributes
     ----------
     frames
@@ -149,7 +150,13 @@ class Video:
 
     @property
     def colours(self) -> int:
+        """The channels that are not alpha."""
         return self.frames.shape[1] - self.info.has_alpha
+
+    @property
+    def has_variable_rate(self) -> bool:
+        """Beyond the rounding to milliseconds that some containers do."""
+        return len(self.times) > 2 and bool(np.ptp(np.diff(self.times)) > 1.001e-3)
 
 
 def regular_times(count: int, rate: Fraction) -> np.ndarray:
@@ -169,7 +176,7 @@ def nearest_rate(per_second: float) -> Fraction:
 def describe(video: Video) -> dict[str, Any]:
     """The facts about a video, ready for JSON."""
     count, channels, height, width = video.frames.shape
-    info, steps = video.info, np.diff(video.times)
+    info = video.info
     named = "container codec pixel_format bit_rate has_alpha interlaced"
     return {
         "frames": count,
@@ -180,7 +187,7 @@ def describe(video: Video) -> dict[str, Any]:
         "bit_depth": info.depth,
         "fps": float(info.rate),
         "rate": str(info.rate),
-        "variable_rate": bool(count > 2 and np.ptp(steps) > 1.001e-3),
+        "variable_rate": video.has_variable_rate,
         "duration": round(video.end - float(video.times[0]), 6),
         "pixel_aspect": str(info.aspect),
         **{name: getattr(info, name) for name in named.split()},

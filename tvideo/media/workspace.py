@@ -19,7 +19,8 @@ _RECORD = "job.json"
 
 
 class Workspace:
-    """
+    """One job's hold on a target.
+
     Attributes
     ----------
     folder

@@ -30,14 +30,15 @@ _QSCALE = ("mpeg4", "mpeg2video", "mpeg1video", "mjpeg", "libxvid")
 _LOSSLESS = ("ffv1", "png", "qtrle", "huffyuv", "ffvhuff", "utvideo", "magicyuv", "rawvideo")
 _FIELD_CODERS = ("libx264", "mpeg2video", "mpeg4", "prores_ks", "prores_aw", "dnxhd")
 _DELIVERY_CODECS = ("h264", "hevc", "vp9", "av1")
-# Frames that an encoder holds, by preset, measured in RGB frames of the source.
+# Frames that an encoder holds, by preset, counted in RGB frames.
 _HELD_FRAMES = {"ultrafast": 12, "superfast": 30, "veryfast": 42, "faster": 58, "fast": 68}
 _LARGE_FRAME = 4096 * 2304
 
 
 @dataclass(frozen=True)
 class Encoding:
-    """
+    """How frames become packets.
+
     Attributes
     ----------
     planes
@@ -68,7 +69,7 @@ def choose_encoding(video: Video, suffix: str, options: Options) -> Encoding:
             f"A video file cannot hold {channels} channels; write a .zarr, .npy or .tif instead."
         )
     alpha, depth = channels in (2, 4), min(info.depth or 8, 16)
-    encoder = _encoder(muxer, options.codec, info, alpha, depth)
+    encoder = _encoder(muxer, options.codec, video, alpha, depth)
     if muxer == "gif":  # kept exact until the palettes are made
         form = pixel_formats()["bgra" if alpha else "bgr0"]
     else:
@@ -104,14 +105,15 @@ def choose_encoding(video: Video, suffix: str, options: Options) -> Encoding:
         planes,
         tuple(colour.encoding_filters(written, (height, width))),
         tuple(before),
-        ("-c:v", encoder, *_quality(encoder, options), *_tuning(encoder, written, height * width)),
+        ("-c:v", encoder, *_quality(encoder, options), *_tuning(encoder, written, video)),
         (*(name for name, is_lost in lost.items() if is_lost), *info.left_behind),
         memory,
         overlap=2 * memory < (options.memory or 4e9) / 3,
     )
 
 
-def _encoder(muxer: str, codec: str | None, info: VideoInfo, alpha: bool, depth: int) -> str:
+def _encoder(muxer: str, codec: str | None, video: Video, alpha: bool, depth: int) -> str:
+    info = video.info
     if muxer == "gif":
         if codec not in (None, "gif"):
             raise InputError(f"A GIF cannot hold --codec {codec}; leave it out.")
@@ -130,8 +132,9 @@ def _encoder(muxer: str, codec: str | None, info: VideoInfo, alpha: bool, depth:
         return "prores_ks"
     if muxer == "matroska" and (alpha or depth > 12):
         return "ffv1"
-    # Few players take 10-bit H.264, and x265 does not code fields.
-    return "libx265" if depth > 8 and not info.interlaced and muxer != "avi" else "libx264"
+    # Few players take 10-bit H.264, but x265 codes neither fields nor tiny frames.
+    suits_x265 = not info.interlaced and muxer != "avi" and min(video.frames.shape[2:]) >= 32
+    return "libx265" if depth > 8 and suits_x265 else "libx264"
 
 
 def _pixel_format(encoder: str, muxer: str, video: Video, alpha: bool, depth: int) -> PixelFormat:
@@ -222,13 +225,16 @@ def _quality(encoder: str, options: Options) -> list[str]:
     return arguments + (["-preset", preset] if preset else [])
 
 
-def _tuning(encoder: str, info: VideoInfo, area: int) -> list[str]:
+def _tuning(encoder: str, info: VideoInfo, video: Video) -> list[str]:
+    area = video.frames.shape[2] * video.frames.shape[3]
     is_large = area > _LARGE_FRAME  # a long look ahead would take gigabytes
     lean = ":rc-lookahead=4:sync-lookahead=0:bframes=0:ref=1:sliced-threads=1" if is_large else ""
+    # Every segment gets the same headers, and they state the rate where there is one.
+    x264 = ["-x264-params", f"stitchable=1:force-cfr={int(not video.has_variable_rate)}{lean}"]
     prores = "4444" if "444" in str(info.pixel_format) else "hq"
     arguments = {
-        "libx264": ["-x264-params", f"stitchable=1{lean}"],  # every segment gets the same headers
-        "libx264rgb": ["-x264-params", f"stitchable=1{lean}"],
+        "libx264": x264,
+        "libx264rgb": x264,
         "libx265": ["-x265-params", f"log-level=error:open-gop=0:info=0:pools={threads()}"],
         "libvpx-vp9": ["-row-mt", "1"],
         "libvpx": ["-auto-alt-ref", "0"],

@@ -17,13 +17,14 @@ from tvideo.media.movie.process import threads
 from tvideo.media.stored import StoredFrames
 from tvideo.runtime.frames import Frames, Tile, as_block, extent
 
-_PROCESS_BYTES = 45e6
-_HELD_FRAMES = 12  # references, and those queued between ffmpeg's threads
+_PROCESS_BYTES = 50e6
+_HELD_FRAMES = 16  # references, and those queued between ffmpeg's threads
 
 
 @dataclass(eq=False)
 class MovieFrames(StoredFrames):
-    """
+    """An indexed video file.
+
     Attributes
     ----------
     ticks, keys

@@ -8,8 +8,8 @@ from typing import Any
 from tvideo.media.movie.process import FfmpegError, run
 from tvideo.media.video import Stream
 
-_STREAM = re.compile(r"  Stream #0:(\d+)(?:\[\w+\])?(?:\((\w+)\))?[^:]*: (\w+): (\w+)(.*)")
-_TAG = re.compile(r"( {4}| {6})(\S.*?) *: (.*)")
+_STREAM = re.compile(r" +Stream #0:(\d+)(?:\[\w+\])?(?:\((\w+)\))?[^:]*: (\w+): (\w+)(.*)")
+_TAG = re.compile(r"( {4,})(\S.*?) *: (.*)")
 _BOOKKEEPING = re.compile(
     r"major_brand|minor_version|compatible_brands|encoder.*|handler_name|vendor_id|duration.*"
     r"|_statistics.*|bps.*|number_of.*|alpha_mode|software",
@@ -43,6 +43,7 @@ class Header:
     container: str = ""
     start: float = 0.0
     chapters: int = 0
+    is_tiled: bool = False
     tags: dict[str, str] = field(default_factory=dict)
     tracks: list[Track] = field(default_factory=list)
     complaints: list[str] = field(default_factory=list)
@@ -78,12 +79,15 @@ def read_header(name: str) -> Header:
         elif match := _STREAM.match(line):
             header.tracks.append(_track(match))
             tags = header.tracks[-1].tags
-        elif line.strip() == "Side data:":
+        elif re.match(r" +(Side data:|Program |Stream group )", line):
+            header.is_tiled |= "Tile Grid" in line
             tags = {}
         elif (match := _TAG.match(line)) and not _BOOKKEEPING.fullmatch(match[2]):
             tags[match[2]] = match[3]
         elif header.tracks:
             header.tracks[-1].summary += "\n" + line
+    # Those in a group, such as a picture and its timecode, are listed out of turn.
+    header.tracks = sorted({t.index: t for t in header.tracks}.values(), key=lambda t: t.index)
     return header
 
 

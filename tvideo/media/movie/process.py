@@ -72,7 +72,8 @@ class Ffmpeg:
                 stderr=subprocess.DEVNULL,
                 **apart,
             )
-        self.stdin, self.stdout = self._process.stdin, self._process.stdout
+        self.stdin: Any = self._process.stdin
+        self.stdout: Any = self._process.stdout
         if sys.platform == "linux":
             import fcntl
 

@@ -31,10 +31,11 @@ def open_movie(location: Location) -> Video:
         track = _picture_track(header, location)
         _check_ending(header, location)
         index = build_index(name, location, header, track)
+        _check_y4m_ending(header, location, index)
         first = index.opening.first[0]
         form = pixel_formats()[first.pixel_format]
         has_alpha = form.has_alpha
-        if track.codec == "gif" or form.name == "pal8":  # always decoded with alpha
+        if form.name == "pal8" or track.codec in ("gif", "webp_anim"):  # always decoded with alpha
             has_alpha = _is_ever_transparent(name, track)
     times, timing = _timing(header, track, index)
     info = VideoInfo(
@@ -90,6 +91,8 @@ def _picture_track(header: Header, location: Location) -> Track:
         raise InputError(
             f"{location} is not a video or picture that can be read; check that it is whole."
         )
+    if header.is_tiled:
+        raise InputError(f"{location} is a picture stored in tiles; export it as PNG or JPEG.")
     for track in header.tracks:
         if track.kind == "video" and not track.find(r"(timed thumbnails)"):
             return track
@@ -111,6 +114,15 @@ def _check_ending(header: Header, location: Location) -> None:
     }
     if not whole.get(header.container, True):
         raise damaged(location, "it ends in the middle of its data")
+
+
+def _check_y4m_ending(header: Header, location: Location, index: Index) -> None:
+    """A whole file ends one frame's length after a frame's heading."""
+    if header.container == "yuv4mpegpipe":
+        with location.open() as file:
+            file.seek(location.size() - index.packets.size // len(index.ticks) - 1)
+            if file.read(1) != b"\n":
+                raise damaged(location, "its last frame is incomplete")
 
 
 def _is_ever_transparent(name: str, track: Track) -> bool:

@@ -52,7 +52,9 @@ class MovieSink(GatheringSink):
         muxer = _SEGMENT_MUXERS.get(encoding.muxer, encoding.muxer)
         arguments: list[object] = [*encoding.before, "-threads", 1, "-i", "-"]
         arguments += ["-/filter:v", script.name, *encoding.after]
-        arguments += ["-fps_mode", "passthrough", "-enc_time_base", self._clock.unit]
+        counts_frames = encoding.encoder in ("mpeg1video", "mpeg2video")
+        unit = 1 / self._join.info.rate if counts_frames else self._clock.unit
+        arguments += ["-fps_mode", "passthrough", "-enc_time_base", unit]
         if not self._clock.is_steady or muxer == "avi":
             arguments += ["-bf", 0]
         if muxer in ("mp4", "mov"):
@@ -81,7 +83,8 @@ class MovieSink(GatheringSink):
             codecs = extras.choose_codecs(streams, self._encoding.muxer, join.cut, works)
             self._join = replace(join, codecs=codecs)
             self._join.write([(segment, 1)], file, trial=True)
-        kept = {key.lower() for key in read_header(f"file:{file}").tags}
+        made = read_header(f"file:{file}")
+        kept = {key.lower() for key in (*made.tags, *made.tracks[0].tags)}
         tags = [key for key in info.tags if key.lower() not in kept and key[-4:-3] != "-"]
         holds_chapters = self._encoding.muxer in ("mp4", "mov", "matroska", "webm")
         lost = {
