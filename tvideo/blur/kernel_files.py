@@ -125,23 +125,25 @@ def _read_picture(path: Path) -> np.ndarray:
         if getattr(picture, "n_frames", 1) > 1:
             raise InputError("The picture has several frames; save the kernel alone.")
         layout = str(picture.tile[0].args) if picture.tile else ""
-        if picture.mode in ("RGB", "RGBA") and (";16" in layout or "65535" in layout):
-            return _read_deep_colour(path, picture.size, grey="LA" in layout)
+        is_deep = ";16" in layout or "65535" in layout
+        if picture.format in ("PNG", "PPM") and picture.mode.startswith("RGB") and is_deep:
+            return _read_deep_colour(path, picture, grey="LA" in layout)
         turned = ImageOps.exif_transpose(picture)
         is_plain = turned.mode in ("1", "L", "F") or turned.mode.startswith("I")
         return np.asarray(turned if is_plain else turned.convert("RGBA"))
 
 
-def _read_deep_colour(path: Path, size: tuple[int, int], *, grey: bool) -> np.ndarray:
+def _read_deep_colour(path: Path, picture: Image.Image, *, grey: bool) -> np.ndarray:
     """Pillow keeps only 8 bits of 16-bit colour, which would lose a kernel's faint taps."""
     from imageio_ffmpeg import get_ffmpeg_exe
 
-    command = [get_ffmpeg_exe(), "-v", "error", "-xerror", "-f", "image2pipe", "-i", "pipe:0"]
+    container = f"{picture.format}_pipe".lower()
+    command = [get_ffmpeg_exe(), "-v", "error", "-xerror", "-f", container, "-i", "pipe:0"]
     command += ["-pix_fmt", "ya16le" if grey else "rgba64le", "-f", "rawvideo", "pipe:1"]
     decoded = subprocess.run(command, input=path.read_bytes(), capture_output=True, check=False)
     if decoded.returncode or not decoded.stdout:
         raise InputError("The picture is damaged; save it again.")
-    return np.frombuffer(decoded.stdout, "<u2").reshape(size[1], size[0], 2 if grey else 4)
+    return np.frombuffer(decoded.stdout, "<u2").reshape(picture.height, picture.width, -1)
 
 
 def _grey(picture: np.ndarray) -> np.ndarray:

@@ -13,6 +13,8 @@ from tvideo.errors import InputError, TVideoWarning
 _DELIMITERS = (";", "\t", " ", "|", ",")  # on a tie the comma loses: it may be a decimal mark
 _NUMBER = re.compile(r"[+-]?((\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?(?<!,)|nan|inf(inity)?)", re.I)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_SHEET_ERROR = r"#(N/A|NV|[A-Z/0]+[!?]|#+(?=[,;\t]))"
+_COMMENT = re.compile(rf"\s*(?!{_SHEET_ERROR})(#|%|//)")
 _PLAIN = str.maketrans(
     {"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " "}
     | dict.fromkeys("[]{}\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\x1a", "")
@@ -34,7 +36,7 @@ def parse_table(content: bytes) -> np.ndarray:
     lines = [
         (number, line)
         for number, line in enumerate(_decoded(content).translate(_PLAIN).splitlines(), 1)
-        if line.strip() and not line.lstrip().startswith(("#", "%", "//"))
+        if line.strip() and not _COMMENT.match(line)
     ]
     sample = lines[:: len(lines) // _SAMPLED_LINES + 1]
     delimiter = max(_DELIMITERS, key=lambda d: sum(row.numbers for row in _split(sample, d)))
@@ -43,7 +45,7 @@ def parse_table(content: bytes) -> np.ndarray:
     _check_cells(body)
     if delimiter == ",":
         _check_commas_part_numbers(body)
-    _check_decimal_marks(body)
+    _check_decimal_marks(body, delimiter)
     return np.array([[float(cell.replace(",", ".")) for cell in row.cells] for row in body])
 
 
@@ -80,7 +82,7 @@ def _header_and_body(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
     data = [
         index
         for index, (row, count) in enumerate(zip(rows, counts, strict=True))
-        if 2 * count > sum(map(bool, row.cells)) or _NUMBER.fullmatch(row.cells[0])
+        if 2 * count > sum(map(bool, row.cells)) or _starts_like_data(row)
         if count > 1 or len(row.cells) >= max(counts) or not any(row.cells[1:])
     ]
     if not data:
@@ -89,6 +91,10 @@ def _header_and_body(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
     while not any(row.cells[0] for row in body):  # the table starts in a later column
         header, body = header[1:], [_Row(row.line, row.cells[1:]) for row in body]
     return header, body
+
+
+def _starts_like_data(row: _Row) -> bool:
+    return bool(_NUMBER.fullmatch(row.cells[0]) or re.match(_SHEET_ERROR, row.cells[0]))
 
 
 def _without_labels(header: list[str], body: list[_Row]) -> list[_Row]:
@@ -149,16 +155,19 @@ def _check_commas_part_numbers(body: list[_Row]) -> None:
         )
 
 
-def _check_decimal_marks(body: list[_Row]) -> None:
+def _check_decimal_marks(body: list[_Row], delimiter: str) -> None:
     """`1,234` beside `987` or `0.5` is about one, or about a thousand."""
     cells = [(row.line, cell) for row in body for cell in row.cells]
-    with_comma = [(line, cell) for line, cell in cells if "," in cell]
-    doubtful = [(line, cell) for line, cell in with_comma if _GROUPED.fullmatch(cell)]
-    with_point = [(line, cell) for line, cell in cells if "." in cell]
-    if with_comma and with_point:
-        doubtful += [(line, cell) for line, cell in with_point if _GROUPED.fullmatch(cell)]
-    elif len(doubtful) < len(with_comma) or not any(c.isdigit() and int(c) for _, c in cells):
-        return
+    marked = {mark: [(line, cell) for line, cell in cells if mark in cell] for mark in ",."}
+    has_other_scale = all(marked.values()) or any(c.isdigit() and int(c) for _, c in cells)
+    # Points group thousands only where commas are decimal marks, as semicolons suggest.
+    suspects = ",." if delimiter == ";" or marked[","] else ","
+    doubtful = [
+        place
+        for mark in suspects
+        if has_other_scale and all(_GROUPED.fullmatch(cell) for _, cell in marked[mark])
+        for place in marked[mark]
+    ]
     if doubtful:
         raise InputError(
             "In line {}, {} may be a fraction or thousands; write decimal points, and no "
