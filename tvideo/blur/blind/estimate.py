@@ -105,8 +105,8 @@ def _reconciled(whole: Verdict, stretches: list[Candidate]) -> BlurEstimate:
     others = [blur for blur in others if whole.shares[blur] >= _WORTH_TRYING]
     if any(a.clearly_differs(b) for a in stretches for b in stretches):
         # A smear is no part of any other blur, so undoing it would harm the other stretches.
-        mildest = min([best, *stretches], key=lambda blur: blur.width)
-        safe = SHARP if mildest.kind == "motion" else mildest
+        mildest = min(stretches, key=lambda blur: blur.width)
+        safe = SHARP if best == SHARP or mildest.kind == "motion" else mildest
         note = (
             f"The blur changes over the video ({', then '.join(map(str, stretches))}), so the "
             "estimate leans to less sharpening; restore each part by itself with --frames."

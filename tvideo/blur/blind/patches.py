@@ -12,7 +12,7 @@ SMALLEST_SIDE = 32
 
 _SIDES = (128, 96, 64, 48, SMALLEST_SIDE)
 _MOST_PATCHES = 160
-_LUMA = np.float32([0.299, 0.587, 0.114])  # the plane that codecs keep at full resolution
+_LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # what codecs keep at full resolution
 _LEAST_DETAIL = 1e-5  # what rounding leaves of a plain slope
 
 

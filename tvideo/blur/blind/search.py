@@ -13,6 +13,7 @@ from tvideo.blur.blind.spectrum import Band, Spectrum
 
 _SHORTEST_LAG = 3
 _LONGEST_LAG = 0.48  # of a patch's side
+_VISIBLE = 0.9
 _PLAIN_STRETCH = 0.05  # advantage of an oval fall-off over a round one
 
 
@@ -39,6 +40,8 @@ def best_of_each_kind(spectrum: Spectrum) -> tuple[float, Match, Match]:
     variance = gaussian.variance
     if advantage(oval) > _PLAIN_STRETCH:  # a round kernel must not exceed the narrow axis
         variance = min(variance, max(oval.variance - abs(oval.stretch), 0))
+    if gaussian.signal_share.max() < _VISIBLE:  # as flat as noise: any variance would fit
+        variance = 0
     length, angle = cmath.polar(complex(*motion.shape))
     return (
         math.sqrt(variance),
@@ -57,8 +60,8 @@ def _round_fit(spectrum: Spectrum) -> Fit:
 
 
 def _disk_response(band: Band, shape: np.ndarray) -> np.ndarray:
-    phase = 2 * math.pi * abs(float(shape[0])) * np.hypot(band.grid_right, band.grid_up) + 1e-6
-    return band.as_seen((2 * special.j1(phase) / phase) ** 2)
+    phase = 2 * math.pi * abs(float(shape[0])) * band.rings + 1e-6
+    return band.as_seen(((2 * special.j1(phase) / phase) ** 2)[band.ring_of_bin])
 
 
 def _motion_response(band: Band, shape: np.ndarray) -> np.ndarray:

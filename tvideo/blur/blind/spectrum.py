@@ -22,6 +22,8 @@ class Band:
         Frequencies of the whole transform, in cycles a pixel, as seen on screen.
     right, up, radius, angle
         The same for the fitted bins alone.
+    rings, ring_of_bin
+        The whole transform's distinct radii, and which of them each bin has.
     weights
         Sum to 1, and fall with frequency so that the many fine bins do not drown the coarse.
     """
@@ -32,6 +34,7 @@ class Band:
         self.grid_up = -fft.fftfreq(side).astype(np.float32)[:, None]
         right, up = np.broadcast_arrays(self.grid_right, self.grid_up)
         radius = np.hypot(right, up)
+        self.rings, self.ring_of_bin = np.unique(radius, return_inverse=True)
         self.mask = (radius * side > _LOWEST_BIN) & (radius < _HIGHEST_FREQUENCY)
         self.mask &= (right > 0) | (up > 0)
         self.right, self.up, self.radius = right[self.mask], up[self.mask], radius[self.mask]
