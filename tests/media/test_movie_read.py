@@ -100,6 +100,12 @@ def test_rotation_is_applied(tmp_path):
     assert (describe(turned)["width"], describe(turned)["frames"]) == (48, 20)
 
 
+def test_a_cameras_crop_mark_is_named_and_not_applied(shared_data):
+    video = open_source(shared_data / "formats" / "interlaced_anamorphic.mov")
+    assert video.frames.shape == (25, 3, 1080, 1440)
+    assert video.info.left_behind == ("clean-aperture crop mark",)
+
+
 def test_fields_keep_their_own_colour(tmp_path):
     stripes = "geq=lum=128:cb='if(mod(Y,2),100,160)':cr=128"
     path = clip(tmp_path / "a.mkv", f'-vf "format=yuv420p,{stripes},setfield=bff" -c:v ffv1')

@@ -51,7 +51,7 @@ def checked(block: np.ndarray, corner: tuple[int, ...], name: object) -> np.ndar
     for number, frame in enumerate(block):
         if not np.isfinite(frame).all():
             place = np.unravel_index(np.argmin(np.isfinite(frame)), frame.shape)
-            time, channel, row, column = np.add((number, *place), corner)
+            time, channel, row, column = np.array([number, *place]) + corner
             raise InputError(
                 f"{name} has {'NaN' if np.isnan(frame[place]) else 'infinity'} at frame {time}, "
                 f"row {row}, column {column}, channel {channel}; replace it with a finite value."

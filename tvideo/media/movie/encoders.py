@@ -74,7 +74,7 @@ def choose_encoding(video: Video, suffix: str, options: Options) -> Encoding:
         form = pixel_formats()["bgra" if alpha else "bgr0"]
     else:
         form = _pixel_format(encoder, muxer, video, alpha, depth)
-    planes = (0, 0, 0) if channels <= 2 else colour.RGB
+    planes: tuple[int, ...] = (0, 0, 0) if channels <= 2 else colour.RGB
     if form.family == "grey":
         planes = colour.GREY
     elif alpha and form.has_alpha:

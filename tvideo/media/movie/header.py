@@ -68,7 +68,7 @@ def read_header(name: str) -> Header:
 
     with suppress(FfmpegError):  # it always ends by asking for an output
         run(["-i", name], listen)
-    tags = header.tags
+    tags: dict[str, str] | None = header.tags
     for line in lines:
         if match := re.match(r"Input #0, (\w+)", line):
             header.container = match[1]
@@ -81,8 +81,12 @@ def read_header(name: str) -> Header:
             tags = header.tracks[-1].tags
         elif re.match(r" +(Side data:|Program |Stream group )", line):
             header.is_tiled |= "Tile Grid" in line
-            tags = {}
-        elif (match := _TAG.match(line)) and not _BOOKKEEPING.fullmatch(match[2]):
+            tags = None  # what follows describes the track, and is no tag
+        elif (
+            tags is not None
+            and (match := _TAG.match(line))
+            and not _BOOKKEEPING.fullmatch(match[2])
+        ):
             tags[match[2]] = match[3]
         elif header.tracks:
             header.tracks[-1].summary += "\n" + line

@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import imageio_ffmpeg
 
@@ -72,12 +72,12 @@ class Ffmpeg:
                 stderr=subprocess.DEVNULL,
                 **apart,
             )
-        self.stdin: Any = self._process.stdin
-        self.stdout: Any = self._process.stdout
+        self.stdin = cast(io.FileIO, self._process.stdin)
+        self.stdout = cast(io.FileIO, self._process.stdout)
         if sys.platform == "linux":
             import fcntl
 
-            for pipe in (self.stdin, self.stdout):
+            for pipe in (self.stdin.fileno(), self.stdout.fileno()):
                 with suppress(OSError):
                     fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
         self._errors: deque[str] = deque(maxlen=20)

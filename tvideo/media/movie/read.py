@@ -152,7 +152,7 @@ def _timing(header: Header, track: Track, index: Index) -> tuple[np.ndarray, dic
         if abs((len(times) - 1) * (1 / mean - 1 / rate)) > max(1.5 * unit, 0.5 / rate):
             rate = nearest_rate(float(mean))
     last = float(index.packets.last_duration * index.packets.time_base)
-    if last <= 0 or abs(last - 1 / rate) <= min(unit, 1e-3):
+    if last <= 0 or abs(last - 1 / rate) <= min(float(unit), 1e-3):
         last = float(1 / rate)
     return times, {
         "rate": rate,

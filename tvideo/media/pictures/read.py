@@ -105,7 +105,8 @@ def open_sequence(location: Location) -> Video:
 
 def _open(location: Location, files: list[Location]) -> Video:
     first, info = _load(files[0])
-    shape = (len(files), *first.shape)
+    channels, height, width = first.shape
+    shape = (len(files), channels, height, width)
     check_shape(shape, location)
     listed = {} if files[0].is_local or len(files) == 1 else files[0].parent.versions()
     version = digest([(file.name, listed.get(file.name) or file.version()) for file in files])

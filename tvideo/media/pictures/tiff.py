@@ -92,7 +92,7 @@ class _PagedFrames(StoredFrames):
     pages: np.ndarray
 
     def load(self, span: slice, tile: Tile) -> np.ndarray:
-        index = region(self.layout, span, tile)
+        index: Any = region(self.layout, span, tile)
         numbers, inner = self.pages[*index[: self.pages.ndim], ...], index[self.pages.ndim :]
         with _opened(self.location) as tiff:
             parts = [_page_pixels(tiff, int(n), self.location)[inner].copy() for n in numbers.flat]
@@ -142,7 +142,7 @@ def open_tiff(location: Location, axes: str | None) -> Video:
 
 
 def _info(tiff: Any, page: Any, names: str, stored: np.dtype, layout: str) -> VideoInfo:
-    kept = {"dtype": pixel_type(stored, "").name, "axes": names}
+    kept: dict[str, Any] = {"dtype": pixel_type(stored, "").name, "axes": names}
     kept["rgb"] = page.photometric != PHOTOMETRIC.MINISBLACK and "S" in names
     if "XResolution" in page.tags and min(page.resolution) > 0:
         kept |= {"resolution": list(page.resolution), "unit": int(page.resolutionunit)}

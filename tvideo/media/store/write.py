@@ -54,7 +54,8 @@ class StoreSink(TargetSink):
 
     def __init__(self, work: Workspace, video: Video, dtype: np.dtype) -> None:
         super().__init__(work, video, dtype)
-        self._video, self._array = video, None
+        self._video = video
+        self._array: zarr.Array | None = None
         self.worker_check = Visible(work.record)
         old, aside = layout.marks(work.target), work.folder / "new.zarr"
         replacing = (old is not None and not _is_unfinished(old)) or aside.exists()
