@@ -24,7 +24,7 @@ def test_both_tables_are_reproduced(shared_data):
     [
         ("gaussian:2,3", {"method": "golub-kahan", "relative_noise": 1e-3}, "collapse"),
         ("gaussian:2,3", {"method": "gmres", "restart": 4, "cycles": 4}, "collapse"),
-        ("disk:4", {"method": "golub-kahan", "relative_noise": 3e-2}, "iteration"),
+        ("disk:4", {"method": "golub-kahan", "relative_noise": 6e-2}, "iteration"),
     ],
 )
 def test_the_xylophone_is_the_same_on_two_workers(
