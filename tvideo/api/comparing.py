@@ -21,7 +21,7 @@ from tvideo.runtime.sink import Sink
 
 @dataclass(frozen=True)
 class Comparison:
-    """On the pixel scale, unclipped. `snr` and `relative_error` are the paper's; ratios are in dB."""
+    """On the pixel scale, unclipped. `snr` and `relative_error` are the paper's. Ratios in dB."""
 
     snr: float
     relative_error: float

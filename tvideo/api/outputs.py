@@ -10,13 +10,17 @@ from tvideo.errors import InputError, TVideoError
 class SmallFile:
     """A file that is checked before the work, and appears whole after it."""
 
-    def __init__(self, path: str | os.PathLike[str], overwrite: bool, *others: object) -> None:
+    def __init__(
+        self, path: str | os.PathLike[str], overwrite: bool, *others: object, suffix: str = ""
+    ) -> None:
         """`others` are what the job reads or writes besides; this file may be none of them."""
         if "://" in os.fspath(path):
             raise InputError(
                 "A report or sheet is written on this machine; give a path, not a URL."
             )
         self.path = Path(path).expanduser().resolve()
+        if not self.path.name.lower().endswith(suffix):
+            raise InputError(f"{path} would be a {suffix} file; end its name so.")
         for other in others:
             if isinstance(other, str | os.PathLike) and self.path.is_relative_to(
                 Path(other).resolve()

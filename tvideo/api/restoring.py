@@ -47,9 +47,11 @@ def restore(video: Source, blur: BlurSpec = "auto", **options: Any) -> Result:
     """
     with job_for(video, Options.from_keywords(options)) as job:
         dtype = working_dtype(job.video.frames.dtype)
-        done = _restoration(job, _given(job, blur), dtype, Scratch(job.options.scratch, None))
+        done = restoration(job, _given(job, blur), dtype, Scratch(job.options.scratch, None))
         restored = job.answer(done.frames, done.cost, "Restoring")
-        return Result(restored, done.report, done.blur.kernel, job.video, job.options.axes)
+        return Result(
+            restored, done.report, done.blur.kernel, _source=job.video, _axes=job.options.axes
+        )
 
 
 def restore_file(
@@ -71,7 +73,7 @@ def restore_file(
         given = _given(job, blur)
         dtype = working_dtype(job.video.frames.dtype)
         with job.target(target, dtype, "restore", given and given.kernel) as out:
-            done = _restoration(out.job, given, out.sink.dtype, out.scratch)
+            done = restoration(out.job, given, out.sink.dtype, out.scratch)
             out.write(done.frames, done.cost, "Restoring", done.readers)
     if record:
         record.write(done.report.to_json().encode() + b"\n")
@@ -79,7 +81,7 @@ def restore_file(
 
 
 @dataclass(frozen=True)
-class _Restoration:
+class Restoration:
     frames: Frames
     cost: BlockCost
     readers: int
@@ -93,7 +95,7 @@ def _given(job: Job, spec: BlurSpec) -> Blur | None:
     return None if is_auto(spec) else blur
 
 
-def _restoration(job: Job, blur: Blur | None, dtype: np.dtype, scratch: Scratch) -> _Restoration:
+def restoration(job: Job, blur: Blur | None, dtype: np.dtype, scratch: Scratch) -> Restoration:
     options, video, estimate = job.options, job.video, None
     if blur is None:
         estimate = find_blur(video)
@@ -135,7 +137,7 @@ def _restoration(job: Job, blur: Blur | None, dtype: np.dtype, scratch: Scratch)
         picture=(rows.start, rows.stop, columns.start, columns.stop),
     )
     whole, cost = picture.put_back(restored.frames, restored.cost)
-    return _Restoration(whole, cost, 1 + picture.is_cropped, blur, report)
+    return Restoration(whole, cost, 1 + picture.is_cropped, blur, report)
 
 
 def _method(name: str) -> Method:

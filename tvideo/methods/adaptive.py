@@ -16,14 +16,12 @@ from tvideo.methods.slices.design import Design
 from tvideo.methods.slices.graph import restore_by_windows
 from tvideo.methods.slices.local import LocalGain
 from tvideo.methods.slices.solver import WindowSolver
-from tvideo.methods.slices.transform import Transform
+from tvideo.methods.slices.transform import Transform, as_rows, as_terms, cache_strips
 from tvideo.methods.slices.weights import Slices, penalty
-from tvideo.runtime.frames import cut
 
 _BOLD, _CAUTIOUS = 0.5, 4.0  # times a slice's own weight
 _GHOST_LIMIT = 8.0  # no bold weight is heavier than this times that of a lone frame
 _NOISE = 1.0
-_STRIP_VALUES = 65_536  # what a core's cache holds through several passes
 
 
 def restore(problem: Problem) -> Restored:
@@ -42,8 +40,7 @@ class _Direct(WindowSolver):
         self._planes = np.empty(
             (channels + 1, transform.size[0], transform.padded[1]), design.dtype
         )
-        # Once for the real and once for the imaginary part, so that all arithmetic is real.
-        self._terms = np.stack([transform.response, transform.penalty]).reshape(2, -1).repeat(2, 1)
+        self._terms = as_terms(transform.response, transform.penalty)
         self._gain = LocalGain(design.rule.cutoff)
 
     @staticmethod
@@ -84,13 +81,12 @@ class _Direct(WindowSolver):
         wanted: list[tuple[int, np.ndarray]],
     ) -> None:
         dtype, length = self.design.dtype, len(ring)
-        frames = ring.view(dtype).reshape(length, -1)
-        sums = self._sums.view(dtype).reshape(len(self._sums), length, -1)
+        frames, sums = as_rows(ring), [as_rows(each) for each in self._sums]
         basis, synthesis = basis.astype(dtype), synthesis.astype(dtype)
         factors = [(to, np.stack([np.ones(length), w], 1).astype(dtype)) for to, w in wanted]
-        for strip in cut(frames.shape[1], _STRIP_VALUES // length):
+        for strip in cache_strips(frames):
             slices = basis @ frames[:, strip]
             for to, factor in factors:
                 solved = factor @ self._terms[:, strip]
                 np.divide(slices, solved, out=solved)
-                sums[to, :, strip] += synthesis @ solved
+                sums[to][:, strip] += synthesis @ solved

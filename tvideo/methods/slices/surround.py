@@ -8,8 +8,9 @@ from tvideo.blur.halo import Window, located
 from tvideo.blur.model import Blur
 from tvideo.blur.pixels import to_float
 from tvideo.blur.stencil import Stencil
-from tvideo.methods.slices.local import CELL
 from tvideo.runtime.frames import Tile
+
+_ALIGNMENT = 8  # every tile must place the cells and blocks of local filters alike
 
 
 class Surround:
@@ -77,6 +78,5 @@ class Surround:
 
 
 def _held(part: slice, length: int, halo: int, known: bool) -> slice:
-    # Every tile must place the cells of local statistics alike.
-    start, stop = (part.start - halo) // CELL * CELL, part.stop + halo
+    start, stop = (part.start - halo) // _ALIGNMENT * _ALIGNMENT, part.stop + halo
     return slice(start, stop) if known else slice(max(start, 0), min(stop, length))

@@ -92,5 +92,19 @@ class Transform:
         return cut(self.size[0] if rows is None else rows, height)
 
 
+def as_rows(planes: np.ndarray) -> np.ndarray:
+    """A view with a row of real values for each plane, for matrices to act on."""
+    return planes.view(planes.real.dtype).reshape(len(planes), -1)
+
+
+def as_terms(*tables: np.ndarray) -> np.ndarray:
+    """Real tables as rows that match `as_rows` of a spectrum: each value twice."""
+    return np.stack(tables).reshape(len(tables), -1).repeat(2, axis=1)
+
+
+def cache_strips(rows: np.ndarray) -> list[slice]:
+    return cut(rows.shape[1], max(_STRIP_VALUES // 2 // len(rows) // 64 * 64, 64))
+
+
 def _mixed(mix: np.ndarray, planes: np.ndarray) -> np.ndarray:
     return (mix @ planes.reshape(len(planes), -1)).reshape(planes.shape)

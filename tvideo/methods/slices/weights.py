@@ -106,6 +106,13 @@ class WeightRule:
             ),
         )
 
+    def amplified_noise(self, slices: Slices) -> np.ndarray:
+        """For each slice, the variance of the white noise that its filter would amplify as much."""
+        bands = self.bands
+        damping = slices.weights[..., None] * penalty(bands.roughness)
+        gains = bands.count * bands.response / (bands.response + damping) ** 2 + 1e-300
+        return np.average(slices.noise, axis=-1, weights=gains)
+
     def _slices(self, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The principal axes of the frames' detail, and the power along each.
 

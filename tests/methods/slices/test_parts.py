@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from scipy import fft, linalg, ndimage
+
+from tvideo.blur import psf
+from tvideo.blur.model import Blur
+from tvideo.methods.slices.borders import Continuation, _predictor
+from tvideo.methods.slices.layout import Windows, channel_slices, channel_synthesis
+from tvideo.methods.slices.local import CELL, _pooled, _stretched
+from tvideo.methods.slices.transform import Transform
+from tvideo.runtime.frames import cut
+
+POINT = np.ones((1, 1))
+LOPSIDED = psf.normalised(np.random.default_rng(0).random((4, 5)))
+
+
+@pytest.mark.parametrize("count", [1, 2, 7, 8, 9, 12, 13, 31])
+@pytest.mark.parametrize("step", [1, 3, 4, 100])
+def test_the_windows_of_any_span_sum_to_one(count, step):
+    windows = Windows(count, Blur(POINT))
+    for span in cut(count, step):
+        total = np.zeros(count)
+        for window in windows.over(span):
+            total[window] += windows.synthesis(window).sum(axis=1)
+        np.testing.assert_allclose(total[span], 1)
+
+
+def test_the_channel_mix_is_undone():
+    mix = np.array([0.7, 0.2, 0.1])
+    undone = channel_synthesis(3, Blur(POINT, channel_mix=mix)) @ channel_slices(3)
+    np.testing.assert_allclose(undone @ linalg.circulant(mix), np.eye(3), atol=1e-12)
+
+
+def test_the_predictor_solves_its_toeplitz_systems(rng):
+    correlation = fft.ifft(rng.random((32, 3)) + 0.1, axis=0)[:6]
+    for taps, column in zip(_predictor(correlation).T, correlation.T, strict=True):
+        np.testing.assert_allclose(taps, linalg.solve_toeplitz(column[:-1], column[1:]))
+
+
+def test_a_flat_picture_is_continued_flat():
+    continuation = Continuation(psf.disk(3), 50, 20, 64, 0.01, np.dtype("f8"))
+    rows = fft.rfft(np.full((continuation.depth, 64), 0.7))
+    gap = np.empty((20, 33), complex)
+    continuation(rows, rows, gap)
+    np.testing.assert_allclose(fft.irfft(gap), 0.7)
+
+
+def test_the_transform_correlates_with_the_kernel(rng):
+    frame, mix = rng.random((3, 40, 50)), rng.random((3, 3))
+    transform = Transform(LOPSIDED, (40, 50), 16, 0.01, np.dtype("f8"))
+    spectra, plane = transform.empty(3), np.empty((40, transform.padded[1]))
+    transform.forward(frame, mix, spectra)
+    transform.inverse(spectra[1], plane)
+    expected = ndimage.correlate(np.tensordot(mix[1], frame, 1), LOPSIDED)
+    np.testing.assert_allclose(plane[3:37, 3:47], expected[3:37, 3:47])
+
+
+def test_cells_pool_and_stretch_a_ramp_exactly():
+    ramp = np.arange(6.0 * CELL)[:, None]
+    np.testing.assert_allclose(_stretched(_pooled(ramp) / CELL), ramp[CELL:-CELL])

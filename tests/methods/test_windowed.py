@@ -1,0 +1,184 @@
+"""What `adaptive` and `tv` both promise."""
+
+import numpy as np
+import pytest
+from scipy import linalg, ndimage
+from skimage.restoration import wiener
+
+import tvideo
+from tests.scenes import as_bytes, frame_gains, leaves, pan, psnr, through_lens
+from tvideo.blur import psf
+
+LOPSIDED = psf.normalised(np.triu(np.random.default_rng(3).random((6, 6))))
+MODES = {"zero": "constant", "reflect": "reflect", "periodic": "wrap"}
+
+
+@pytest.fixture(params=["adaptive", "tv"])
+def restore(request):
+    def restored(video, blur, **options):
+        return tvideo.restore(video, blur, method=request.param, quiet=True, **options).video
+
+    return restored
+
+
+def noisy(video, levels=1):
+    noise = np.random.default_rng(1).normal(0, levels / 255, video.shape)
+    return (video + noise).astype(np.float32)
+
+
+@pytest.mark.parametrize("kernel", [psf.gaussian(1.5), psf.disk(3), psf.motion(9, 60), LOPSIDED])
+def test_beats_a_wiener_filter_tuned_against_the_original(restore, kernel):
+    blurred, sharp = through_lens(pan(8, 110, 140), kernel, 2 / 255)
+    padded = np.pad(blurred[3], ((24, 24), (24, 24), (0, 0)), "edge").transpose(2, 0, 1)
+    peer = max(
+        psnr(np.dstack([wiener(plane, kernel, b) for plane in padded])[24:-24, 24:-24], sharp[3])
+        for b in np.logspace(-3, -0.5, 8)
+    )
+    assert psnr(restore(blurred, kernel)[3], sharp[3]) > peer + 0.5
+
+
+def test_the_open_border_is_nearly_as_good_as_the_middle(restore):
+    blurred, sharp = through_lens(pan(8, 110, 140), psf.disk(4))
+    error = ((restore(blurred, "disk:4") - sharp) ** 2).mean(axis=(0, 3))
+    middle = error[10:-10, 10:-10]
+    border = (error.sum() - middle.sum()) / (error.size - middle.size)
+    assert border < 2 * middle.mean()
+
+
+@pytest.mark.parametrize("kernel", [psf.gaussian(1.5), LOPSIDED])
+@pytest.mark.parametrize("boundary", MODES)
+def test_closed_boundaries(restore, boundary, kernel):
+    sharp = pan(3, 70, 90)
+    blurred = noisy(ndimage.convolve(sharp, kernel[None, :, :, None], mode=MODES[boundary]))
+    result = restore(blurred, kernel, boundary=boundary)
+    assert psnr(result, sharp) > psnr(blurred, sharp) + 3
+    for edge in (np.s_[:, :3], np.s_[:, -3:], np.s_[:, :, :3], np.s_[:, :, -3:]):
+        assert psnr(result[edge], sharp[edge]) > psnr(blurred[edge], sharp[edge]) + 1
+
+
+@pytest.mark.parametrize("boundary", ["open", "zero", "reflect"])
+def test_channel_and_frame_mix_are_undone(restore, boundary):
+    sharp, channels, frames = pan(14, 70, 90, speed=3), (0.6, 0.3, 0.1), (0.1, 0.6, 0.3)
+    mode = MODES.get(boundary, "nearest")
+    mixed = ndimage.convolve1d(sharp @ linalg.circulant(channels).T, frames, axis=0, mode=mode)
+    blurred = noisy(ndimage.convolve(mixed, psf.gaussian(1)[None, :, :, None], mode=mode), 0.5)
+    mixes = {"channel_mix": channels, "frame_mix": frames}
+    both = psnr(restore(blurred, "gaussian:1", boundary=boundary, **mixes), sharp)
+    for name, mix in mixes.items():
+        assert (
+            both > psnr(restore(blurred, "gaussian:1", boundary=boundary, **{name: mix}), sharp) + 1
+        )
+
+
+@pytest.mark.parametrize(
+    ("kernel", "boundary"),
+    [
+        (psf.gaussian(2), "open"),
+        (psf.disk(3), "open"),
+        (psf.motion(7, 20), "open"),
+        (psf.gaussian(1.5), "zero"),
+        (psf.gaussian(1.5), "reflect"),
+        (LOPSIDED, "periodic"),
+    ],
+)
+def test_chunks_change_less_than_one_level(restore, kernel, boundary):
+    scene = pan(11, 240, 420)
+    if boundary == "open":
+        blurred, _ = through_lens(scene, kernel, 2 / 255)
+    else:
+        blurred = noisy(ndimage.convolve(scene, kernel[None, :, :, None], mode=MODES[boundary]), 2)
+    whole = restore(blurred, kernel, boundary=boundary, chunks=(11, 999, 999))
+    tiled = restore(blurred, kernel, boundary=boundary, chunks=(7, 125, 141))
+    assert np.abs(tiled - whole).max() < 1 / 255
+
+
+def test_a_cut_leaves_no_ghost(restore):
+    scenes = [pan(6, 100, 130, speed=0, seed=seed) for seed in (1, 2)]
+    blurred, sharp = through_lens(np.concatenate(scenes), psf.gaussian(1.5), 3 / 255)
+    error = restore(blurred, "gaussian:1.5") - sharp
+    other_scene = sharp[6] - ndimage.gaussian_filter(sharp[6], (2, 2, 0))
+    assert abs(np.vdot(error[5], other_scene)) < 0.02 * np.vdot(other_scene, other_scene)
+    assert np.ptp(psnr(error + sharp, sharp, (1, 2, 3))[:6]) < 0.5
+
+
+def test_a_small_fast_thing_leaves_no_ghost(restore):
+    scene = pan(8, 200, 400, speed=0) * 0.3
+    for number, frame in enumerate(scene):
+        frame[90:102, 40 * number + 40 : 40 * number + 52] = 0.9
+    blurred, sharp = through_lens(scene, psf.gaussian(1.5), 2 / 255)
+    result = restore(blurred, "gaussian:1.5")
+    place = np.s_[80:100, 190:210]  # where it is in frame 4
+    assert psnr(result[4][place], sharp[4][place]) > psnr(blurred[4][place], sharp[4][place]) + 2.5
+    assert np.abs(result[[3, 5]] - sharp[[3, 5]]).mean(axis=3)[:, *place].max() < 0.04
+
+
+def test_quality_does_not_pulse_with_the_windows(restore):
+    blurred, sharp = through_lens(pan(24, 90, 120, speed=0), psf.gaussian(1.5), 4 / 255)
+    assert np.ptp(psnr(restore(blurred, "gaussian:1.5"), sharp, (1, 2, 3))[4:-4]) < 0.4
+
+
+@pytest.mark.parametrize("trouble", ["fade", "repeats", "clipped", "black frames"])
+def test_no_frame_of_awkward_footage_gets_worse(restore, trouble):
+    scene = pan(12, 100, 130, speed=2)
+    if trouble == "fade":
+        scene *= np.linspace(1, 0.1, 12, dtype="f4")[:, None, None, None]
+    elif trouble == "clipped":
+        scene *= 1.7
+    blurred, sharp = through_lens(scene, psf.disk(3), 1 / 255)
+    if trouble == "repeats":
+        blurred, sharp = (video[::3].repeat(3, axis=0) for video in (blurred, sharp))
+    elif trouble == "black frames":
+        blurred[:5] = 0
+    blurred, sharp = as_bytes(blurred), sharp.clip(0, 1)
+    result = restore(blurred, "disk:3")
+    if trouble == "black frames":
+        assert np.abs(result[:5]).max() < 1 / 255
+        result, blurred, sharp = result[5:], blurred[5:], sharp[5:]
+    assert frame_gains(result, blurred, sharp).min() > 1
+
+
+@pytest.mark.parametrize("error", [0.85, 1.15])
+@pytest.mark.parametrize(("kind", "size"), [("gaussian", 2), ("disk", 4)])
+def test_a_wrong_size_degrades_gently(restore, kind, size, error):
+    blurred, sharp = through_lens(pan(8, 110, 140), getattr(psf, kind)(size))
+    assert frame_gains(restore(blurred, f"{kind}:{size * error}"), blurred, sharp).min() > 0.5
+
+
+@pytest.mark.parametrize("level", [0, 0.4, 1])
+def test_a_constant_video_is_unchanged(restore, level):
+    np.testing.assert_allclose(
+        restore(np.full((9, 40, 50), level, "f4"), "disk:3"), level, atol=1e-3
+    )
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 30), (5, 7), (2, 9, 9), (33, 17, 3), (3, 12, 12, 5)])
+def test_tiny_and_odd_shapes(restore, rng, shape):
+    result = restore(rng.random(shape), "gaussian:2")
+    assert (result.shape, result.dtype) == (shape, np.float64)
+    assert np.abs(result - 0.5).max() < 3
+
+
+@pytest.mark.parametrize("scale", [1e-4, 4000])
+def test_the_scale_of_floats_does_not_matter(restore, scale):
+    blurred, _ = through_lens(leaves(90, 110)[None], psf.disk(3))
+    scaled = restore(blurred * scale, "disk:3") / scale
+    np.testing.assert_allclose(scaled, restore(blurred, "disk:3"), atol=2e-3)
+
+
+def test_strength_and_noise_turn_the_sharpness(restore):
+    blurred, _ = through_lens(leaves(90, 110)[None], psf.gaussian(2), 2 / 255)
+
+    def detail(**options):
+        return np.diff(restore(blurred, "gaussian:2", **options), axis=2).std()
+
+    assert detail(strength=0.5) < detail() < detail(strength=2)
+    assert detail(noise=8 / 255) < detail(noise=2 / 255) == pytest.approx(detail(), rel=0.03)
+
+
+def test_tv_is_better_than_adaptive():
+    blurred, sharp = through_lens(pan(8, 110, 140), psf.gaussian(2), 2 / 255)
+    adaptive, tv = (
+        psnr(tvideo.restore(blurred, "gaussian:2", method=method, quiet=True).video, sharp)
+        for method in ("adaptive", "tv")
+    )
+    assert tv > adaptive + 0.3

@@ -1,0 +1,68 @@
+import math
+import re
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import tvideo
+from tvideo.options import Options
+from tvideo.runtime.memory import PROCESS_BYTES, BlockCost, Budget
+from tvideo.runtime.plan import Traffic, plan
+
+COST = BlockCost(
+    lambda size: 250 * (size[1] + 80) * (size[2] + 80) + 15 * math.prod(size), (4, 40, 40), 4
+)
+FULL_HD, EIGHT_K = (10_000, 3, 1080, 1920), (100, 3, 4320, 7680)
+
+
+def test_frames_are_whole_while_they_fit():
+    planned = plan(FULL_HD, COST, Budget(8 * 10**9, 2), Traffic(3, 3))
+    assert (planned.chunks, planned.threads) == ((32, 1080, 1920), 2)
+
+
+@pytest.mark.parametrize("limit", [4e8, 1e9, 2e9])
+def test_a_frame_too_large_is_tiled_within_the_budget(limit):
+    planned = plan(EIGHT_K, COST, Budget(int(limit), 2), Traffic())
+    assert planned.chunks[1] * planned.chunks[2] < 4320 * 7680
+    assert planned.threads * COST.peak_bytes(planned.chunks) + PROCESS_BYTES <= limit
+
+
+def test_length_does_not_change_the_plan():
+    budget = Budget(10**9, 2)
+    hour, day = ((count, 3, 270, 480) for count in (90_000, 2_160_000))
+    assert plan(hour, COST, budget, Traffic(3, 3)) == plan(day, COST, budget, Traffic(3, 3))
+
+
+@pytest.mark.parametrize("chunks", [None, (16, 1080, 1920)])
+def test_the_amount_that_a_refusal_names_is_enough(chunks):
+    with pytest.raises(tvideo.InputError, match="250MB of memory is too little") as refusal:
+        plan(FULL_HD, COST, Budget(250_000_000, 2), Traffic(3, 3), chunks)
+    needed = Options(memory=re.search(r"--memory ([\d.]+.B)", str(refusal.value))[1]).memory
+    assert plan(FULL_HD, COST, Budget(needed, 2), Traffic(3, 3), chunks).threads >= 1
+    with pytest.raises(tvideo.InputError):
+        plan(FULL_HD, COST, Budget(int(0.9 * needed), 2), Traffic(3, 3), chunks)
+
+
+def test_a_clusters_blocks_follow_its_workers_limits():
+    def pixels(worker_limit):
+        budget = Budget(10**9, 64, worker_limit=worker_limit, worker_threads=2)
+        return math.prod(plan(EIGHT_K, COST, budget, Traffic()).chunks)
+
+    assert pixels(10**9) < pixels(8 * 10**9)
+    with pytest.raises(tvideo.InputError, match="give each worker"):
+        pixels(3 * 10**8)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "tv"])
+def test_measured_memory_stays_within_the_budget(tmp_path, rng, method):
+    np.save(tmp_path / "in.npy", rng.integers(0, 255, (12, 700, 900, 3), dtype="u1"))
+    for_pixels = 130_000_000
+    options = {"method": method, "memory": PROCESS_BYTES + for_pixels, "quiet": True}
+    tracemalloc.start()
+    try:
+        tvideo.restore_file(tmp_path / "in.npy", tmp_path / "out.zarr", "gaussian:1", **options)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert for_pixels / 4 < peak < for_pixels

@@ -1,0 +1,67 @@
+"""Pictures side by side, each with its caption."""
+
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from tvideo.blur.pixels import to_dtype
+
+_GAP, _LINE, _TEXT = 10, 19, 14
+_PAPER, _INK, _MARK = (24, 24, 27), (236, 236, 236), (255, 196, 0)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`frame` is (channel, y, x) on the pixel scale, with no alpha."""
+
+    frame: np.ndarray
+    caption: Sequence[str]
+    marked: bool = False
+
+
+def picture_of(frame: np.ndarray, white: float = 1) -> Image.Image:
+    """Colour where there are three channels; any other number is shown as its mean."""
+    shown = frame if len(frame) == 3 else frame.mean(axis=0, dtype=np.float32)[None].repeat(3, 0)
+    return Image.fromarray(to_dtype(shown / white, np.uint8).transpose(1, 2, 0))
+
+
+def white_of(frame: np.ndarray) -> float:
+    """1, unless the data is far from the usual scale, as a camera's raw counts are."""
+    brightest = float(frame.max())
+    return brightest if brightest > 1.5 or 0 < brightest < 0.1 else 1
+
+
+def sheet(rows: Sequence[Sequence[Panel | None]], title: str = "", least_width: int = 300) -> bytes:
+    """A PNG. Small panels are enlarged by a whole factor, so that pixels stay as they are."""
+    panels = [panel for row in rows for panel in row if panel]
+    font, white = ImageFont.load_default(_TEXT), white_of(panels[0].frame)
+    height, width = panels[0].frame.shape[1:]
+    zoom = max(least_width // max(width, height), 1)
+    longest = max(font.getlength(line) for panel in panels for line in panel.caption)
+    step_x = int(max(zoom * width, longest)) + _GAP
+    step_y = zoom * height + _LINE * max(len(panel.caption) for panel in panels) + 2 * _GAP
+    top = _GAP + (_LINE + _GAP) * bool(title)
+    across = max(step_x * max(map(len, rows)), int(font.getlength(title)) + _GAP) + _GAP
+    page = Image.new("RGB", (across, top + step_y * len(rows) - _GAP), _PAPER)
+    pen = ImageDraw.Draw(page)
+    pen.text((_GAP, _GAP), title, _INK, font)
+    for i, j in np.ndindex(len(rows), max(map(len, rows))):
+        if j < len(rows[i]) and (panel := rows[i][j]):
+            x, y = _GAP + j * step_x, top + i * step_y
+            size = (zoom * width, zoom * height)
+            page.paste(
+                picture_of(panel.frame, white).resize(size, Image.Resampling.NEAREST), (x, y)
+            )
+            for number, line in enumerate(panel.caption):
+                place = (x, y + size[1] + 4 + number * _LINE)
+                pen.text(place, line, _MARK if panel.marked else _INK, font)
+    return png(page)
+
+
+def png(picture: Image.Image) -> bytes:
+    content = io.BytesIO()
+    picture.save(content, "PNG")
+    return content.getvalue()

@@ -1,0 +1,55 @@
+"""The demonstration: draw a scene, blur it, restore it, and show the difference."""
+
+import json
+import os
+import shlex
+from dataclasses import asdict
+from pathlib import Path
+
+from tvideo.api import sheets
+from tvideo.api.comparing import compare
+from tvideo.api.degrading import degrade_file
+from tvideo.api.files import open_video, save_video
+from tvideo.api.outputs import SmallFile
+from tvideo.api.restoring import restore_file
+from tvideo.api.scene import draw_scene
+from tvideo.blur.pixels import to_float
+from tvideo.errors import InputError
+
+_FRAMES, _BLUR, _NOISE = 48, "disk:4", "1/255"
+_SHOWN = (_FRAMES // 2, slice(None), slice(120, 350), slice(150, 570))
+_FILES = ("sharp.mp4", "blurred.mp4", "restored.mp4", "before-after.png", "figures.json")
+
+
+def demo(
+    folder: str | os.PathLike[str] = "tvideo-demo", *, overwrite: bool = False, quiet: bool = False
+) -> str:
+    """Leave three videos, a before/after picture and the figures in `folder`; return a summary."""
+    folder = Path(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make {folder} ({error.strerror}); name another folder.") from None
+    sharp, blurred, restored, picture, figures = (
+        SmallFile(folder / name, overwrite) for name in _FILES
+    )
+    writing = {"overwrite": overwrite, "quiet": quiet, "crf": 10}
+    save_video(draw_scene(_FRAMES), sharp.path, **writing)
+    degrade_file(sharp.path, blurred.path, _BLUR, noise=_NOISE, **writing)
+    report = restore_file(blurred.path, restored.path, _BLUR, report=None, **writing)
+
+    before, after = (compare(file.path, sharp.path, quiet=True) for file in (blurred, restored))
+    measured = {"blurred": asdict(before), "restored": asdict(after), "report": asdict(report)}
+    figures.write(json.dumps(measured, indent=2).encode())
+    panels = [
+        sheets.Panel(
+            to_float(open_video(file.path)[_SHOWN].values), [f"{name}: {score.psnr:.1f} dB"]
+        )
+        for file, name, score in ((blurred, "blurred", before), (restored, "restored", after))
+    ]
+    picture.write(sheets.sheet([panels]))
+    again = ["tvideo", "preview", str(folder / _FILES[1]), str(folder / "preview.png")]
+    return (
+        f"blurred:  {before}\nrestored: {after}\n"
+        f"Look at {folder / _FILES[3]} and the videos beside it. Then try:\n  {shlex.join(again)}"
+    )
