@@ -39,6 +39,8 @@ def through_lens(scene, kernel, noise=1 / 255, seed=0):
 
 
 def as_bytes(video):
+    if video.dtype == np.uint8:
+        return video
     return np.rint(np.clip(video, 0, 1) * 255).astype(np.uint8)
 
 

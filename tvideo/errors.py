@@ -1,5 +1,10 @@
 """The errors and warnings that users are meant to read. Each names a cause and a remedy."""
 
+import re
+
+URL_USER = re.compile(r"(?<=://)([^\s/@:]*:(?!\d+/)[^\s@]*|[^\s/@]+)(@[^\s/@]*)*@")
+_QUERY = re.compile(r"(://[^\s?]*)\?[^\s'\"]*=[^\s'\"]*")
+
 
 class TVideoError(Exception):
     """Work failed on the way. The command exits with status 1."""
@@ -11,3 +16,8 @@ class InputError(TVideoError, ValueError):
 
 class TVideoWarning(UserWarning):
     """The work goes on, but not everything could be done as asked."""
+
+
+def redact(text: str) -> str:
+    """`text` without the user, password and query of any URL in it."""
+    return _QUERY.sub(r"\1", URL_USER.sub("", text))

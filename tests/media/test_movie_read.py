@@ -4,7 +4,7 @@ import pytest
 from tests.media.clips import CLICK, clip, ffmpeg, frames_of, times_of
 from tests.media.driver import convert, pixels
 from tvideo.errors import InputError
-from tvideo.media import describe, key_frames, open_source
+from tvideo.media import describe, open_source
 from tvideo.media.movie import index
 
 X264 = "-pix_fmt yuv420p -g 12"
@@ -86,11 +86,6 @@ def test_files_without_video_are_named_for_what_they_are(tmp_path):
     for name, cause in (causes | {"text.mp4": "not a video|damaged"}).items():
         with pytest.raises(InputError, match=cause):
             open_source(tmp_path / name)
-
-
-def test_key_frames_are_counted_from_the_selection(tmp_path):
-    video = open_source(clip(tmp_path / "a.mp4", X264, frames=40), frames=slice(5, 30))
-    assert key_frames(video.frames).tolist() == [0, 7, 19]
 
 
 def test_rotation_is_applied(tmp_path):

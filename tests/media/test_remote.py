@@ -7,8 +7,8 @@ import pytest
 from tests.media.clips import CLICK, clip
 from tests.media.driver import convert, pixels
 from tests.s3 import s3_bucket  # noqa: F401
-from tvideo.errors import InputError
-from tvideo.media import lock, open_source, open_target, redact, to_xarray
+from tvideo.errors import InputError, redact
+from tvideo.media import lock, open_source, open_target, to_xarray
 from tvideo.options import Options
 
 

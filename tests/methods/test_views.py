@@ -79,5 +79,5 @@ def test_black_bars_do_no_harm(bars, method):
 def test_a_dark_sky_is_no_bar():
     scene = pan(3, 90, 120)
     scene[:, :30] = 0
-    blurred, sharp = through_lens(scene, psf.disk(3))
+    blurred, _ = through_lens(scene, psf.disk(3))
     assert tvideo.restore(blurred, "disk:3", quiet=True).report.picture == (0, 84, 0, 114)

@@ -109,12 +109,16 @@ def test_a_small_fast_thing_leaves_no_ghost(restore):
     result = restore(blurred, "gaussian:1.5")
     place = np.s_[80:100, 190:210]  # where it is in frame 4
     assert psnr(result[4][place], sharp[4][place]) > psnr(blurred[4][place], sharp[4][place]) + 2.5
-    assert np.abs(result[[3, 5]] - sharp[[3, 5]]).mean(axis=3)[:, *place].max() < 0.04
+    thing = (sharp[4] - sharp[0])[place]
+    outline = thing - ndimage.gaussian_filter(thing, (2, 2, 0))
+    for error in np.delete(result - sharp, 4, axis=0):
+        assert abs(np.vdot(error[place], outline)) < 0.02 * np.vdot(outline, outline)
 
 
 def test_quality_does_not_pulse_with_the_windows(restore):
-    blurred, sharp = through_lens(pan(24, 90, 120, speed=0), psf.gaussian(1.5), 4 / 255)
-    assert np.ptp(psnr(restore(blurred, "gaussian:1.5"), sharp, (1, 2, 3))[4:-4]) < 0.4
+    blurred, sharp = through_lens(pan(32, 90, 120, speed=0), psf.gaussian(1.5), 4 / 255)
+    quality = psnr(restore(blurred, "gaussian:1.5"), sharp, (1, 2, 3))[4:-4]
+    assert np.ptp(quality.reshape(-1, 4).mean(axis=0)) < 0.25  # by place in the window
 
 
 @pytest.mark.parametrize("trouble", ["fade", "repeats", "clipped", "black frames"])

@@ -66,3 +66,9 @@ def test_measured_memory_stays_within_the_budget(tmp_path, rng, method):
     finally:
         tracemalloc.stop()
     assert for_pixels / 4 < peak < for_pixels
+
+
+def test_a_large_cluster_is_left_partly_idle_rather_than_refused():
+    budget = Budget(4 * 10**9, 512, worker_limit=3 * 10**9)
+    assert 1 < plan(FULL_HD, COST, budget, Traffic(12, 6)).spans < 512
+    assert plan(FULL_HD, COST, budget, Traffic()).spans > 512

@@ -1,3 +1,5 @@
+import time
+
 import numpy as np
 import pytest
 from dask import delayed
@@ -48,3 +50,18 @@ def test_a_failing_block_stops_the_stream_where_it_is(video):
     with pytest.raises(ZeroDivisionError):
         stream(Failing(video), sink, PLAN, "", quiet=True)
     assert sink.done == 6
+
+
+def test_a_cluster_that_grows_is_kept_busy(rng, monkeypatch, client):
+    video, leads = rng.random((60, 1, 2, 2)), []
+    sink = ArraySink(video.shape, video.dtype)
+
+    class Slow(ArrayFrames):
+        def blocks(self, span, tiles):
+            leads.append(span.stop - sink.done)
+            return [delayed(lambda x: time.sleep(0.05) or x)(*super().blocks(span, tiles))]
+
+    monkeypatch.setattr(client, "nthreads", lambda: {"all": 1 if sink.done < 10 else 16})
+    stream(Slow(video), sink, Plan((1, 2, 2), threads=1, spans=8), "", quiet=True)
+    assert max(leads[:10]) <= 3
+    assert max(leads) == 8

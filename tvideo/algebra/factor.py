@@ -105,11 +105,11 @@ def _by_slice(
         for task, matrix in zip(tasks, matrices, strict=True)
     ]
     side = max(a.chunksize[:2])
-    stacks = [
+    lazy_stacks = [
         da.stack([da.from_delayed(factors[i], shape, slices.dtype) for factors in lazy])
         for i, shape in enumerate(shapes)
     ]
-    return [from_slices(stack.rechunk((-1, side, side)), depth, real=real) for stack in stacks]
+    return [from_slices(each.rechunk((-1, side, side)), depth, real=real) for each in lazy_stacks]
 
 
 def _factors(

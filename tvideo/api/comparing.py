@@ -14,7 +14,8 @@ from tvideo.api.job import Source, job_for
 from tvideo.errors import InputError
 from tvideo.methods import quality
 from tvideo.options import Options
-from tvideo.runtime.frames import DerivedFrames, Frames, Tile, on_blocks, widened, within
+from tvideo.runtime.blocks import on_blocks
+from tvideo.runtime.frames import DerivedFrames, Frames, Tile, widened, within
 from tvideo.runtime.memory import BlockCost
 from tvideo.runtime.sink import Sink
 

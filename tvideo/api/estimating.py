@@ -18,7 +18,8 @@ from tvideo.media import Video
 from tvideo.methods.sampling import sample_frames
 from tvideo.methods.survey import survey
 from tvideo.options import Options
-from tvideo.runtime.frames import Frames, on_blocks
+from tvideo.runtime.blocks import on_blocks
+from tvideo.runtime.frames import Frames
 
 _FRAMES = 8
 _PIXELS = 1080 * 1920

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from importlib import metadata
-from math import prod
 from typing import Any
 
 import dask
@@ -19,8 +18,9 @@ from tvideo import media
 from tvideo.media import Video
 from tvideo.media.axes import CANONICAL, layout_of, rearranged
 from tvideo.options import Options
+from tvideo.runtime.blocks import as_block
 from tvideo.runtime.cluster import check_on_workers, scheduler_for
-from tvideo.runtime.frames import DerivedFrames, Frames, Tile, as_block
+from tvideo.runtime.frames import DerivedFrames, Frames, Tile
 from tvideo.runtime.memory import BlockCost, Budget
 from tvideo.runtime.plan import Traffic, plan
 from tvideo.runtime.progress import say
@@ -92,9 +92,6 @@ class Job:
         decoded = readers * channels * self.video.frames.dtype.itemsize * bool(self.decoder_bytes)
         value_bytes = channels * sink.dtype.itemsize
         traffic = Traffic(copies * decoded, min(copies, 2) * value_bytes * sink.gathers)
-        if not sink.gathers:  # a block waits for its turn to be written while the next is made
-            making = cost.peak_bytes
-            cost = replace(cost, peak_bytes=lambda size: making(size) + value_bytes * prod(size))
         planned = plan(frames.shape, cost, budget, traffic, self.options.chunks)
         if (fixed := sink.start(planned.chunks)) != planned.chunks:
             planned = plan(frames.shape, cost, budget, traffic, fixed)

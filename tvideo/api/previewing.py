@@ -19,7 +19,8 @@ from tvideo.blur.pixels import to_float, working_dtype
 from tvideo.blur.spec import BlurSpec, parse_blur
 from tvideo.methods.sampling import centre, spread_over
 from tvideo.options import Options
-from tvideo.runtime.frames import ArrayFrames, Tile, on_blocks, widened, within
+from tvideo.runtime.blocks import on_blocks
+from tvideo.runtime.frames import ArrayFrames, Tile, widened, within
 from tvideo.runtime.progress import say
 from tvideo.runtime.scratch import Scratch
 from tvideo.runtime.sink import ArraySink
@@ -62,8 +63,9 @@ def preview(source: Source, sheet: Path, blur: BlurSpec = "auto", **options: Any
         rows[0][0] = sheets.Panel(excerpt.input, ["input"], chosen.name == "none")
         for row, other in zip(rows[1:], (o for o in others if o != "none"), strict=False):
             row[0] = panel(other, 1)
+    y, x = crop
     title = (
-        f"Frame {number}, x {crop[1].start} to {crop[1].stop}, y {crop[0].start} to {crop[0].stop}; "
+        f"Frame {number}, x {x.start} to {x.stop}, y {y.start} to {y.stop}; "
         f"--method {checked.method}. Yellow is what restore would do."
     )
     file.write(sheets.sheet(rows, title))

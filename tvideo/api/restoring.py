@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from tvideo import media
 from tvideo.api.estimating import find_blur, given_noise, is_auto
 from tvideo.api.job import Job, Path, Source, job_for
 from tvideo.api.outputs import SmallFile
@@ -15,6 +14,7 @@ from tvideo.api.result import Result
 from tvideo.blur.model import Blur
 from tvideo.blur.pixels import working_dtype
 from tvideo.blur.spec import BlurSpec, parse_blur
+from tvideo.errors import redact
 from tvideo.methods.problem import Method, Problem, Restored
 from tvideo.methods.report import Report, Solution
 from tvideo.methods.survey import survey
@@ -126,7 +126,7 @@ def restoration(job: Job, blur: Blur | None, dtype: np.dtype, scratch: Scratch) 
     report = Report(
         **{field.name: getattr(restored.solution, field.name) for field in fields(Solution)},
         method=options.method,
-        blur=media.redact(blur.name),
+        blur=redact(blur.name),
         boundary=blur.boundary,
         strength=options.strength,
         estimate=estimate,

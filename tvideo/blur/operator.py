@@ -117,7 +117,7 @@ class BlurOperator(Operator):
             this = TaskRef(f"operator-{name}")
             graph[key] = Task(key, BlurOperator.convolve, this, List(*pieces), window, fold)
         frames, rows, columns = (tuple(p.stop - p.start for p in along) for along in parts)
-        layers = HighLevelGraph.from_collections(name, graph, dependencies=[tensor])
+        layers = HighLevelGraph.from_collections(name, graph, dependencies=[tensor])  # type: ignore[list-item]
         chunks = (frames, tensor.chunks[1], rows, columns)
         return da.Array(layers, name, chunks, meta=np.empty((0,) * 4, tensor.dtype))
 

@@ -13,7 +13,7 @@ def working_dtype(dtype: DTypeLike) -> np.dtype:
 def full_scale(dtype: DTypeLike) -> float:
     """The stored value that stands for 1."""
     given = np.dtype(dtype)
-    return float(np.iinfo(given).max) if given.kind in "iu" else 1.0
+    return float(np.iinfo(given.name).max) if given.kind in "iu" else 1.0
 
 
 def to_float(pixels: np.ndarray) -> np.ndarray:
@@ -31,7 +31,7 @@ def to_dtype(pixels: np.ndarray, dtype: DTypeLike) -> np.ndarray:
         return pixels
     if target.kind == "f":
         return to_float(pixels).astype(target, copy=False)
-    limits = np.iinfo(target)
+    limits = np.iinfo(target.name)
     exact = np.float32 if target.itemsize <= 2 else np.float64
     scaled = np.multiply(to_float(pixels), limits.max, dtype=exact)
     np.clip(scaled, limits.min, limits.max, out=scaled)

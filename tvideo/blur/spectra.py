@@ -76,7 +76,7 @@ class Patches:
 
         scene = (rough + (6 / side) ** 2) ** -1.5
         seen = np.maximum(smeared(response * scene) / smeared(scene), 1e-8)
-        coarse = rough[::2, ::2]
+        coarse = rough[::2, ::2] if rows * columns > 1 else rough[1:, 1:]  # never no band
         lowest = min((4 * np.pi / max(self.size)) ** 2, coarse.max() / 2)  # clear of the mean
         self.bands = Bands(seen, coarse, coarse > lowest, (0.35, 0.7))
 

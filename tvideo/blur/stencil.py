@@ -15,7 +15,7 @@ def separable_terms(kernel: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     A separable kernel that was rounded to float32 still counts as one pair.
     """
     left, sizes, right = np.linalg.svd(kernel, full_matrices=False)
-    rank = np.count_nonzero(sizes > 1e-13 * sizes[0])
+    rank = int(np.count_nonzero(sizes > 1e-13 * sizes[0]))
     if rank > 1 and sizes[1] < 5e-8 * sizes[0]:
         rank = 1
     roots = np.sqrt(sizes)

@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from tvideo.cli.commands import tvideo
-from tvideo.errors import InputError, TVideoError, TVideoWarning
+from tvideo.errors import InputError, TVideoError, TVideoWarning, redact
 
 DONE, FAILED, UNUSABLE, INTERRUPTED = 0, 1, 2, 130
 
@@ -53,8 +53,6 @@ def run(arguments: list[str]) -> int:
 
 
 def _fail(message: str, status: int) -> int:
-    from tvideo.media.location import redact
-
     click.echo(f"Error: {redact(message)}", err=True)
     return status
 

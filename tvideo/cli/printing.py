@@ -39,7 +39,7 @@ def estimate(found: "Estimate") -> str:
     if found.codec_noise > found.noise / 2:
         noise += ", much of it from compression"
     rows = [("blur", f"--blur {found.blur}"), ("confidence", f"{found.confidence:.0%}")]
-    rows += [("runners-up", "  ".join(found.runners_up) or "none"), ("noise", noise)]
+    rows += [("runners-up", "  ".join(found.runners_up) or "(no other fits)"), ("noise", noise)]
     return "\n".join([_table(rows), *found.notes])
 
 

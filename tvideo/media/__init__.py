@@ -2,10 +2,9 @@
 
 from tvideo.media.arrays import to_xarray
 from tvideo.media.axes import like_source
-from tvideo.media.location import redact
 from tvideo.media.sink import TargetSink
 from tvideo.media.source import open_source
-from tvideo.media.stored import decoder_bytes, key_frames, source_check
+from tvideo.media.stored import decoder_bytes, source_check
 from tvideo.media.target import open_target
 from tvideo.media.video import Video, VideoInfo, describe
 
@@ -15,11 +14,9 @@ __all__ = [
     "VideoInfo",
     "decoder_bytes",
     "describe",
-    "key_frames",
     "like_source",
     "open_source",
     "open_target",
-    "redact",
     "source_check",
     "to_xarray",
 ]

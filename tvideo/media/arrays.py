@@ -18,7 +18,8 @@ from tvideo.media.limits import check_shape, checked, depth_of, pixel_type
 from tvideo.media.stored import Part
 from tvideo.media.video import Video, VideoInfo, nearest_rate, regular_times
 from tvideo.options import Chunks
-from tvideo.runtime.frames import Frames, ReadableFrames, Tile, as_block
+from tvideo.runtime.blocks import as_block
+from tvideo.runtime.frames import Frames, ReadableFrames, Tile
 
 if TYPE_CHECKING:
     import xarray as xr  # slow to import, and workers have no use for it

@@ -14,16 +14,9 @@ from urllib.parse import unquote
 
 import fsspec
 
-from tvideo.errors import InputError, TVideoError
+from tvideo.errors import URL_USER, InputError, TVideoError, redact
 
 _URL = re.compile(r"(\w+::)*[A-Za-z][\w+.-]+://")
-_USER = re.compile(r"(?<=://)([^\s/@:]*:(?!\d+/)[^\s@]*|[^\s/@]+)(@[^\s/@]*)*@")
-_QUERY = re.compile(r"(://[^\s?]*)\?[^\s'\"]*=[^\s'\"]*")
-
-
-def redact(text: str) -> str:
-    """`text` without the user, password and query of any URL in it."""
-    return _QUERY.sub(r"\1", _USER.sub("", text))
 
 
 def digest(*parts: object) -> str:
@@ -88,10 +81,10 @@ class Location:
         url, options = self.text, dict[str, Any]()
         if url.startswith(("s3://", "s3a://")):
             options["use_listings_cache"] = False  # other processes write there too
-            if user := _USER.search(url):
+            if user := URL_USER.search(url):
                 key, _, secret = user[0][:-1].partition(":")
                 options.update(key=unquote(key), secret=unquote(secret))
-                url = _USER.sub("", url)
+                url = URL_USER.sub("", url)
         try:
             return fsspec.url_to_fs(url, **options)
         except ImportError as error:

@@ -23,8 +23,8 @@ class TargetSink(Sink):
     ----------
     scratch
         A folder for solvers' checkpoints, which lives as long as this job's unfinished work.
-    scratch_check, worker_check
-        To run on workers that are to write to `scratch`, or to the target (None if they do not).
+    worker_check
+        To run on workers that are to write to the target; None if they do not.
     """
 
     worker_check: Visible | None = None
@@ -33,7 +33,6 @@ class TargetSink(Sink):
         self.work, self.shape, self.dtype = work, video.frames.shape, dtype
         self.frame_bytes = math.prod(self.shape[1:]) * dtype.itemsize
         self.scratch = work.scratch.text
-        self.scratch_check = Visible(work.record)
         self._received = 0
 
     @abstractmethod

@@ -42,10 +42,6 @@ class StoredFrames(ReadableFrames):
     def decoder_bytes(self) -> int:
         return 0
 
-    @property
-    def key_frames(self) -> np.ndarray | None:
-        return None
-
     def __dask_tokenize__(self) -> object:
         return type(self).__name__, str(self.location), self.version, self.shape
 
@@ -97,18 +93,6 @@ def decoder_bytes(frames: Frames) -> int:
     """The memory that reading a source's frames in order takes here, beside the blocks."""
     stored = _stored(frames)
     return stored.decoder_bytes if stored else 0
-
-
-def key_frames(frames: Frames) -> np.ndarray | None:
-    """Where a source is cheap to start reading, in order; None if it is so everywhere.
-
-    Any other frame costs the decoding of all since the key frame before it.
-    """
-    stored = _stored(frames)
-    if stored is None or stored.key_frames is None:
-        return None
-    keys = stored.key_frames - (frames.span.start if isinstance(frames, Part) else 0)
-    return np.union1d([0], keys[(keys > 0) & (keys < frames.shape[0])])
 
 
 def source_check(frames: Frames) -> Visible | None:

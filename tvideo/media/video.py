@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from tvideo.media.location import redact
+from tvideo.errors import redact
 from tvideo.runtime.frames import Frames
 
 DEFAULT_RATE = Fraction(25)

@@ -21,7 +21,6 @@ from tvideo.methods.slices.weights import Slices, penalty
 
 _BOLD, _CAUTIOUS = 0.5, 4.0  # times a slice's own weight
 _GHOST_LIMIT = 8.0  # no bold weight is heavier than this times that of a lone frame
-_NOISE = 1.0
 
 
 def restore(problem: Problem) -> Restored:
@@ -61,9 +60,7 @@ class _Direct(WindowSolver):
             for weights in (bold, _CAUTIOUS * own)
         )
         power = slices.noise[0] * bands.response * (bolder - softer) ** 2
-        self._noise += (
-            np.average(power, axis=1, weights=bands.count).mean() * synthesis.sum(axis=1) * _NOISE
-        )
+        self._noise += np.average(power, axis=1, weights=bands.count).mean() * synthesis.sum(axis=1)
 
     def take(self, slot: int) -> np.ndarray:
         for spectrum, plane in zip(self._sums[:, slot], self._planes, strict=True):

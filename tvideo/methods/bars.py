@@ -7,7 +7,8 @@ import numpy as np
 
 from tvideo.blur.pixels import to_float
 from tvideo.methods.sampling import spread_over
-from tvideo.runtime.frames import Frames, Tile, on_blocks
+from tvideo.runtime.blocks import on_blocks
+from tvideo.runtime.frames import Frames, Tile
 
 _BLACK = 0.1  # limited-range black that was taken for full range is 0.063
 _LIT = 10 / 255

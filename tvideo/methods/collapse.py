@@ -28,7 +28,8 @@ from tvideo.methods.global_task import GlobalTask, Solved, signature
 from tvideo.methods.moments import Moments, partial_sums
 from tvideo.methods.problem import Problem
 from tvideo.runtime.batches import batches, block_size, computed
-from tvideo.runtime.frames import Frames, Tile, on_blocks
+from tvideo.runtime.blocks import on_blocks
+from tvideo.runtime.frames import Frames, Tile, crop
 from tvideo.runtime.held_space import CHECKPOINT_SECONDS
 from tvideo.runtime.memory import BlockCost
 from tvideo.runtime.progress import progress_bar
@@ -94,7 +95,7 @@ class _Filtered(Frames):
         )
         if list(tiles) == [self.whole_frame]:
             return [frames]
-        return [frames[:, :, rows, columns] for rows, columns in tiles]
+        return [on_blocks(partial(crop, tile), frames) for tile in tiles]
 
     @contextmanager
     def in_order(self) -> Iterator[Frames]:

@@ -21,7 +21,8 @@ from tvideo.methods.moments import Moments, partial_sums
 from tvideo.methods.problem import Problem
 from tvideo.options import Chunks
 from tvideo.runtime.batches import batches, block_size
-from tvideo.runtime.frames import Frames, ReadableFrames, Tile, on_blocks, tiles_of
+from tvideo.runtime.blocks import on_blocks
+from tvideo.runtime.frames import Frames, ReadableFrames, Tile, tiles_of
 from tvideo.runtime.journal import Journal, Slot
 from tvideo.runtime.memory import BlockCost, copy_cost
 from tvideo.runtime.scratch import Scratch

@@ -14,7 +14,8 @@ from tvideo.methods.sampling import centre, spread_over
 from tvideo.methods.slices.design import Design
 from tvideo.methods.slices.surround import Surround
 from tvideo.methods.slices.weights import NoiseFound
-from tvideo.runtime.frames import Frames, extent, on_blocks
+from tvideo.runtime.blocks import on_blocks
+from tvideo.runtime.frames import Frames, extent
 
 _MOST_WINDOWS = 6
 _FRAMES_PER_WINDOW = 80

@@ -34,6 +34,7 @@ def restore(problem: Problem) -> Restored:
 
 class _TotalVariation(WindowSolver):
     steps = 4
+    reach = 1.5
 
     def __init__(self, design: Design, transform: Transform) -> None:
         super().__init__(design, transform)

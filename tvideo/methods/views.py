@@ -11,7 +11,8 @@ from dask.delayed import Delayed
 from tvideo.blur import psf
 from tvideo.blur.model import Blur
 from tvideo.blur.pixels import to_dtype
-from tvideo.runtime.frames import DerivedFrames, Frames, Tile, extent, on_blocks, within
+from tvideo.runtime.blocks import on_blocks
+from tvideo.runtime.frames import DerivedFrames, Frames, Tile, extent, within
 
 _HALVING = np.array([-1, 0, 9, 16, 9, 0, -1]) / 16  # keeps a kernel's sum, centre and width
 

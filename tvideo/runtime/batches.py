@@ -1,7 +1,6 @@
 """Passes over a video in batches, so that the graph does not grow with its length."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -9,11 +8,10 @@ import dask
 import numpy as np
 from dask.delayed import Delayed
 
-from tvideo.errors import TVideoError
 from tvideo.options import Chunks
 from tvideo.runtime.frames import Frames, Shape
 from tvideo.runtime.memory import Resources
-from tvideo.runtime.tasks import active_client
+from tvideo.runtime.tasks import active_client, on_cluster, threads_now
 
 BLOCKS_PER_THREAD = 8  # in a batch: enough that threads seldom wait for its last block
 _BLOCK_VALUES = 2**22  # above this, a task's overhead no longer counts
@@ -51,12 +49,13 @@ def batches(
     carried = 0  # pixels that travel in the graph: those of a video file that is decoded here
     with frames.in_order() as ordered:
         for first in range(start, frames.shape[0], step):
+            if not batch:
+                most = per_thread * threads_now(resources.threads)
             span = slice(first, min(first + step, frames.shape[0]))
             tasks = tasks_of(ordered, span)
             batch += tasks
             carried += sum(_carried(task) for task in tasks)
-            full = len(batch) >= per_thread * resources.threads or carried >= room
-            if full or span.stop == frames.shape[0]:
+            if len(batch) >= most or carried >= room or span.stop == frames.shape[0]:
                 yield span.stop, batch
                 batch, carried = [], 0
 
@@ -64,17 +63,8 @@ def batches(
 def computed(tasks: Sequence[Delayed], resources: Resources) -> Sequence[Any]:
     if active_client() is None:
         return dask.compute(*tasks, num_workers=resources.threads)
-    from distributed import KilledWorker
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        try:
-            return dask.compute(*tasks)
-        except KilledWorker:
-            raise TVideoError(
-                "One block killed several workers in turn, most likely for lack of memory; "
-                "give the workers more, or use smaller --chunks."
-            ) from None
+    with on_cluster():
+        return dask.compute(*tasks)
 
 
 def _carried(task: Delayed) -> int:

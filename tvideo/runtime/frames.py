@@ -1,21 +1,19 @@
 """The one interface through which pixels travel: lazy blocks of (time, channel, y, x)."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
-from uuid import uuid4
 
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
-from dask.delayed import Delayed, delayed
-from dask.task_spec import Task
-from dask.utils import funcname
+from dask.delayed import Delayed
 
 from tvideo.options import Chunks
+from tvideo.runtime.blocks import Reading, as_block
 
 Shape = tuple[int, int, int, int]
 Tile = tuple[slice, slice]  # rows, columns. Every slice here has a start and a stop, in bounds.
@@ -40,6 +38,11 @@ def widened(part: slice, by: int, length: int) -> slice:
 def within(part: slice, outer: slice) -> slice:
     """Where `part` lies in an array that holds `outer`."""
     return slice(part.start - outer.start, part.stop - outer.start)
+
+
+def crop(tile: Tile, block: np.ndarray) -> np.ndarray:
+    """A copy, so that the rest of the block can be freed."""
+    return block[:, :, *tile].copy()
 
 
 class Frames(ABC):
@@ -95,36 +98,9 @@ class ReadableFrames(Frames):
     def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
         token = tokenize(self)
         return [
-            _Reading(f"read-{tokenize(token, span, tile)}", partial(self.read, span, tile))
+            Reading(f"read-{tokenize(token, span, tile)}", partial(self.read, span, tile))
             for tile in tiles
         ]
-
-
-class _Reading(Delayed):
-    """A block that depends on nothing, so that a task may as well read it for itself."""
-
-    __slots__ = ("reader",)
-
-    def __init__(self, key: str, reader: Callable[[], np.ndarray]) -> None:
-        super().__init__(key, {key: Task(key, reader)})
-        object.__setattr__(self, "reader", reader)
-
-
-def on_blocks(function: Callable[..., Any], *arguments: Delayed | None) -> Delayed:
-    """`function` of lazy values, as one task that also does the reading of any stored blocks.
-
-    Blocks read by tasks of their own would wait in memory, or travel between workers.
-    """
-    readers = {i: arg.reader for i, arg in enumerate(arguments) if isinstance(arg, _Reading)}
-    others = [None if i in readers else arg for i, arg in enumerate(arguments)]
-    call = delayed(partial(_read_and_call, function, readers), pure=False)
-    return call(*others, dask_key_name=f"{funcname(function).strip('_')}-{uuid4().hex}")
-
-
-def _read_and_call(
-    function: Callable[..., Any], readers: dict[int, Callable[[], np.ndarray]], *values: Any
-) -> Any:
-    return function(*(readers[i]() if i in readers else value for i, value in enumerate(values)))
 
 
 @dataclass(eq=False)
@@ -153,9 +129,3 @@ class ArrayFrames(Frames):
 
     def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
         return [as_block(self.array[span, :, y, x]) for y, x in tiles]
-
-
-def as_block(array: np.ndarray | da.Array) -> Delayed:
-    if isinstance(array, da.Array):
-        return array.rechunk(-1).to_delayed(optimize_graph=False).item()
-    return delayed(array, pure=False, traverse=False)  # a random name spares hashing the pixels

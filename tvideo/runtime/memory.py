@@ -87,9 +87,12 @@ class Budget:
         return replace(self, reserved=self.reserved + reserved)
 
     @property
-    def thread_choices(self) -> range:
-        """Only our own threads can be left idle to save memory."""
-        return range(self.threads, 0 if self.worker_limit is None else self.threads - 1, -1)
+    def thread_choices(self) -> list[int]:
+        """Threads may be left idle to save this process's memory."""
+        choices = [self.threads]
+        while choices[-1] > 1:
+            choices.append(int(0.85 * choices[-1]))
+        return choices
 
     @property
     def resources(self) -> Resources:

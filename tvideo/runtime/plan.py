@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tvideo.errors import InputError
 from tvideo.options import Chunks
@@ -12,6 +12,7 @@ from tvideo.runtime.memory import BlockCost, Budget, readable
 _BLOCK_PIXELS = 2**23  # small frames are grouped until a task's overhead no longer counts
 _USUAL_FRAMES, _MOST_FRAMES = 32, 256
 _SPANS_PER_THREAD = 3  # so that a short video's reading, work and writing still overlap
+_MOST_SPANS = 10_000
 _SMALLEST_TILE = 128
 
 
@@ -69,7 +70,14 @@ def plan(
 
     fitting = [p for p in plans if budget.holds(p.threads, *needs(p))]
     if fitting:
-        return max(fitting, key=speed)  # of equals, the first: the largest blocks
+        best = max(fitting, key=speed)  # of equals, the first: the largest blocks
+        # A cluster may grow, and then as many runs may be under way as this process can hold.
+        while budget.worker_limit and best.spans < _MOST_SPANS:
+            more = replace(best, spans=math.ceil(1.1 * best.spans))
+            if not budget.holds(more.threads, *needs(more)):
+                break
+            best = more
+        return best
     least = min(plans, key=lambda p: budget.needed(p.threads, *needs(p)))
     remedy = budget.remedy(least.threads, *needs(least))
     other = f", or use chunks smaller than {','.join(map(str, chunks))}" if chunks else ""

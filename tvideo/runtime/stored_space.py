@@ -22,6 +22,7 @@ from tvideo.runtime.block_space import BlockSpace, BlockTask
 from tvideo.runtime.frames import cut
 from tvideo.runtime.journal import Journal, Slot
 from tvideo.runtime.memory import Resources
+from tvideo.runtime.tasks import threads_now
 
 
 class StoredSpace(BlockSpace):
@@ -78,9 +79,11 @@ class StoredSpace(BlockSpace):
 
         def batches(done: int) -> Iterator[tuple[int, list[Delayed]]]:
             rest = islice(regions, done, None)
-            while batch := list(islice(rest, BLOCKS_PER_THREAD * self.resources.threads)):
+            while batch := list(
+                islice(rest, BLOCKS_PER_THREAD * threads_now(self.resources.threads))
+            ):
                 done += len(batch)
-                yield done, [run(region) for region in batch]
+                yield done, [run((t, y, x)) for t, y, x in batch]
 
         return self.summed(batches(self.done))
 

@@ -1,7 +1,7 @@
 """Moving a video from `Frames` to a `Sink`, with reading, computing and writing overlapped."""
 
+import math
 import threading
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -16,19 +16,24 @@ from tvideo.runtime.frames import Frames, tiles_of
 from tvideo.runtime.plan import Plan
 from tvideo.runtime.progress import progress_bar
 from tvideo.runtime.sink import Sink
-from tvideo.runtime.tasks import active_client
+from tvideo.runtime.tasks import active_client, on_cluster, threads_now
+
+_LEAD = 1.25  # tasks for each thread, so that a slow block does not leave the others idle
 
 Submit = Callable[[Sequence[Delayed]], Callable[[], Sequence[Any]]]
 """Starts tasks, and returns the function that waits for their values."""
 
 
 def stream(frames: Frames, sink: Sink, plan: Plan, label: str, *, quiet: bool) -> None:
-    """Write the frames that `sink` lacks. Only `plan.spans` runs of frames exist at a time."""
+    """Write the frames that `sink` lacks. At most `plan.spans` runs of frames exist at a time."""
     count, step = frames.shape[0], plan.chunks[0]
     tiles = tiles_of(frames.shape, plan.chunks)
     first = count if sink.done >= count else sink.done // step * step
     writes: deque[Future[None]] = deque()
     stopping = threading.Event()
+
+    def spans_allowed() -> int:
+        return min(plan.spans, math.ceil(_LEAD * threads_now(plan.threads) / len(tiles)) + 1)
 
     def write(span: slice, values: list[Callable[[], Sequence[Any]]]) -> None:
         if stopping.is_set():
@@ -48,7 +53,7 @@ def stream(frames: Frames, sink: Sink, plan: Plan, label: str, *, quiet: bool) -
     ):
         try:
             for start in range(first, count, step):
-                while writes and (len(writes) >= plan.spans or writes[0].done()):
+                while writes and (len(writes) >= spans_allowed() or writes[0].done()):
                     writes.popleft().result()
                 span = slice(start, min(start + step, count))
                 staged = map(sink.stage, [span] * len(tiles), tiles, ordered.blocks(span, tiles))
@@ -63,7 +68,7 @@ def stream(frames: Frames, sink: Sink, plan: Plan, label: str, *, quiet: bool) -
 @contextmanager
 def _submitter(plan: Plan, stopping: threading.Event) -> Iterator[Submit]:
     client = active_client()
-    with _on_cluster(client, stopping) if client else _in_threads(plan) as submit:
+    with _on_workers(client, stopping) if client else _in_threads(plan) as submit:
         yield submit
 
 
@@ -85,8 +90,8 @@ def _in_threads(plan: Plan) -> Iterator[Submit]:
 
 
 @contextmanager
-def _on_cluster(client: Any, stopping: threading.Event) -> Iterator[Submit]:
-    from distributed import KilledWorker, wait
+def _on_workers(client: Any, stopping: threading.Event) -> Iterator[Submit]:
+    from distributed import wait
 
     under_way: dict[int, list[Any]] = {}
     submitted = 0
@@ -100,11 +105,6 @@ def _on_cluster(client: Any, stopping: threading.Event) -> Iterator[Submit]:
                 with suppress(TimeoutError):
                     wait(futures, timeout=0.5)
             return client.gather(futures)
-        except KilledWorker:
-            raise TVideoError(
-                "One block killed several workers in turn, most likely for lack of memory; "
-                "give the workers more, or use smaller --chunks."
-            ) from None
         finally:
             del under_way[number]
 
@@ -114,9 +114,7 @@ def _on_cluster(client: Any, stopping: threading.Event) -> Iterator[Submit]:
         under_way[number] = client.compute(list(tasks), priority=-number)
         return lambda: gather(number)
 
-    with warnings.catch_warnings():
-        # Decoded frames travel in the graph: scattered data would die with its worker.
-        warnings.filterwarnings("ignore", "Sending large graph")
+    with on_cluster():
         try:
             yield submit
         finally:

@@ -15,7 +15,8 @@ from tvideo.media.limits import checked
 from tvideo.media.movie.decode import Decoder, Recipe, Run
 from tvideo.media.movie.process import threads
 from tvideo.media.stored import StoredFrames
-from tvideo.runtime.frames import Frames, Tile, as_block, extent
+from tvideo.runtime.blocks import as_block, on_blocks
+from tvideo.runtime.frames import Frames, Tile, crop, extent, within
 
 _PROCESS_BYTES = 50e6
 _HELD_FRAMES = 16  # references, and those queued between ffmpeg's threads
@@ -64,7 +65,7 @@ class MovieFrames(StoredFrames):
         whole = task((y, x), dask_key_name=f"decode-{tokenize(self, span, y, x)}")
         if len(tiles) == 1:
             return [whole]
-        return [delayed(_crop, name="tile")(whole, tile, y.start, x.start) for tile in tiles]
+        return [on_blocks(partial(crop, (within(a, y), within(b, x))), whole) for a, b in tiles]
 
     @contextmanager
     def in_order(self) -> Iterator[Frames]:
@@ -72,18 +73,9 @@ class MovieFrames(StoredFrames):
             yield ordered
 
     @property
-    def key_frames(self) -> np.ndarray:
-        return np.array([0]) if self.ticks is None else np.searchsorted(self.ticks, self.keys)
-
-    @property
     def decoder_bytes(self) -> int:
         frame = self.shape[1] * self.shape[2] * self.shape[3] * self.dtype.itemsize
         return int(_PROCESS_BYTES + frame * (_HELD_FRAMES + min(threads(), 4)))
-
-
-def _crop(block: np.ndarray, tile: Tile, top: int, left: int) -> np.ndarray:
-    y, x = tile
-    return block[:, :, y.start - top : y.stop - top, x.start - left : x.stop - left].copy()
 
 
 def _decode(recipe: Recipe, run: Run, tile: Tile) -> np.ndarray:

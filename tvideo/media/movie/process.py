@@ -14,8 +14,7 @@ from typing import Any, Self, cast
 
 import imageio_ffmpeg
 
-from tvideo.errors import TVideoError
-from tvideo.media.location import redact
+from tvideo.errors import TVideoError, redact
 
 Listener = Callable[[str, str], None]  # takes a line of the log: its level and its text
 

@@ -1,15 +1,17 @@
 """Writing a tvideo store. Workers write the chunks; this process only keeps count."""
 
 import math
+import time
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
-from dask.delayed import Delayed, delayed
+from dask.delayed import Delayed
 from zarr.codecs import BloscCodec, Crc32cCodec
 
 from tvideo.errors import InputError
@@ -22,9 +24,11 @@ from tvideo.media.store import layout
 from tvideo.media.video import Video
 from tvideo.media.workspace import Workspace
 from tvideo.options import Chunks
+from tvideo.runtime.blocks import followed_by
 from tvideo.runtime.frames import Shape, Tile, cut
 
 _CHUNK_BYTES, _CHUNK_FRAMES, _CHUNK_SIDE = 8e6, 4, 1024
+_WORK_PER_RECORD = 5
 _BEST_RATIO = 2  # noisy floats hardly compress; integers may shrink to nothing
 
 
@@ -56,6 +60,7 @@ class StoreSink(TargetSink):
         super().__init__(work, video, dtype)
         self._video = video
         self._array: zarr.Array | None = None
+        self._record_due = 0.0
         self.worker_check = Visible(work.record)
         old, aside = layout.marks(work.target), work.folder / "new.zarr"
         replacing = (old is not None and not _is_unfinished(old)) or aside.exists()
@@ -116,12 +121,17 @@ class StoreSink(TargetSink):
         )
 
     def stage(self, span: slice, tile: Tile, block: Delayed) -> Delayed:
-        return delayed(_write, name="write")(self._array, self.work.target, span, tile, block)
+        assert self._array is not None, "start() comes first"
+        return followed_by(block, partial(_write, self._array, self.work.target, span, tile))
 
     def commit(self, span: slice, tiles: Sequence[Tile], staged: Sequence[Any]) -> None:
         self.accept(span)
-        with writing(self.work.target):
-            self.reached(max(span.stop, self.done))
+        # A large cluster finishes blocks faster than object storage can record them.
+        if (start := time.monotonic()) >= self._record_due or span.stop == self.shape[0]:
+            with writing(self.work.target):
+                self.reached(max(span.stop, self.done))
+            took = time.monotonic() - start
+            self._record_due = start + _WORK_PER_RECORD * took * (not self.work.target.is_local)
 
     def publish(self) -> None:
         store = layout.zarr_store(self._place, read_only=False)

@@ -17,7 +17,8 @@ from tvideo.methods.slices.transform import Transform, padded_shape
 from tvideo.methods.slices.weights import Slices
 from tvideo.methods.survey import survey
 from tvideo.options import Chunks
-from tvideo.runtime.frames import DerivedFrames, Tile, on_blocks
+from tvideo.runtime.blocks import on_blocks
+from tvideo.runtime.frames import DerivedFrames, Tile
 from tvideo.runtime.memory import BlockCost
 from tvideo.runtime.tasks import tree_sum
 
@@ -49,8 +50,9 @@ class BlockWorker:
         self, design: Design, solver: type[WindowSolver], usual: np.ndarray, dtype: np.dtype
     ) -> None:
         self.design, self.solver, self.dtype = design, solver, dtype
-        self.halo = design.halo(float(usual.min()))
-        self._gap = max(self.halo, 3 * max(design.blur.kernel.shape))
+        linear_reach = design.halo(float(usual.min()))
+        self.halo = math.ceil(solver.reach * linear_reach)
+        self._gap = max(linear_reach, 3 * max(design.blur.kernel.shape))
         self._border_weight = float(np.median(usual[0, :3]))
 
     def choose_weights(self, covariances: np.ndarray) -> list[Slices]:

@@ -21,6 +21,7 @@ class WindowSolver(ABC):
     """
 
     steps: ClassVar[int]
+    reach: ClassVar[float] = 1  # how far a pixel matters, over how far it does to a linear filter
 
     def __init__(self, design: Design, transform: Transform) -> None:
         self.design, self.transform = design, transform
