@@ -1,7 +1,5 @@
 """Test footage and yardsticks for the benchmarks, made with ffmpeg and SciPy, not with tvideo."""
 
-import os
-import platform
 import subprocess
 from pathlib import Path
 
@@ -82,11 +80,3 @@ def best_balance(blurred: np.ndarray, sharp: np.ndarray, kernel: np.ndarray) -> 
     some = np.linspace(0, len(sharp) - 1, 3).astype(int)
     balances = np.geomspace(1e-3, 10, 13).tolist()
     return max(balances, key=lambda b: psnr(wiener(blurred[some], kernel, b), sharp[some]))
-
-
-def hardware() -> str:
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    names = [line.partition(": ")[2] for line in lines if line.startswith("model name")]
-    processor = names[0] if names else platform.processor()
-    return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}"

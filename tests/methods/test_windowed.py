@@ -92,6 +92,12 @@ def test_chunks_change_less_than_one_level(restore, kernel, boundary):
     assert np.abs(tiled - whole).max() < 1 / 255
 
 
+def test_tiles_agree_on_a_smear_along_the_rows(restore):
+    blurred, _ = through_lens(pan(2, 60, 900), psf.motion(13, 0))
+    whole, tiled = (restore(blurred, "motion:13,0", chunks=(2, 99, x)) for x in (999, 300))
+    assert np.abs(tiled - whole).max() < 1 / 255
+
+
 def test_a_cut_leaves_no_ghost(restore):
     scenes = [pan(6, 100, 130, speed=0, seed=seed) for seed in (1, 2)]
     blurred, sharp = through_lens(np.concatenate(scenes), psf.gaussian(1.5), 3 / 255)

@@ -71,7 +71,8 @@ def transfer(kernel: np.ndarray, down: np.ndarray, across: np.ndarray) -> np.nda
     """The kernel's frequency response on a grid of frequencies, in cycles a pixel."""
 
     def phases(frequencies: np.ndarray, size: int) -> np.ndarray:
-        return np.exp(-2j * np.pi * np.outer(frequencies, np.arange(size) - size // 2))
+        turns = np.outer(frequencies, np.arange(size) - size // 2)
+        return np.exp(-2j * np.pi * turns).astype(np.result_type(kernel, np.complex64))
 
     return phases(down, kernel.shape[0]) @ kernel @ phases(across, kernel.shape[1]).T
 

@@ -47,7 +47,7 @@ def test_a_flat_picture_is_continued_flat():
 
 def test_the_transform_correlates_with_the_kernel(rng):
     frame, mix = rng.random((3, 40, 50)), rng.random((3, 3))
-    transform = Transform(LOPSIDED, (40, 50), 16, 0.01, np.dtype("f8"))
+    transform = Transform(LOPSIDED, (40, 50), 16, np.full((1, 1), 0.01), np.dtype("f8"))
     spectra, plane = transform.empty(3), np.empty((40, transform.padded[1]))
     transform.forward(frame, mix, spectra)
     transform.inverse(spectra[1], plane)

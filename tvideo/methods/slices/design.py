@@ -3,18 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft
 
 from tvideo.blur.model import Blur
 from tvideo.blur.pixels import full_scale, working_dtype
-from tvideo.blur.psf import transfer
-from tvideo.blur.spectra import Patches, roughness, spread
+from tvideo.blur.spectra import Patches
 from tvideo.methods.slices.layout import Windows, channel_slices
 from tvideo.methods.slices.surround import Surround
-from tvideo.methods.slices.weights import WeightRule, penalty
+from tvideo.methods.slices.weights import WeightRule
 from tvideo.runtime.frames import Shape
-
-_NEGLIGIBLE_TAIL = 0.004  # of a filter's impulse response, as a root sum of squares
 
 
 class Design:
@@ -57,16 +53,3 @@ class Design:
             }
             share[...] = self.patches.covariance(list(held.values()))
         return shares
-
-    def halo(self, weight: float) -> int:
-        """How far the filter of this weight reaches: what a tile must read around itself."""
-        kernel = self.blur.kernel
-        most = int(min(max(64, 60 * spread(kernel)), 512))
-        down, across = fft.fftfreq(2 * most), fft.rfftfreq(2 * most)
-        response = transfer(kernel, down, across)
-        gain = response / (np.abs(response) ** 2 + weight * penalty(roughness(down, across)))
-        energy = fft.irfft2(gain) ** 2
-        steps = np.abs(fft.fftfreq(2 * most, 1 / (2 * most))).round().astype(int)
-        rings = np.bincount(np.maximum.outer(steps, steps).ravel(), energy.ravel())
-        reach = np.count_nonzero(np.cumsum(rings[::-1]) > _NEGLIGIBLE_TAIL**2)
-        return max(int(reach), 2 * max(kernel.shape), max(self.patches.size) // 2 + 1)

@@ -11,6 +11,7 @@ from dask.delayed import Delayed
 from tvideo.methods.problem import Problem, Restored
 from tvideo.methods.report import Solution
 from tvideo.methods.slices.design import Design
+from tvideo.methods.slices.reach import filter_reach
 from tvideo.methods.slices.solver import WindowSolver
 from tvideo.methods.slices.surround import Surround
 from tvideo.methods.slices.transform import Transform, padded_shape
@@ -50,10 +51,12 @@ class BlockWorker:
         self, design: Design, solver: type[WindowSolver], usual: np.ndarray, dtype: np.dtype
     ) -> None:
         self.design, self.solver, self.dtype = design, solver, dtype
-        linear_reach = design.halo(float(usual.min()))
+        kernel = design.blur.kernel
+        least = max(2 * max(kernel.shape), max(design.patches.size) // 2 + 1)
+        linear_reach = max(filter_reach(kernel, float(usual.min())), least)
         self.halo = math.ceil(solver.reach * linear_reach)
-        self._gap = max(linear_reach, 3 * max(design.blur.kernel.shape))
-        self._border_weight = float(np.median(usual[0, :3]))
+        self._gap = max(linear_reach, 3 * max(kernel.shape))
+        self._usual = usual
 
     def choose_weights(self, covariances: np.ndarray) -> list[Slices]:
         return [self.design.rule(covariance) for covariance in covariances]
@@ -69,7 +72,7 @@ class BlockWorker:
                 design.measure_windows(windows, surround, corners, *pieces)
             )
         transform = Transform(
-            design.blur.kernel, surround.size, self._gap, self._border_weight, design.dtype
+            design.blur.kernel, surround.size, self._gap, self._usual, design.dtype
         )
         return self.solver(design, transform).sweep(span, surround, pieces, chosen, self.dtype)
 

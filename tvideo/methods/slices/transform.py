@@ -7,6 +7,7 @@ from tvideo.blur.pixels import full_scale
 from tvideo.blur.psf import transfer
 from tvideo.blur.spectra import roughness
 from tvideo.methods.slices.borders import Continuation, fade
+from tvideo.methods.slices.reach import lacking_damping
 from tvideo.methods.slices.weights import penalty
 from tvideo.runtime.frames import cut
 
@@ -23,12 +24,19 @@ class Transform:
     Attributes
     ----------
     response, penalty
-        The blur's squared response and the penalty's, at each frequency.
+        The blur's squared response, with its zeros filled, and the penalty's, at each frequency.
     """
 
     def __init__(
-        self, kernel: np.ndarray, size: tuple[int, int], gap: int, weight: float, dtype: np.dtype
+        self,
+        kernel: np.ndarray,
+        size: tuple[int, int],
+        gap: int,
+        weights: np.ndarray,
+        dtype: np.dtype,
     ) -> None:
+        """`weights` are the usual ones of (channel slice, temporal slice)."""
+        lightest, weight = float(weights.min()), float(np.median(weights[0, :3]))
         self.size, self.dtype = size, dtype
         self.padded = rows, columns = padded_shape(*size, gap)
         self.spectral = np.result_type(dtype, np.complex64)
@@ -36,6 +44,7 @@ class Transform:
         self._adjoint = transfer(kernel, -down, -across).astype(self.spectral)
         self.response = self._adjoint.real**2 + self._adjoint.imag**2
         self.penalty = penalty(roughness(down.astype(dtype), across.astype(dtype)))
+        self.response += lacking_damping(kernel, lightest * self.penalty, down, across)
         self._down = Continuation(kernel, size[0], rows - size[0], columns, weight, dtype)
         self._across = Continuation(kernel.T, size[1], columns - size[1], rows, weight, dtype)
 
