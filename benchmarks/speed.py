@@ -20,6 +20,7 @@ import dask
 import footage
 import machine
 import numpy as np
+import zarr
 from PIL import Image
 
 import tvideo
@@ -115,8 +116,9 @@ def workers(material: Material) -> None:
             target = Path(out, "out.zarr")
             tvideo.restore_file(source, Path(out, "warm.zarr"), BLUR, frames=":16", quiet=True)
             times.append(timed(partial(tvideo.restore_file, source, target, BLUR, quiet=True))[0])
-            result = np.moveaxis(tvideo.open_video(target).values, 1, -1)
-        quality = footage.psnr(result, material.sharp)
+            result = zarr.open_array(target / "video")
+            frames = (np.moveaxis(result[n], 0, -1) for n in range(0, result.shape[0], 8))
+            quality = footage.psnr(np.stack(list(frames)), material.sharp[::8])
         show(f"{count} one-thread worker" + "s" * (count > 1), times[-1], quality, times[0])
 
 

@@ -185,6 +185,16 @@ def test_strength_and_noise_turn_the_sharpness(restore):
     assert detail(noise=8 / 255) < detail(noise=2 / 255) == pytest.approx(detail(), rel=0.03)
 
 
+@pytest.mark.parametrize("kernel", [psf.gaussian(2.5), psf.disk(5)])
+def test_a_coarser_grid_loses_nothing(monkeypatch, kernel):
+    blurred, sharp = through_lens(pan(8, 170, 220), kernel, 3 / 255)
+    coarse = tvideo.restore(blurred, kernel, quiet=True).video
+    monkeypatch.setattr("tvideo.methods.slices.grid._SHARES", ())
+    full = tvideo.restore(blurred, kernel, quiet=True).video
+    assert np.abs(coarse - full).max() > 1e-4, "no coarser grid was chosen"
+    assert psnr(coarse, sharp) > psnr(full, sharp) - 0.1
+
+
 def test_tv_is_better_than_adaptive():
     blurred, sharp = through_lens(pan(8, 110, 140), psf.gaussian(2), 2 / 255)
     adaptive, tv = (

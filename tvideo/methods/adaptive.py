@@ -15,7 +15,7 @@ from tvideo.methods.problem import Problem, Restored
 from tvideo.methods.slices.design import Design
 from tvideo.methods.slices.graph import restore_by_windows
 from tvideo.methods.slices.local import LocalGain
-from tvideo.methods.slices.solver import WindowSolver
+from tvideo.methods.slices.solver import Layer, WindowSolver
 from tvideo.methods.slices.transform import Transform, as_rows, as_terms, cache_strips
 from tvideo.methods.slices.weights import Slices, penalty
 
@@ -24,66 +24,82 @@ _GHOST_LIMIT = 8.0  # no bold weight is heavier than this times that of a lone f
 
 
 def restore(problem: Problem) -> Restored:
-    return restore_by_windows(problem, _Direct)
+    return restore_by_windows(problem, _layers)
+
+
+def _layers(shares: np.ndarray) -> list[Layer]:
+    layers = [Layer(_Blended, slice(0, 1), float(shares[0]))]
+    if len(shares) > 1:
+        layers.append(Layer(_Direct, slice(1, len(shares)), float(shares[1:].max())))
+    return layers
 
 
 class _Direct(WindowSolver):
     steps = 1
+    solutions = 1  # of each channel slice
 
-    def __init__(self, design: Design, transform: Transform) -> None:
-        super().__init__(design, transform)
-        channels, length = design.shape[1], design.windows.length
-        # The cautious solution of each channel slice, and then the bold one of the first.
-        self._sums = transform.empty(channels + 1, length)
-        self._noise = np.zeros(length)
-        self._planes = np.empty(
-            (channels + 1, transform.size[0], transform.padded[1]), design.dtype
-        )
+    def __init__(self, design: Design, transform: Transform, channels: int) -> None:
+        super().__init__(design, transform, channels)
+        count = self.solutions * channels
+        self._sums = transform.empty(count, design.windows.length)
+        self._planes = np.empty((count, transform.size[0], transform.padded[1]), design.dtype)
         self._terms = as_terms(transform.response, transform.penalty)
-        self._gain = LocalGain(design.rule.cutoff)
 
-    @staticmethod
-    def planes_held(channels: int, length: int) -> float:
-        return (channels + 1) * (length + 1) + 4
+    @classmethod
+    def planes_held(cls, channels: int, length: int) -> float:
+        return cls.solutions * channels * (length + 1) + 4
 
-    def add(self, spectra: np.ndarray, slices: Slices, synthesis: np.ndarray) -> None:
-        own = slices.weights[0]
-        bold = np.minimum(_BOLD * own, _GHOST_LIMIT * slices.lone_weights[0])
-        solutions = [[(0, _CAUTIOUS * own), (-1, bold)]]
-        solutions += [[(c, weights)] for c, weights in enumerate(slices.weights) if c]
-        for ring, basis, wanted in zip(spectra, slices.basis, solutions, strict=True):
-            self._divide(ring, basis, synthesis @ basis.T, wanted)
-
-        bands = self.design.rule.bands
-        bolder, softer = (
-            1 / (bands.response + weights[:, None] * penalty(bands.roughness))
-            for weights in (bold, _CAUTIOUS * own)
-        )
-        power = slices.noise[0] * bands.response * (bolder - softer) ** 2
-        self._noise += np.average(power, axis=1, weights=bands.count).mean() * synthesis.sum(axis=1)
+    def add(self, slices: Slices, synthesis: np.ndarray) -> None:
+        for channel, weights in enumerate(slices.weights):
+            self._divide(channel, slices.basis[channel], synthesis, {channel: weights})
 
     def take(self, slot: int) -> np.ndarray:
         for spectrum, plane in zip(self._sums[:, slot], self._planes, strict=True):
             self.transform.inverse(spectrum, plane)
             spectrum.fill(0)
-        self._gain.blend(self._planes[0], self._planes[-1], abs(float(self._noise[slot])))
-        self._noise[slot] = 0
-        return self._planes[:-1]
+        return self._planes
 
     def _divide(
-        self,
-        ring: np.ndarray,
-        basis: np.ndarray,
-        synthesis: np.ndarray,
-        wanted: list[tuple[int, np.ndarray]],
+        self, channel: int, basis: np.ndarray, synthesis: np.ndarray, wanted: dict[int, np.ndarray]
     ) -> None:
-        dtype, length = self.design.dtype, len(ring)
-        frames, sums = as_rows(ring), [as_rows(each) for each in self._sums]
-        basis, synthesis = basis.astype(dtype), synthesis.astype(dtype)
-        factors = [(to, np.stack([np.ones(length), w], 1).astype(dtype)) for to, w in wanted]
+        """`wanted` gives the weights of each of the sums that this channel slice goes into."""
+        dtype = self.design.dtype
+        frames, sums = as_rows(self.spectra[channel]), [as_rows(each) for each in self._sums]
+        basis, synthesis = basis.astype(dtype), (synthesis @ basis.T).astype(dtype)
+        factors = {to: np.stack([np.ones_like(w), w], 1).astype(dtype) for to, w in wanted.items()}
         for strip in cache_strips(frames):
             slices = basis @ frames[:, strip]
-            for to, factor in factors:
+            for to, factor in factors.items():
                 solved = factor @ self._terms[:, strip]
                 np.divide(slices, solved, out=solved)
                 sums[to][:, strip] += synthesis @ solved
+
+
+class _Blended(_Direct):
+    """Brightness: a cautious solution, and as much of a bold one as stands out from noise."""
+
+    solutions = 2
+
+    def __init__(self, design: Design, transform: Transform, channels: int) -> None:
+        super().__init__(design, transform, channels)
+        self._noise = np.zeros(design.windows.length)
+        self._gain = LocalGain(design.rule.cutoff, transform.share)
+
+    def add(self, slices: Slices, synthesis: np.ndarray) -> None:
+        cautious = _CAUTIOUS * slices.weights[0]
+        bold = np.minimum(_BOLD * slices.weights[0], _GHOST_LIMIT * slices.lone_weights[0])
+        self._divide(0, slices.basis[0], synthesis, {0: cautious, 1: bold})
+
+        bands = self.design.rule.bands
+        bolder, softer = (
+            1 / (bands.response + weights[:, None] * penalty(bands.roughness))
+            for weights in (bold, cautious)
+        )
+        power = slices.noise[0] * bands.response * (bolder - softer) ** 2
+        self._noise += np.average(power, axis=1, weights=bands.count).mean() * synthesis.sum(axis=1)
+
+    def take(self, slot: int) -> np.ndarray:
+        cautious, bold = planes = super().take(slot)
+        self._gain.blend(cautious, bold, abs(float(self._noise[slot])))
+        self._noise[slot] = 0
+        return planes[:1]

@@ -12,6 +12,7 @@ from tvideo.blur.model import Blur
 from tvideo.methods.report import Curve
 from tvideo.methods.sampling import centre, spread_over
 from tvideo.methods.slices.design import Design
+from tvideo.methods.slices.grid import coarsest_shares
 from tvideo.methods.slices.surround import Surround
 from tvideo.methods.slices.weights import NoiseFound
 from tvideo.runtime.blocks import on_blocks
@@ -19,6 +20,7 @@ from tvideo.runtime.frames import Frames, extent
 
 _MOST_WINDOWS = 6
 _FRAMES_PER_WINDOW = 80
+_SMALLEST_TO_REDUCE = 128
 _WINDOW_BYTES = 52_000_000  # eight frames of 8-bit 1080p
 
 
@@ -31,12 +33,15 @@ class Survey:
         Standard deviations of the two parts of the noise, on the pixel scale.
     weights
         (channel slice, temporal slice): the median over the sample.
+    shares
+        For each channel slice, the coarsest grid that serves every window of the sample.
     """
 
     design: Design
     white: float
     codec: float
     weights: np.ndarray
+    shares: np.ndarray
     curve: Curve
 
     @property
@@ -64,21 +69,29 @@ def survey(frames: Frames, blur: Blur, strength: float, noise: float | None) -> 
     starts = spread_over(count - length + 1, _FRAMES_PER_WINDOW, _MOST_WINDOWS)
     found = dask.compute(*map(examined, starts))
     # Black leaders and title cards have no noise, and say nothing of the rest.
-    levels = np.array([np.hypot(each.white, each.codec) for _, each in found])
-    weights, noises = zip(*compress(found, levels >= levels.max() / 20), strict=True)
+    levels = np.array([np.hypot(each.white, each.codec) for *_, each in found])
+    weights, shares, noises = zip(*compress(found, levels >= levels.max() / 20), strict=True)
     return Survey(
         design,
         float(np.median([each.white for each in noises])),
         float(np.median([each.codec for each in noises])),
         np.exp(np.median(np.log(weights), axis=0)),
+        np.max(shares, axis=0)
+        if min(frames.shape[2:]) >= _SMALLEST_TO_REDUCE
+        else np.ones(channels),
         noises[len(noises) // 2].curve,
     )
 
 
-def survey_window(design: Design, block: np.ndarray) -> tuple[np.ndarray, NoiseFound]:
+def survey_window(design: Design, block: np.ndarray) -> tuple[np.ndarray, np.ndarray, NoiseFound]:
     height, width = block.shape[2:]
     whole = Surround((slice(0, height), slice(0, width)), (height, width), 0, Blur(np.ones((1, 1))))
     (covariance,) = design.measure_windows(
         [slice(0, len(block))], whole, design.patches.corners, block
     )
-    return design.rule(covariance).weights, design.rule.noise_in(covariance)
+    slices = design.rule(covariance)
+    return (
+        slices.weights,
+        coarsest_shares(slices, design.rule.bands),
+        design.rule.noise_in(covariance),
+    )

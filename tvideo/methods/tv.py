@@ -19,7 +19,7 @@ from tvideo.methods.problem import Problem, Restored
 from tvideo.methods.slices.design import Design
 from tvideo.methods.slices.graph import restore_by_windows
 from tvideo.methods.slices.shrinkage import CosineWiener, GradientShrinkage
-from tvideo.methods.slices.solver import WindowSolver
+from tvideo.methods.slices.solver import Layer, WindowSolver
 from tvideo.methods.slices.transform import Transform, as_rows, as_terms, cache_strips
 from tvideo.methods.slices.weights import Slices
 
@@ -29,16 +29,19 @@ _NOISE_MARGIN = 1.3
 
 
 def restore(problem: Problem) -> Restored:
-    return restore_by_windows(problem, _TotalVariation)
+    # Edges need the full grid: total variation puts back waves that the blur removed.
+    return restore_by_windows(
+        problem, lambda shares: [Layer(_TotalVariation, slice(0, len(shares)))]
+    )
 
 
 class _TotalVariation(WindowSolver):
     steps = 4
     reach = 1.5
 
-    def __init__(self, design: Design, transform: Transform) -> None:
-        super().__init__(design, transform)
-        size = design.shape[1], design.windows.length
+    def __init__(self, design: Design, transform: Transform, channels: int) -> None:
+        super().__init__(design, transform, channels)
+        size = channels, design.windows.length
         self._sums = np.zeros((*size, transform.size[0], transform.padded[1]), design.dtype)
         self._estimate = transform.empty(*size)
         self._shrinkage = GradientShrinkage(*size, transform.padded, design.dtype)
@@ -46,12 +49,12 @@ class _TotalVariation(WindowSolver):
         gradient = transform.penalty ** (2 / 3)
         self._terms = as_terms(transform.response, transform.penalty, gradient)
 
-    @staticmethod
-    def planes_held(channels: int, length: int) -> float:
+    @classmethod
+    def planes_held(cls, channels: int, length: int) -> float:
         return (4 * channels + 1) * length + 3 * channels + 12
 
-    def add(self, spectra: np.ndarray, slices: Slices, synthesis: np.ndarray) -> None:
-        rule, estimate = self.design.rule, self._estimate
+    def add(self, slices: Slices, synthesis: np.ndarray) -> None:
+        rule, spectra, estimate = self.design.rule, self.spectra, self._estimate
         noise = rule.amplified_noise(slices)
         # What a lone frame's weight says of the gradient at the blur's cutoff: its penalty, and
         # from that and the noise, its typical size.

@@ -5,8 +5,9 @@ from scipy import fft, linalg, ndimage
 from tvideo.blur import psf
 from tvideo.blur.model import Blur
 from tvideo.methods.slices.borders import Continuation, _predictor
+from tvideo.methods.slices.grid import Grid
 from tvideo.methods.slices.layout import Windows, channel_slices, channel_synthesis
-from tvideo.methods.slices.local import CELL, _pooled, _stretched
+from tvideo.methods.slices.local import _pooled, _stretched
 from tvideo.methods.slices.transform import Transform
 from tvideo.runtime.frames import cut
 
@@ -38,7 +39,7 @@ def test_the_predictor_solves_its_toeplitz_systems(rng):
 
 
 def test_a_flat_picture_is_continued_flat():
-    continuation = Continuation(psf.disk(3), 50, 20, 64, 0.01, np.dtype("f8"))
+    continuation = Continuation(psf.disk(3), 50, 20, 64, 0.01, 1, np.dtype("f8"))
     rows = fft.rfft(np.full((continuation.depth, 64), 0.7))
     gap = np.empty((20, 33), complex)
     continuation(rows, rows, gap)
@@ -46,15 +47,34 @@ def test_a_flat_picture_is_continued_flat():
 
 
 def test_the_transform_correlates_with_the_kernel(rng):
-    frame, mix = rng.random((3, 40, 50)), rng.random((3, 3))
-    transform = Transform(LOPSIDED, (40, 50), 16, np.full((1, 1), 0.01), np.dtype("f8"))
+    frame = rng.random((3, 40, 50))
+    transform = Transform(LOPSIDED, Grid((40, 50), 1, frame.dtype), 16, np.full((1, 1), 0.01))
     spectra, plane = transform.empty(3), np.empty((40, transform.padded[1]))
-    transform.forward(frame, mix, spectra)
+    transform.forward(frame, spectra)
     transform.inverse(spectra[1], plane)
-    expected = ndimage.correlate(np.tensordot(mix[1], frame, 1), LOPSIDED)
+    expected = ndimage.correlate(frame[1], LOPSIDED)
     np.testing.assert_allclose(plane[3:37, 3:47], expected[3:37, 3:47])
 
 
-def test_cells_pool_and_stretch_a_ramp_exactly():
-    ramp = np.arange(6.0 * CELL)[:, None]
-    np.testing.assert_allclose(_stretched(_pooled(ramp) / CELL), ramp[CELL:-CELL])
+@pytest.mark.parametrize("cell", [2, 4])
+def test_cells_pool_and_stretch_a_ramp_exactly(cell):
+    ramp = np.arange(6.0 * cell)[:, None]
+    np.testing.assert_allclose(_stretched(_pooled(ramp, cell) / cell, cell), ramp[cell:-cell])
+
+
+@pytest.mark.parametrize("share", [0.25, 0.375, 0.5, 0.75])
+def test_a_grid_samples_ramps_and_slow_waves_and_drops_fast_ones(share):
+    grid = Grid((141, 203), share, np.dtype("f8"))
+
+    def scene(y, x):
+        return np.stack([0.003 * y - 0.002 * x, np.sin(share * (1.5 * x + 0.7 * y))])
+
+    fine = scene(*np.indices((141, 203)))
+    expected = scene(*((np.indices(grid.size) + 0.5) / share - 0.5))
+    coarse, again = grid.reduced(fine), np.empty_like(fine)
+    grid.enlarge(coarse, again)
+    np.testing.assert_allclose(coarse[0], expected[0], atol=1e-4)
+    np.testing.assert_allclose(again[0], fine[0], atol=1e-4)
+    np.testing.assert_allclose(coarse[1, 6:-6, 6:-6], expected[1, 6:-6, 6:-6], atol=3e-3)
+    fast = np.cos(2 * np.pi * 0.66 * share * np.arange(203)) * np.ones((1, 141, 1))
+    assert np.abs(grid.reduced(fast)[..., 6:-6]).max() < 5e-3

@@ -1,5 +1,7 @@
 """Continuing a blurred picture past its edges, so that a periodic transform sees no seam."""
 
+import math
+
 import numpy as np
 from scipy import fft
 
@@ -20,11 +22,19 @@ class Continuation:
     """
 
     def __init__(
-        self, kernel: np.ndarray, rows: int, gap: int, period: int, weight: float, dtype: np.dtype
+        self,
+        kernel: np.ndarray,
+        rows: int,
+        gap: int,
+        period: int,
+        weight: float,
+        share: float,
+        dtype: np.dtype,
     ) -> None:
-        self.depth = depth = min(len(kernel) + 3, rows)
+        """Lengths are in samples of a grid that has `share` of them for each pixel."""
+        self.depth = depth = min(math.ceil(share * len(kernel)) + 3, rows)
         self._gap = gap
-        down, across = fft.fftfreq(max(256, 8 * len(kernel))), fft.rfftfreq(period)
+        down, across = share * fft.fftfreq(max(256, 8 * len(kernel))), share * fft.rfftfreq(period)
         scene = np.abs(transfer(kernel, down, across)) ** 2 / (roughness(down, across) + 1e-4)
         # Where the blur leaves only noise, nothing can be predicted.
         self._band = band = 1 + int(np.flatnonzero(scene.max(axis=0) > weight / 20)[-1])

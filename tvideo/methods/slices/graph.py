@@ -1,7 +1,7 @@
 """A windowed restoration as lazy blocks."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,15 +11,17 @@ from dask.delayed import Delayed
 from tvideo.methods.problem import Problem, Restored
 from tvideo.methods.report import Solution
 from tvideo.methods.slices.design import Design
+from tvideo.methods.slices.grid import LOBES, PERIOD, Grid
 from tvideo.methods.slices.reach import filter_reach
-from tvideo.methods.slices.solver import WindowSolver
+from tvideo.methods.slices.solver import Layer
 from tvideo.methods.slices.surround import Surround
+from tvideo.methods.slices.sweep import Stage, sweep
 from tvideo.methods.slices.transform import Transform, padded_shape
 from tvideo.methods.slices.weights import Slices
 from tvideo.methods.survey import survey
 from tvideo.options import Chunks
 from tvideo.runtime.blocks import on_blocks
-from tvideo.runtime.frames import DerivedFrames, Tile
+from tvideo.runtime.frames import DerivedFrames, Tile, extent
 from tvideo.runtime.memory import BlockCost
 from tvideo.runtime.tasks import tree_sum
 
@@ -27,17 +29,17 @@ _TABLES = 8  # padded planes: the transform's tables and the temporaries that bu
 _MEASURING_BYTES = 8_000_000  # for each channel's patches and their spectra
 
 
-def restore_by_windows(problem: Problem, solver: type[WindowSolver]) -> Restored:
+def restore_by_windows(problem: Problem, layers: Callable[[np.ndarray], list[Layer]]) -> Restored:
+    """`layers` shares out the channel slices, given the coarsest grid that would serve each."""
     strength = problem.options.strength
     sample = problem.survey or survey(problem.frames, problem.blur, strength, problem.noise)
-    worker = BlockWorker(sample.design, solver, sample.weights, problem.dtype)
+    worker = BlockWorker(sample.design, layers(sample.shares), sample.weights, problem.dtype)
+    steps = max(layer.solver.steps for layer in worker.layers)
     solution = Solution(
         path="windows",
         weight=float(sample.weights[0, 0]),
-        steps=solver.steps,
-        stopped="each window is solved directly"
-        if solver.steps == 1
-        else "a fixed number of steps",
+        steps=steps,
+        stopped="each window is solved directly" if steps == 1 else "a fixed number of steps",
         slice_weights=tuple(map(tuple, sample.weights.tolist())),
         curve=sample.curve,
     )
@@ -48,13 +50,16 @@ class BlockWorker:
     """The tasks of a windowed restoration. Travels to the workers, so it holds no pixels."""
 
     def __init__(
-        self, design: Design, solver: type[WindowSolver], usual: np.ndarray, dtype: np.dtype
+        self, design: Design, layers: list[Layer], usual: np.ndarray, dtype: np.dtype
     ) -> None:
-        self.design, self.solver, self.dtype = design, solver, dtype
+        self.design, self.layers, self.dtype = design, layers, dtype
         kernel = design.blur.kernel
         least = max(2 * max(kernel.shape), max(design.patches.size) // 2 + 1)
         linear_reach = max(filter_reach(kernel, float(usual.min())), least)
-        self.halo = math.ceil(solver.reach * linear_reach)
+        self.halo = max(
+            math.ceil(each.solver.reach * linear_reach + (each.share < 1) * LOBES / each.share)
+            for each in layers
+        )
         self._gap = max(linear_reach, 3 * max(kernel.shape))
         self._usual = usual
 
@@ -71,21 +76,31 @@ class BlockWorker:
             chosen = self.choose_weights(
                 design.measure_windows(windows, surround, corners, *pieces)
             )
-        transform = Transform(
-            design.blur.kernel, surround.size, self._gap, self._usual, design.dtype
+        result = np.empty(
+            (extent(span), design.shape[1], *map(extent, surround.inside)), self.dtype
         )
-        return self.solver(design, transform).sweep(span, surround, pieces, chosen, self.dtype)
+        stages = [self._stage(layer, surround.size) for layer in self.layers]
+        sweep(design, stages, span, surround, pieces, chosen, result)
+        return result
+
+    def _stage(self, layer: Layer, size: tuple[int, int]) -> Stage:
+        design, grid = self.design, Grid(size, layer.share, self.design.dtype)
+        transform = Transform(design.blur.kernel, grid, self._gap, self._usual[layer.channels])
+        return Stage(layer.channels, grid, layer.solver(design, transform, extent(layer.channels)))
 
     def cost(self, source: np.dtype) -> BlockCost:
         design, windows = self.design, self.design.windows
         count, channels, *frame = design.shape
         past_edge = 2 * self.halo * (design.blur.boundary in ("periodic", "reflect"))
-        planes = self.solver.planes_held(channels, windows.length) + channels * windows.length
-        planes += _TABLES + 4 * channels * (design.blur.boundary != "open")
+        planes = channels * (1.0 + 4 * (design.blur.boundary != "open"))
+        for layer in self.layers:
+            own, length = extent(layer.channels), windows.length
+            held = layer.solver.planes_held(own, length) + own * (length + 1) + _TABLES
+            planes += held * layer.share**2 + layer.share
 
         def peak_bytes(chunks: Chunks) -> float:
             rows, columns = (
-                min(size + 2 * self.halo, length + past_edge)
+                min(size + 2 * self.halo + PERIOD, length + past_edge)
                 for size, length in zip(chunks[1:], frame, strict=True)
             )
             aligned = chunks[0] % windows.hop == count % windows.hop == 0

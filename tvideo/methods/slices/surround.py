@@ -8,9 +8,8 @@ from tvideo.blur.halo import Window, located
 from tvideo.blur.model import Blur
 from tvideo.blur.pixels import to_float
 from tvideo.blur.stencil import Stencil
+from tvideo.methods.slices.grid import PERIOD
 from tvideo.runtime.frames import Tile
-
-_ALIGNMENT = 8  # every tile must place the cells and blocks of local filters alike
 
 
 class Surround:
@@ -78,5 +77,6 @@ class Surround:
 
 
 def _held(part: slice, length: int, halo: int, known: bool) -> slice:
-    start, stop = (part.start - halo) // _ALIGNMENT * _ALIGNMENT, part.stop + halo
+    """Every tile must place grids, and the cells and blocks of local filters, alike."""
+    start, stop = (part.start - halo) // PERIOD * PERIOD, part.stop + halo
     return slice(start, stop) if known else slice(max(start, 0), min(stop, length))

@@ -1,12 +1,14 @@
-"""Frames to the spectra of their channel slices, and back."""
+"""Planes to their padded spectra, and back."""
+
+import math
 
 import numpy as np
 from scipy import fft
 
-from tvideo.blur.pixels import full_scale
 from tvideo.blur.psf import transfer
 from tvideo.blur.spectra import roughness
 from tvideo.methods.slices.borders import Continuation, fade
+from tvideo.methods.slices.grid import Grid
 from tvideo.methods.slices.reach import lacking_damping
 from tvideo.methods.slices.weights import penalty
 from tvideo.runtime.frames import cut
@@ -19,7 +21,14 @@ def padded_shape(rows: int, columns: int, gap: int) -> tuple[int, int]:
 
 
 class Transform:
-    """The padded FFT for frames of one size. Holds work space, so it serves one thread.
+    """The padded FFT for planes on one grid.
+
+    Parameters
+    ----------
+    gap
+        The least padding, in pixels.
+    weights
+        The usual ones of these planes: (channel slice, temporal slice).
 
     Attributes
     ----------
@@ -27,39 +36,27 @@ class Transform:
         The blur's squared response, with its zeros filled, and the penalty's, at each frequency.
     """
 
-    def __init__(
-        self,
-        kernel: np.ndarray,
-        size: tuple[int, int],
-        gap: int,
-        weights: np.ndarray,
-        dtype: np.dtype,
-    ) -> None:
-        """`weights` are the usual ones of (channel slice, temporal slice)."""
-        lightest, weight = float(weights.min()), float(np.median(weights[0, :3]))
-        self.size, self.dtype = size, dtype
-        self.padded = rows, columns = padded_shape(*size, gap)
+    def __init__(self, kernel: np.ndarray, grid: Grid, gap: int, weights: np.ndarray) -> None:
+        size, share, dtype = self.size, self.share, self.dtype = grid.size, grid.share, grid.dtype
+        self.padded = rows, columns = padded_shape(*size, math.ceil(share * gap))
         self.spectral = np.result_type(dtype, np.complex64)
-        down, across = fft.fftfreq(rows), fft.rfftfreq(columns)
-        self._adjoint = transfer(kernel, -down, -across).astype(self.spectral)
+        down, across = share * fft.fftfreq(rows), share * fft.rfftfreq(columns)
+        self._adjoint = transfer(kernel.astype(dtype), -down, -across)
         self.response = self._adjoint.real**2 + self._adjoint.imag**2
         self.penalty = penalty(roughness(down.astype(dtype), across.astype(dtype)))
-        self.response += lacking_damping(kernel, lightest * self.penalty, down, across)
-        self._down = Continuation(kernel, size[0], rows - size[0], columns, weight, dtype)
-        self._across = Continuation(kernel.T, size[1], columns - size[1], rows, weight, dtype)
+        self.response += lacking_damping(kernel, float(weights.min()) * self.penalty, down, across)
+        settings = float(np.median(weights[0, :3])), share, dtype
+        self._down = Continuation(kernel, size[0], rows - size[0], columns, *settings)
+        self._across = Continuation(kernel.T, size[1], columns - size[1], rows, *settings)
 
     def empty(self, *planes: int) -> np.ndarray:
         return np.zeros((*planes, *self.response.shape), self.spectral)
 
-    def forward(self, frame: np.ndarray, mix: np.ndarray, out: np.ndarray) -> None:
-        """The spectra of `mix` times the channels of `frame`, with the blur's adjoint applied."""
-        rows, columns = self.size
-        beside = self._beside(frame)
-        for strip in self._strips(len(frame)):
-            wide = np.empty((len(frame), strip.stop - strip.start, self.padded[1]), self.dtype)
-            wide[..., :columns] = frame[:, strip]
-            wide[..., columns:] = beside[:, strip]
-            out[:, strip] = fft.rfft(_mixed(mix, wide))
+    def forward(self, frame: np.ndarray, out: np.ndarray) -> None:
+        """The spectra of the planes of `frame`, with the blur's adjoint applied."""
+        rows, beside = self.size[0], self._beside(frame)
+        for strip in row_strips(frame):
+            out[:, strip] = fft.rfft(np.concatenate([frame[:, strip], beside[:, strip]], axis=2))
         depth = self._down.depth
         self._down(out[:, rows - depth : rows], out[:, :depth], out[:, rows:])
         for plane in out:
@@ -70,18 +67,6 @@ class Transform:
         np.fft.irfft(
             fft.ifft(spectrum, axis=0, overwrite_x=True)[: len(out)], self.padded[1], out=out
         )
-
-    def store(self, planes: np.ndarray, mix: np.ndarray, columns: slice, out: np.ndarray) -> None:
-        """Write `mix` times `planes` to `out`, rounded and clipped if that holds integers."""
-        scaled = (mix * full_scale(out.dtype)).astype(
-            self.dtype if out.itemsize < 4 or out.dtype.kind == "f" else float
-        )
-        for strip in self._strips(len(planes), planes.shape[1]):
-            pixels = _mixed(scaled, planes[:, strip])
-            if out.dtype.kind in "iu":
-                limits = np.iinfo(out.dtype)
-                np.rint(np.clip(pixels, limits.min, limits.max, out=pixels), out=pixels)
-            out[:, strip] = pixels[..., columns]
 
     def _beside(self, frame: np.ndarray) -> np.ndarray:
         """The gap to the right of the frame, which needs a rough bridge below to be periodic."""
@@ -96,9 +81,10 @@ class Transform:
         self._across(last, first, gap)
         return fft.irfft(gap, self.padded[0]).transpose(0, 2, 1)
 
-    def _strips(self, planes: int, rows: int | None = None) -> list[slice]:
-        height = max(_STRIP_VALUES // (planes * self.padded[1]) // 16 * 16, 16)
-        return cut(self.size[0] if rows is None else rows, height)
+
+def row_strips(planes: np.ndarray) -> list[slice]:
+    count, rows, columns = planes.shape
+    return cut(rows, max(2 * _STRIP_VALUES // (count * columns) // 16 * 16, 16))
 
 
 def as_rows(planes: np.ndarray) -> np.ndarray:
@@ -113,7 +99,3 @@ def as_terms(*tables: np.ndarray) -> np.ndarray:
 
 def cache_strips(rows: np.ndarray) -> list[slice]:
     return cut(rows.shape[1], max(_STRIP_VALUES // 2 // len(rows) // 64 * 64, 64))
-
-
-def _mixed(mix: np.ndarray, planes: np.ndarray) -> np.ndarray:
-    return (mix @ planes.reshape(len(planes), -1)).reshape(planes.shape)

@@ -29,14 +29,21 @@ class Slices:
         (channel slice, temporal slice).
     lone_weights
         (channel slice,): what a frame would get with no help from its neighbours.
-    noise
-        (channel slice, temporal slice, exact band): the power of the noise.
+    scene, noise
+        (channel slice, temporal slice, exact band): the power of the sharp scene and of the noise.
     """
 
     basis: np.ndarray
     weights: np.ndarray
     lone_weights: np.ndarray
+    scene: np.ndarray
     noise: np.ndarray
+
+    def of(self, channels: slice, turned_by: int) -> "Slices":
+        """Those of some channel slices, for a ring that holds the first frame in this slot."""
+        rest = (self.weights, self.lone_weights, self.scene, self.noise)
+        basis = np.roll(self.basis[channels], turned_by, axis=2)
+        return Slices(basis, *(values[channels] for values in rest))
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +91,8 @@ class WeightRule:
             basis,
             weights.reshape(power.shape[:2]),
             self._weights(pooled, colour),
-            sum(self._noise(spectra)).reshape(*power.shape[:2], -1),  # type: ignore[union-attr]
+            spectra.scene(self.bands.roughness).reshape(*power.shape[:2], -1),
+            np.add(*self._noise(spectra)).reshape(*power.shape[:2], -1),
         )
 
     def noise_in(self, covariance: np.ndarray) -> NoiseFound:
