@@ -27,7 +27,7 @@ import tvideo
 from tvideo.blur import psf
 
 BLUR, KERNEL = "disk:4", psf.disk(4)
-ENCODER = ["-c:v", "libx264", "-preset", "veryfast", "-crf", 16, "-pix_fmt", "yuv420p"]
+ENCODER = ["-c:v", "libx264", "-preset", "veryfast", "-crf", 23, "-pix_fmt", "yuv420p"]
 FRAMES_IN_MEMORY = 32
 
 
@@ -59,7 +59,7 @@ def show(name: str, seconds: float, quality: float, peer_seconds: float) -> None
 
 
 def files(material: Material) -> None:
-    print(f"{len(material.sharp)} frames, MP4 to MP4, x264 veryfast")
+    print(f"{len(material.sharp)} frames, MP4 to MP4, x264 veryfast at its default CRF of 23")
     source = material.file
     target, impulse = source.with_name("out.mp4"), source.with_name("impulse.png")
     canvas = np.zeros(material.sharp.shape[1:3], np.uint8)
@@ -81,7 +81,7 @@ def files(material: Material) -> None:
 
     peer, _ = timed(partial(deconvolve, max((0.003, 0.01, 0.03, 0.1), key=trial)))
     show("ffmpeg deconvolve", peer, quality(), peer)
-    restore = partial(machine.command, "restore", source, target, "--preset=veryfast")
+    restore = partial(machine.command, "restore", source, target, "--preset=veryfast", "--crf=23")
     for name, work in {
         "tvideo restore": partial(restore, f"--blur={BLUR}"),
         "tvideo restore, finding the blur": restore,

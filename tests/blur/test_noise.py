@@ -15,7 +15,9 @@ def test_white_noise_adds_its_variance_to_the_diagonal(rng):
     patches = Patches(psf.gaussian(2), 256, 256)
     frames = rng.normal(0.5, 0.1, (2, 1, 256, 256))
     spectra = [patches.spectra(frame, patches.corners, np.eye(1)) for frame in frames]
-    mean = np.average(patches.covariance(spectra)[0], axis=0, weights=patches.bands.count)
+    mean = np.average(
+        patches.covariance(np.stack(spectra, axis=1))[0], axis=0, weights=patches.bands.count
+    )
     np.testing.assert_allclose(mean, 0.01 * np.eye(2), atol=4e-4)
 
 

@@ -1,14 +1,15 @@
 """Opening, saving and converting videos."""
 
-from typing import Any
-
-import xarray as xr
+from typing import TYPE_CHECKING, Any
 
 from tvideo import media
 from tvideo.api.job import Path, Source, job_for
 from tvideo.methods.views import Converted
 from tvideo.options import Options
 from tvideo.runtime.memory import copy_cost
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def open_video(
@@ -17,7 +18,7 @@ def open_video(
     frames: slice | str | None = None,
     axes: str | None = None,
     chunks: tuple[int, int, int] | str | None = None,
-) -> xr.DataArray:
+) -> "xr.DataArray":
     """A video file, picture, sequence, .npy file, store or URL as a lazy array.
 
     Its dimensions are (time, channel, y, x) and its type is the source's. The time coordinate and

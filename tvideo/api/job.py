@@ -5,17 +5,17 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from importlib import metadata
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import dask
 import dask.array as da
 import numpy as np
-import xarray as xr
 from dask.base import tokenize
 from dask.delayed import Delayed
 
 from tvideo import media
 from tvideo.media import Video
+from tvideo.media.arrays import as_labelled
 from tvideo.media.axes import CANONICAL, layout_of, rearranged
 from tvideo.options import Options
 from tvideo.runtime.blocks import as_block
@@ -29,8 +29,11 @@ from tvideo.runtime.sink import ArraySink, Sink
 from tvideo.runtime.stream import stream
 from tvideo.runtime.tasks import active_client
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 Path = str | os.PathLike[str]
-Source = Path | np.ndarray | da.Array | xr.DataArray
+Source: TypeAlias = "Path | np.ndarray | da.Array | xr.DataArray"
 
 _CLUSTER_COPIES = 4  # of a block sent to a worker: ours, the message's and the scheduler's
 
@@ -65,9 +68,9 @@ class Job:
 
     def answer(self, frames: Frames, cost: BlockCost, label: str) -> Any:
         """The result in the form of the source: lazy where that was, in the same layout."""
-        source = self.source
+        source, labelled = self.source, as_labelled(self.source)
         pixels: Any
-        if isinstance(source.data if isinstance(source, xr.DataArray) else source, np.ndarray):
+        if isinstance(source if labelled is None else labelled.data, np.ndarray):
             sink = ArraySink(frames.shape, frames.dtype)
             self.write(frames, cost, sink, label)
             pixels = sink.array
@@ -76,7 +79,7 @@ class Job:
             if isinstance(source, str | os.PathLike):
                 return media.to_xarray(replace(self.video, frames=frames), chunks)
             pixels = frames.to_dask(chunks)
-        if not isinstance(source, xr.DataArray):
+        if labelled is None:
             return media.like_source(pixels, self.video)
         layout = layout_of(source.shape, self.options.axes, source.dims)
         if self.options.frames and "t" in layout:

@@ -104,14 +104,14 @@ class Patches:
         ordered = np.take(spectra.transpose(0, 2, 1), self.bands.members, axis=1)
         return ordered.view(mix.dtype)
 
-    def covariance(self, spectra: list[np.ndarray]) -> np.ndarray:
+    def covariance(self, stacked: np.ndarray) -> np.ndarray:
         """These patches' share of the mean products of frames: (slice, band, frame, frame).
 
-        The shares of a frame's tiles add up. White noise of variance v adds v to the diagonal.
+        `stacked` holds the frames' `spectra` along its second axis. The shares of a frame's tiles
+        add up. White noise of variance v adds v to the diagonal.
         """
-        stacked = np.stack(spectra, axis=1)
-        count = self.bands.count
-        products = np.empty((len(stacked), len(count), len(spectra), len(spectra)))
+        count, frames = self.bands.count, stacked.shape[1]
+        products = np.empty((len(stacked), len(count), frames, frames))
         for band, (start, stop) in enumerate(pairwise([0, *np.cumsum(count)])):
             values = stacked[:, :, start:stop].reshape(*stacked.shape[:2], -1)
             products[:, band] = values @ values.transpose(0, 2, 1)

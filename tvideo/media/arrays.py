@@ -45,9 +45,14 @@ class _GivenFrames(Frames):
         return delayed(checked, name="check", pure=True)(as_block(part), corner, _NAME)
 
 
-def from_array(array: Any, axes: str | None) -> Video:
+def as_labelled(source: object) -> "xr.DataArray | None":
+    """`source` if it is a DataArray. Does not import xarray to find out."""
     xarray = sys.modules.get("xarray")
-    labelled = array if xarray and isinstance(array, xarray.DataArray) else None
+    return source if xarray and isinstance(source, xarray.DataArray) else None
+
+
+def from_array(array: Any, axes: str | None) -> Video:
+    labelled = as_labelled(array)
     pixels = array if labelled is None else labelled.data
     if not isinstance(pixels, da.Array):
         pixels = np.asarray(pixels)

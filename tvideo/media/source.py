@@ -11,8 +11,6 @@ from tvideo.media.movie.read import open_movie
 from tvideo.media.npy import open_npy
 from tvideo.media.pictures.read import is_pattern, is_still, open_sequence, open_still
 from tvideo.media.pictures.tiff import TIFF_SUFFIXES, open_tiff
-from tvideo.media.store.layout import is_zarr
-from tvideo.media.store.read import open_store
 from tvideo.media.stored import select
 from tvideo.media.video import Video
 
@@ -44,7 +42,11 @@ def open_source(source: Any, *, frames: slice | None = None, axes: str | None = 
 
 def _open(location: Location, axes: str | None) -> Video:
     if location.is_folder():
-        return open_store(location, axes) if is_zarr(location) else open_sequence(location)
+        if not any((location / name).exists() for name in ("zarr.json", ".zgroup", ".zarray")):
+            return open_sequence(location)
+        from tvideo.media.store.read import open_store  # zarr is slow to import
+
+        return open_store(location, axes)
     if is_pattern(location) and not location.exists():
         return open_sequence(location)
     if location.size() == 0:

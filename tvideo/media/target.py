@@ -18,7 +18,6 @@ from tvideo.media.pictures.read import STILL_SUFFIXES, members
 from tvideo.media.pictures.tiff import TIFF_SUFFIXES
 from tvideo.media.pictures.write import SequenceSink, StillSink, TiffSink, sequence_names
 from tvideo.media.sink import TargetSink, beyond_pixels
-from tvideo.media.store.write import StoreSink, check_store_target
 from tvideo.media.video import Video
 from tvideo.media.workspace import Workspace
 from tvideo.options import Options
@@ -74,6 +73,8 @@ def _kind(
             "leave them out."
         )
     if suffix == ".zarr":
+        from tvideo.media.store.write import StoreSink, check_store_target  # slow to import
+
         build = partial(StoreSink, video=video, dtype=dtype)
         return lambda work: check_store_target(target, work.overwrite), build
     if names := sequence_names(target, video):

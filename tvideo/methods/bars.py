@@ -42,9 +42,10 @@ def find_bars(colours: int, block: np.ndarray) -> list[float]:
 
 def _bar_height(frame: np.ndarray) -> float:
     height, width = frame.shape[1:]
-    lines = to_float(frame[:, : int(_WIDEST * height), :: max(width // _LINE_PIXELS, 1)]).mean(0)
-    if len(lines) < 8 or np.percentile(np.abs(lines[0]), 90) > _BLACK:
+    some = frame[:, : int(_WIDEST * height), :: max(width // _LINE_PIXELS, 1)]
+    if some.shape[1] < 8 or np.percentile(np.abs(to_float(some[:, 0]).mean(0)), 90) > _BLACK:
         return 0
+    lines = to_float(some).mean(0)
     # A percentile sees through subtitles in the bar, and through bars on the other two sides.
     light = np.percentile(np.abs(lines - np.median(lines[0])), 80, axis=1)
     lit = np.flatnonzero(light[:-3] > max(_LIT, 3 * light[0]))

@@ -62,7 +62,7 @@ def test_cells_pool_and_stretch_a_ramp_exactly(cell):
     np.testing.assert_allclose(_stretched(_pooled(ramp, cell) / cell, cell), ramp[cell:-cell])
 
 
-@pytest.mark.parametrize("share", [0.25, 0.375, 0.5, 0.75])
+@pytest.mark.parametrize("share", [0.25, 0.375, 0.5, 0.625, 0.75])
 def test_a_grid_samples_ramps_and_slow_waves_and_drops_fast_ones(share):
     grid = Grid((141, 203), share, np.dtype("f8"))
 

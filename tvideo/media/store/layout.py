@@ -19,10 +19,6 @@ def zarr_store(location: Location, *, read_only: bool) -> Store:
     return FsspecStore.from_mapper(location.fs.get_mapper(location.path), read_only=read_only)
 
 
-def is_zarr(location: Location) -> bool:
-    return any((location / name).exists() for name in ("zarr.json", ".zgroup", ".zarray"))
-
-
 def marks(location: Location) -> dict[str, Any] | None:
     """The root attributes of a tvideo store; None for anything else."""
     try:

@@ -39,17 +39,15 @@ class Design:
         """Some patches' share of each window's covariance. `pieces` begin with the first window."""
         top, left = surround.rows.start, surround.columns.start
         corners = [(y - top, x - left) for y, x in corners]
-        size = (len(windows), self.shape[1], len(self.patches.bands.count))
-        shares = np.zeros((*size, self.windows.length, self.windows.length))
-
-        def spectra(number: int) -> np.ndarray:
-            frame = surround.frame(pieces, number - windows[0].start)
-            return self.patches.spectra(frame, corners, self.analysis(frame))
-
-        held: dict[int, np.ndarray] = {}
-        for share, window in zip(shares, windows, strict=True):
-            held = {
-                n: held[n] if n in held else spectra(n) for n in range(window.start, window.stop)
-            }
-            share[...] = self.patches.covariance(list(held.values()))
-        return shares
+        length, loaded, shares = self.windows.length, windows[0].start, []
+        size = (self.shape[1], length, len(self.patches.bands.members), 2 * len(corners))
+        ring = np.empty(size, self.dtype)
+        for window in windows:
+            for number in range(loaded, window.stop):
+                frame = surround.frame(pieces, number - windows[0].start)
+                ring[:, number % length] = self.patches.spectra(
+                    frame, corners, self.analysis(frame)
+                )
+            loaded = window.stop
+            shares.append(np.roll(self.patches.covariance(ring), -window.start, axis=(2, 3)))
+        return np.array(shares)

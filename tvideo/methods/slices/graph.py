@@ -11,8 +11,9 @@ from dask.delayed import Delayed
 from tvideo.methods.problem import Problem, Restored
 from tvideo.methods.report import Solution
 from tvideo.methods.slices.design import Design
-from tvideo.methods.slices.grid import LOBES, PERIOD, Grid
+from tvideo.methods.slices.grid import PERIOD, Grid
 from tvideo.methods.slices.reach import filter_reach
+from tvideo.methods.slices.resampling import LOBES
 from tvideo.methods.slices.solver import Layer
 from tvideo.methods.slices.surround import Surround
 from tvideo.methods.slices.sweep import Stage, sweep
