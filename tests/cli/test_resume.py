@@ -19,7 +19,7 @@ OPTIONS = ["--blur", "disk:2", "--chunks", "4,999,999"]
 
 @pytest.fixture(scope="module")
 def source(tmp_path_factory):
-    blurred, _ = through_lens(pan(200, 100, 132), psf.disk(2))
+    blurred, _ = through_lens(pan(110, 68, 84), psf.disk(2))
     return encode(blurred, tmp_path_factory.mktemp("resume") / "in.mp4", "-crf 12")
 
 
@@ -61,7 +61,7 @@ def test_carries_on_from_the_frames_written(source, tmp_path, method, name, how)
         tvideo.open_video(target)
 
     messages = finished("restore", source, target, *options)
-    assert 0 < int(re.search(r"Carrying on from frame (\d+)", messages)[1]) < 200
+    assert 0 < int(re.search(r"Carrying on from frame (\d+)", messages)[1]) < 110
     tvideo.restore_file(source, undisturbed, "disk:2", method=method, chunks=OPTIONS[3], quiet=True)
     np.testing.assert_allclose(pixels(target), pixels(undisturbed), atol=1e-5)
     assert {path.name for path in tmp_path.iterdir()} == {name, undisturbed.name}

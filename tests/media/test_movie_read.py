@@ -6,6 +6,7 @@ from tests.media.driver import convert, pixels
 from tvideo.errors import InputError
 from tvideo.media import describe, open_source
 from tvideo.media.movie import index
+from tvideo.methods.sampling import spread_over
 
 X264 = "-pix_fmt yuv420p -g 12"
 
@@ -86,6 +87,12 @@ def test_files_without_video_are_named_for_what_they_are(tmp_path):
     for name, cause in (causes | {"text.mp4": "not a video|damaged"}).items():
         with pytest.raises(InputError, match=cause):
             open_source(tmp_path / name)
+
+
+def test_key_frames_are_counted_from_the_selection(tmp_path):
+    video = open_source(clip(tmp_path / "a.mp4", X264, frames=40), frames=slice(5, 30))
+    assert video.frames.key_frames(slice(0, 25)).tolist() == [7, 19]
+    assert spread_over(video.frames, spacing=5, most=4) == [3, 7, 15, 19]
 
 
 def test_rotation_is_applied(tmp_path):

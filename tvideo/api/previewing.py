@@ -122,7 +122,7 @@ def _neighbours(spec: BlurSpec, name: str) -> list[BlurSpec]:
 def _most_detailed(job: Job) -> tuple[int, Tile]:
     frames = job.video.frames
     searched = centre(frames.shape, 3840 * 2160)
-    numbers = spread_over(frames.shape[0], _FRAMES, _CANDIDATES)
+    numbers = spread_over(frames, _FRAMES, _CANDIDATES)
     blocks = [frames.blocks(slice(number, number + 1), [searched])[0] for number in numbers]
     found = dask.compute(*(on_blocks(partial(detailed_crop, _CROP), block) for block in blocks))
     best = max(range(len(found)), key=lambda candidate: found[candidate][0])

@@ -61,6 +61,10 @@ class Part(Frames):
         first = self.span.start
         return self.whole.blocks(slice(first + span.start, first + span.stop), tiles)
 
+    def key_frames(self, span: slice) -> np.ndarray:
+        first = self.span.start
+        return self.whole.key_frames(slice(first + span.start, first + span.stop)) - first
+
     @contextmanager
     def in_order(self) -> Iterator[Frames]:
         with self.whole.in_order() as ordered:

@@ -19,13 +19,13 @@ _LINE_PIXELS = 256
 
 def picture_area(frames: Frames, colours: int) -> Tile:
     """The frame without the bars that all sampled frames have."""
-    count, _, height, width = frames.shape
+    height, width = frames.shape[2:]
 
     def bars_in(numbers: list[int]) -> np.ndarray:
         blocks = [frames.blocks(slice(n, n + 1), [frames.whole_frame])[0] for n in numbers]
         return np.array(dask.compute(*(on_blocks(partial(find_bars, colours), b) for b in blocks)))
 
-    first, *others = spread_over(count, 8, _SAMPLES)
+    first, *others = spread_over(frames, 8, _SAMPLES)
     found = bars_in([first])
     if found.any() and others:  # most footage is cleared by one frame, and seeking is dear
         found = np.concatenate([found, bars_in(others)])

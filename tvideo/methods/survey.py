@@ -52,7 +52,7 @@ class Survey:
 def survey(frames: Frames, blur: Blur, strength: float, noise: float | None) -> Survey:
     """With `noise` given, that is taken for the white noise."""
     design = Design(frames.shape, frames.dtype, blur, strength, noise)
-    count, channels = frames.shape[:2]
+    channels = frames.shape[1]
     length = design.windows.length
     tile = centre(frames.shape, _WINDOW_BYTES // (length * channels * frames.dtype.itemsize))
     shape = (length, channels, extent(tile[0]), extent(tile[1]))
@@ -66,7 +66,7 @@ def survey(frames: Frames, blur: Blur, strength: float, noise: float | None) -> 
         (block,) = frames.blocks(slice(start, start + length), [tile])
         return on_blocks(partial(survey_window, cropped), block)
 
-    starts = spread_over(count - length + 1, _FRAMES_PER_WINDOW, _MOST_WINDOWS)
+    starts = spread_over(frames, _FRAMES_PER_WINDOW, _MOST_WINDOWS, length)
     found = dask.compute(*map(examined, starts))
     # Black leaders and title cards have no noise, and say nothing of the rest.
     levels = np.array([np.hypot(each.white, each.codec) for *_, each in found])

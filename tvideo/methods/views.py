@@ -97,6 +97,9 @@ class Fields(DerivedFrames):
         count, channels, height, width = self.source.shape
         self.shape, self.dtype = (2 * count, channels, (height + 1) // 2, width), self.source.dtype
 
+    def key_frames(self, span: slice) -> np.ndarray:
+        return 2 * self.source.key_frames(slice((span.start + 1) // 2, (span.stop + 1) // 2))
+
     def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
         frames, height = _halved(span), self.source.shape[2]
         # A pair of rows more, for the lower field of an odd height to repeat its last row from.

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import dask
+from dask import threaded
 from dask.system import cpu_count
 from threadpoolctl import threadpool_limits
 
@@ -50,7 +51,9 @@ def scheduler_for(options: Options) -> Iterator[Budget]:
             threads = dask.config.get("num_workers", None) or cpu_count()
             # Each thread needs room for a block; a small budget is better spent on few.
             threads = max(1, min(threads, (limit - PROCESS_BYTES) // 100_000_000))
-            stack.enter_context(dask.config.set(num_workers=threads))
+            # Given as a function, or Dask would import distributed to look for a client.
+            scheduler = dask.config.get("scheduler", None) or threaded.get
+            stack.enter_context(dask.config.set(num_workers=threads, scheduler=scheduler))
             budget = Budget(limit, threads)
         if options.workers or options.scheduler:
             hint = (

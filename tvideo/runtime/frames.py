@@ -69,6 +69,10 @@ class Frames(ABC):
         """
         yield self
 
+    def key_frames(self, span: slice) -> np.ndarray:
+        """Those of `span` that are much cheaper to start reading at than the rest, if any are."""
+        return np.empty(0, int)
+
     @property
     def whole_frame(self) -> Tile:
         return slice(0, self.shape[2]), slice(0, self.shape[3])
@@ -111,6 +115,9 @@ class DerivedFrames(Frames):
 
     def __post_init__(self) -> None:
         self.shape, self.dtype = self.source.shape, self.source.dtype
+
+    def key_frames(self, span: slice) -> np.ndarray:
+        return self.source.key_frames(span)
 
     @contextmanager
     def in_order(self) -> Iterator[Frames]:

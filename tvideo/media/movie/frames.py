@@ -72,6 +72,10 @@ class MovieFrames(StoredFrames):
         with closing(_InOrder(self)) as ordered:
             yield ordered
 
+    def key_frames(self, span: slice) -> np.ndarray:
+        keys = np.array([0]) if self.ticks is None else np.searchsorted(self.ticks, self.keys)
+        return keys[(keys >= span.start) & (keys < span.stop)]
+
     @property
     def decoder_bytes(self) -> int:
         frame = self.shape[1] * self.shape[2] * self.shape[3] * self.dtype.itemsize

@@ -12,6 +12,7 @@ from tvideo.methods.problem import Problem, Restored
 from tvideo.methods.report import Solution
 from tvideo.methods.slices.design import Design
 from tvideo.methods.slices.grid import PERIOD, Grid
+from tvideo.methods.slices.planes import Planes
 from tvideo.methods.slices.reach import filter_reach
 from tvideo.methods.slices.resampling import LOBES
 from tvideo.methods.slices.solver import Layer
@@ -63,6 +64,9 @@ class BlockWorker:
         )
         self._gap = max(linear_reach, 3 * max(kernel.shape))
         self._usual = usual
+        # All channels go to the finest layer's grid together, if that is coarse enough to pay.
+        finest = max(layer.share for layer in layers)
+        self._common_share = finest if finest <= 0.5 else 1
 
     def choose_weights(self, covariances: np.ndarray) -> list[Slices]:
         return [self.design.rule(covariance) for covariance in covariances]
@@ -80,12 +84,14 @@ class BlockWorker:
         result = np.empty(
             (extent(span), design.shape[1], *map(extent, surround.inside)), self.dtype
         )
-        stages = [self._stage(layer, surround.size) for layer in self.layers]
-        sweep(design, stages, span, surround, pieces, chosen, result)
+        common = Grid(surround.size, self._common_share, design.dtype)
+        planes = Planes(design.shape[1], surround.size, common)
+        stages = [self._stage(layer, common) for layer in self.layers]
+        sweep(design, planes, stages, span, surround, pieces, chosen, result)
         return result
 
-    def _stage(self, layer: Layer, size: tuple[int, int]) -> Stage:
-        design, grid = self.design, Grid(size, layer.share, self.design.dtype)
+    def _stage(self, layer: Layer, common: Grid) -> Stage:
+        design, grid = self.design, Grid(common.size, layer.share, common.dtype, common.share)
         transform = Transform(design.blur.kernel, grid, self._gap, self._usual[layer.channels])
         return Stage(layer.channels, grid, layer.solver(design, transform, extent(layer.channels)))
 
@@ -93,7 +99,7 @@ class BlockWorker:
         design, windows = self.design, self.design.windows
         count, channels, *frame = design.shape
         past_edge = 2 * self.halo * (design.blur.boundary in ("periodic", "reflect"))
-        planes = channels * (1.0 + 4 * (design.blur.boundary != "open"))
+        planes = 2 + channels * (self._common_share + 4 * (design.blur.boundary != "open"))
         for layer in self.layers:
             own, length = extent(layer.channels), windows.length
             held = layer.solver.planes_held(own, length) + own * (length + 1) + _TABLES

@@ -39,23 +39,23 @@ def coarsest_shares(slices: Slices, bands: Bands) -> np.ndarray:
 
 
 class Grid:
-    """The way from planes of `size` pixels to a grid, and back."""
+    """The way from planes of `size`, on a grid of the share `base`, to one of `share`, and back."""
 
-    def __init__(self, size: tuple[int, int], share: float, dtype: np.dtype) -> None:
+    def __init__(
+        self, size: tuple[int, int], share: float, dtype: np.dtype, base: float = 1
+    ) -> None:
         self.share, self.dtype = share, dtype
-        self.size = (math.ceil(share * size[0]), math.ceil(share * size[1]))
-        if share < 1:
+        ratio = Fraction(share) / Fraction(base)
+        self.size = (math.ceil(ratio * size[0]), math.ceil(ratio * size[1]))
+        self._is_same = ratio == 1
+        if not self._is_same:
             pairs = list(zip(size, self.size, strict=True))
-            self._there = [
-                resampler(fine, coarse, Fraction(share), dtype) for fine, coarse in pairs
-            ]
-            self._back = [
-                resampler(coarse, fine, 1 / Fraction(share), dtype) for fine, coarse in pairs
-            ]
+            self._there = [resampler(fine, coarse, ratio, dtype) for fine, coarse in pairs]
+            self._back = [resampler(coarse, fine, 1 / ratio, dtype) for fine, coarse in pairs]
             self._between = np.empty((self.size[0], size[1]), dtype)
 
     def reduced(self, planes: np.ndarray) -> np.ndarray:
-        if self.share == 1:
+        if self._is_same:
             return planes
         coarse = np.empty((len(planes), *self.size), planes.dtype)
         for plane, out in zip(planes, coarse, strict=True):
@@ -65,7 +65,7 @@ class Grid:
 
     def enlarge(self, coarse: np.ndarray, planes: np.ndarray) -> None:
         """`coarse` may have padding to its right."""
-        if self.share == 1:
+        if self._is_same:
             planes[...] = coarse[..., : planes.shape[2]]
             return
         for plane, out in zip(coarse, planes, strict=True):
