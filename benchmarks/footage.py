@@ -80,3 +80,11 @@ def best_balance(blurred: np.ndarray, sharp: np.ndarray, kernel: np.ndarray) -> 
     some = np.linspace(0, len(sharp) - 1, 3).astype(int)
     balances = np.geomspace(1e-3, 10, 13).tolist()
     return max(balances, key=lambda b: psnr(wiener(blurred[some], kernel, b), sharp[some]))
+
+
+def pattern(file: Path, size: str, count: int) -> Path:
+    """ffmpeg's moving test pattern, under gaussian:2 and a little noise, as H.264."""
+    graph = f"testsrc2=size={size},gblur=sigma=2:steps=3,noise=alls=3:allf=t"
+    coding = ["-pix_fmt", "yuv420p", "-c:v", "libx264", "-preset", "veryfast", "-crf", 18]
+    ffmpeg("-f", "lavfi", "-i", graph, "-frames:v", count, *coding, f"file:{file}")
+    return file

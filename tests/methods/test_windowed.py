@@ -6,7 +6,7 @@ from scipy import linalg, ndimage
 from skimage.restoration import wiener
 
 import tvideo
-from tests.scenes import as_bytes, frame_gains, leaves, pan, psnr, through_lens
+from tests.scenes import as_bytes, decode, encode, frame_gains, leaves, pan, psnr, through_lens
 from tvideo.blur import psf
 
 LOPSIDED = psf.normalised(np.triu(np.random.default_rng(3).random((6, 6))))
@@ -145,6 +145,16 @@ def test_no_frame_of_awkward_footage_gets_worse(restore, trouble):
         assert np.abs(result[:5]).max() < 1 / 255
         result, blurred, sharp = result[5:], blurred[5:], sharp[5:]
     assert frame_gains(result, blurred, sharp).min() > 1
+
+
+@pytest.mark.parametrize("sigma", [0.5, 0.7, 1.5])
+def test_a_small_bright_thing_on_black_keeps_its_colour(restore, tmp_path, sigma):
+    t, y, x = np.indices((8, 160, 160))
+    scene = (np.hypot(y - 70, x - 60 - t) < 9)[..., None] * np.float32([0.9, 0, 0])
+    blurred, sharp = through_lens(scene, psf.gaussian(sigma), noise=0)
+    result = restore(decode(encode(blurred, tmp_path / "dot.mp4")), f"gaussian:{sigma}")
+    inside = ndimage.binary_erosion(sharp[4, ..., 0], iterations=4)
+    np.testing.assert_allclose(result[4][inside].mean(axis=0), [0.9, 0, 0], atol=0.04)
 
 
 @pytest.mark.parametrize("error", [0.85, 1.15])

@@ -91,7 +91,7 @@ class WeightRule:
             basis,
             weights.reshape(power.shape[:2]),
             self._weights(pooled, colour),
-            spectra.scene(self.bands.roughness).reshape(*power.shape[:2], -1),
+            self._scene(spectra).reshape(*power.shape[:2], -1),
             np.add(*self._noise(spectra)).reshape(*power.shape[:2], -1),
         )
 
@@ -133,19 +133,21 @@ class WeightRule:
         floor = 1e-13 * power.max() + 1e-30  # flat frames have no power, and rounding may go below
         return axes.transpose(0, 2, 1), np.maximum(power, floor)
 
+    def _scene(self, spectra: Spectra) -> np.ndarray:
+        """Where the blur changes nothing, codec error cannot be told from scene, and is kept."""
+        rough = self.bands.roughness
+        return spectra.scene(rough) + spectra.codec(rough) * np.minimum(self.bands.response, 1)
+
     def _noise(self, spectra: Spectra) -> tuple[np.ndarray, np.ndarray]:
         white = spectra.white
         if self._given_noise is not None:
             white = np.full_like(white, self._given_noise**2)
-        # Where the blur changes nothing there is nothing to undo, and codec error is left alone.
         undone = np.clip(1 - self.bands.response, 0, 1)
         return white, spectra.codec(self.bands.roughness) * undone
 
     def _risk(self, spectra: Spectra) -> np.ndarray:
         white, codec = self._noise(spectra)
-        return (
-            spectra.scene(self.bands.roughness) @ self._lost.T + (white + codec) @ self._amplified.T
-        )
+        return self._scene(spectra) @ self._lost.T + (white + codec) @ self._amplified.T
 
     def _weights(self, spectra: Spectra, colour: np.ndarray) -> np.ndarray:
         risk = self._risk(spectra)

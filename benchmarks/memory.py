@@ -1,0 +1,100 @@
+"""Measure the command's peak memory as videos grow, and what a kill costs.
+
+    python benchmarks/memory.py [length] [large] [solver] [resume]
+
+Memory is the resident size of the command and all its children, added up 50 times a second.
+`solver` needs 15 GB in the temporary folder.
+"""
+
+import argparse
+import json
+import math
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import footage
+import machine
+import psutil
+
+import tvideo
+
+BLUR = "--blur=gaussian:2"
+
+
+def watched(name: str, *arguments: object) -> tuple[float, float]:
+    """Run `tvideo restore`; print and return its seconds and peak bytes."""
+    start, peak = time.perf_counter(), 0
+    job = machine.started("restore", *arguments)
+    while job.poll() is None:
+        with suppress(psutil.NoSuchProcess):
+            root = psutil.Process(job.pid)
+            peak = max(peak, sum(p.memory_info().rss for p in (root, *root.children(True))))
+        time.sleep(0.02)
+    if job.returncode:
+        raise SystemExit(f"{name} failed")
+    seconds = time.perf_counter() - start
+    print(f"  {name:52}{seconds:7.1f} s {peak / 1e6:6.0f} MB", flush=True)
+    return seconds, peak
+
+
+def length(folder: Path) -> None:
+    print("480 x 270, MP4 to MP4, --memory 1GB")
+    runs = []
+    for count in (300, 3000):
+        source = footage.pattern(folder / f"{count}.mp4", "480x270", count)
+        target = folder / f"{count}-out.mp4"
+        runs.append(watched(f"{count} frames", source, target, BLUR, "--memory=1GB"))
+    time_ratio, memory_ratio = (long / short for short, long in zip(*runs, strict=True))
+    print(f"  ten times the frames: {time_ratio:.1f} times the time, {memory_ratio:.2f} the memory")
+
+
+def large(folder: Path) -> None:
+    print("6 frames of 7680 x 4320, --memory 2GB")
+    file, store = footage.pattern(folder / "8k.mp4", "7680x4320", 6), folder / "8k.zarr"
+    tvideo.convert(file, store, quiet=True)
+    watched("store to store", store, folder / "out.zarr", BLUR, "--memory=2GB")
+
+
+def solver(folder: Path) -> None:
+    store, report = folder / "in.zarr", folder / "report.json"
+    tvideo.convert(footage.pattern(folder / "in.mp4", "480x270", 1040), store, quiet=True)
+    size = 4 * math.prod(tvideo.open_video(store).shape)
+    print(f"golub-kahan on a tensor of {size / 1e6:.0f} MB, two workers of 400 MB (--memory 1.2GB)")
+    options = ["--method=golub-kahan", "--workers=2", "--memory=1.2GB", "--noise=4/255"]
+    options += ["--overwrite", f"--report={report}"]
+    for blur in (BLUR, "--blur=disk:4"):
+        watched(blur, store, folder / "out.zarr", blur, *options)
+        print("    {path}, {steps} steps: {stopped}".format(**json.loads(report.read_text())))
+
+
+def resume(folder: Path) -> None:
+    count = 2000
+    print(f"{count} frames of 480 x 270, killed with SIGKILL at 70% of a full run's time")
+    source = footage.pattern(folder / "in.mp4", "480x270", count)
+    for suffix in (".mp4", ".zarr"):
+        whole, _ = watched(f"to {suffix}, undisturbed", source, folder / f"whole{suffix}", BLUR)
+        call = source, folder / f"killed{suffix}", BLUR
+        with machine.started("restore", *call) as job:
+            time.sleep(0.7 * whole)
+            if job.poll() is not None:
+                raise SystemExit("The job ended before it could be killed; run this again.")
+            job.kill()
+        rest, _ = watched(f"to {suffix}, carried on", *call)
+        print(f"    {rest / whole:.0%} of a full run")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (length, large, solver, resume)}
+    parser = argparse.ArgumentParser(description="Measure peak memory, and what a kill costs.")
+    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
+    names = parser.parse_args().parts
+    print(machine.hardware())
+    for name in names:
+        with tempfile.TemporaryDirectory() as folder:
+            parts[name](Path(folder))
+
+
+if __name__ == "__main__":
+    main()
