@@ -157,6 +157,15 @@ def test_a_small_bright_thing_on_black_keeps_its_colour(restore, tmp_path, sigma
     np.testing.assert_allclose(result[4][inside].mean(axis=0), [0.9, 0, 0], atol=0.04)
 
 
+def test_a_lamp_between_the_patches_stays_red(monkeypatch):
+    monkeypatch.setattr("tvideo.blur.spectra._PIXELS_MEASURED", 0)  # as sparse as in a large frame
+    scene = leaves(300, 400).mean(axis=2, keepdims=True).repeat(3, axis=2)[None]
+    scene[:, 8:20, 194:206] = red = [0.9, 0.1, 0.1]
+    blurred, _ = through_lens(scene, psf.gaussian(1), 3 / 255)
+    result = tvideo.restore(blurred, "gaussian:1", quiet=True).video
+    np.testing.assert_allclose(result[0, 10, 196], red, atol=0.1)
+
+
 @pytest.mark.parametrize("error", [0.85, 1.15])
 @pytest.mark.parametrize(("kind", "size"), [("gaussian", 2), ("disk", 4)])
 def test_a_wrong_size_degrades_gently(restore, kind, size, error):

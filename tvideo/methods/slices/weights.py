@@ -10,6 +10,9 @@ from tvideo.methods.report import Curve
 
 _LOG_LEVELS = np.arange(-12, 10.1, 0.5)
 _USUAL_LOG_LEVEL = -4.0
+# The patches may miss a small thing, such as the one red lamp in a grey scene. So no slice is
+# smoothed much more than the blur has smoothed it already.
+_HIGHEST_LOG_LEVEL = 0.0
 
 
 def penalty(rough: np.ndarray) -> np.ndarray:
@@ -164,4 +167,4 @@ class WeightRule:
         unusual = (level - _USUAL_LOG_LEVEL).clip(-6, 6)
         level += 0.53 - (0.22 + 0.28 * codec_share) * unusual
         level += 0.2 * self._log_leak + 0.96 * spectra.codec_steepness + 0.82 * colour
-        return np.exp(level) / self._unit / self._strength**2
+        return np.exp(np.minimum(level, _HIGHEST_LOG_LEVEL)) / self._unit / self._strength**2
