@@ -23,10 +23,10 @@ import tvideo
 BLUR = "--blur=gaussian:2"
 
 
-def watched(name: str, *arguments: object) -> tuple[float, float]:
-    """Run `tvideo restore`; print and return its seconds and peak bytes."""
+def watched(name: str, *arguments: object, command: str = "restore") -> tuple[float, float]:
+    """Run the command; print and return its seconds and peak bytes."""
     start, peak = time.perf_counter(), 0
-    job = machine.started("restore", *arguments)
+    job = machine.started(command, *arguments)
     while job.poll() is None:
         with suppress(psutil.NoSuchProcess):
             root = psutil.Process(job.pid)
@@ -53,8 +53,9 @@ def length(folder: Path) -> None:
 def large(folder: Path) -> None:
     print("6 frames of 7680 x 4320, --memory 2GB")
     file, store = footage.pattern(folder / "8k.mp4", "7680x4320", 6), folder / "8k.zarr"
-    tvideo.convert(file, store, quiet=True)
+    watched("MP4 to store (convert)", file, store, "--memory=2GB", command="convert")
     watched("store to store", store, folder / "out.zarr", BLUR, "--memory=2GB")
+    watched("store to MP4", store, folder / "out.mp4", BLUR, "--memory=2GB")
 
 
 def solver(folder: Path) -> None:

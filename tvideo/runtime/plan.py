@@ -12,6 +12,7 @@ from tvideo.runtime.memory import BlockCost, Budget, readable
 _BLOCK_PIXELS = 2**23  # small frames are grouped until a task's overhead no longer counts
 _USUAL_FRAMES, _MOST_FRAMES = 32, 256
 _SPANS_PER_THREAD = 3  # so that a short video's reading, work and writing still overlap
+_ALLOCATOR_SLACK = 1.1  # freed memory is not all given back
 _MOST_SPANS = 10_000
 _SMALLEST_TILE = 128
 
@@ -53,7 +54,7 @@ def plan(
         # The reader holds one more run: the last one's end is the next one's halo.
         held = (spans + (frames < count)) * read * traffic.incoming
         held += spans * frames * traffic.outgoing
-        return cost.peak_bytes(plan.chunks), held * lengths[1] * lengths[2]
+        return _ALLOCATOR_SLACK * cost.peak_bytes(plan.chunks), held * lengths[1] * lengths[2]
 
     def speed(plan: Plan) -> float:
         tiles = _tile_count(lengths, plan.chunks)
@@ -81,6 +82,8 @@ def plan(
     least = min(plans, key=lambda p: budget.needed(p.threads, *needs(p)))
     remedy = budget.remedy(least.threads, *needs(least))
     other = f", or use chunks smaller than {','.join(map(str, chunks))}" if chunks else ""
+    if traffic.incoming and not chunks:
+        other = ", or convert the source to a .zarr store, which can be read in tiles"
     raise InputError(
         f"{readable(budget.tightest)} of memory is too little for frames of "
         f"{shape[3]} x {shape[2]}; {remedy}{other}."

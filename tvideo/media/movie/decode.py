@@ -67,6 +67,7 @@ class Decoder:
         arguments += [*([] if self._seek is None else seek), "-i", name]
         arguments += ["-map", f"0:{recipe.track}", "-vf", ",".join(filters), "-frames:v", run.count]
         arguments += ["-fps_mode", "passthrough", "-enc_time_base", "filter", "-threads", 1]
+        arguments += ["-thread_queue_size", 1]  # or eight raw frames would wait for the pipe
         arguments += ["-avioflags", "direct", "-f", "rawvideo", "-"]
         self._process = self._stack.enter_context(Ffmpeg(arguments, self._listen))
 

@@ -19,7 +19,7 @@ from tvideo.runtime.blocks import as_block, on_blocks
 from tvideo.runtime.frames import Frames, Tile, crop, extent, within
 
 _PROCESS_BYTES = 50e6
-_HELD_FRAMES = 16  # references, and those queued between ffmpeg's threads
+_HELD_FRAMES = 11  # references, and those queued between ffmpeg's threads
 
 
 @dataclass(eq=False)
@@ -79,7 +79,7 @@ class MovieFrames(StoredFrames):
     @property
     def decoder_bytes(self) -> int:
         frame = self.shape[1] * self.shape[2] * self.shape[3] * self.dtype.itemsize
-        return int(_PROCESS_BYTES + frame * (_HELD_FRAMES + min(threads(), 4)))
+        return int(_PROCESS_BYTES + frame * (_HELD_FRAMES + 1.5 * min(threads(), 4)))
 
 
 def _decode(recipe: Recipe, run: Run, tile: Tile) -> np.ndarray:
