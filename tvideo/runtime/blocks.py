@@ -1,6 +1,6 @@
 """Lazy blocks, joined into as few tasks as can be: reading, working and writing in one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
 from uuid import uuid4
@@ -10,6 +10,8 @@ import numpy as np
 from dask.delayed import Delayed, delayed
 from dask.task_spec import Task
 from dask.utils import funcname
+
+from tvideo.runtime.allocator import reuse_temporaries
 
 
 def as_block(array: np.ndarray | da.Array) -> Delayed:
@@ -28,35 +30,67 @@ class Reading(Delayed):
         object.__setattr__(self, "reader", reader)
 
 
-def on_blocks(function: Callable[..., Any], *arguments: Delayed | None) -> Delayed:
+def on_blocks(function: Callable[..., Any], *arguments: Delayed | None, name: str = "") -> "_Call":
     """`function` of lazy values, as one task that also does the reading of any stored blocks.
 
     Blocks read by tasks of their own would wait in memory, or travel between workers.
     """
     readers = {i: arg.reader for i, arg in enumerate(arguments) if isinstance(arg, Reading)}
     others = [None if i in readers else arg for i, arg in enumerate(arguments)]
-    return _Call(funcname(function).strip("_"), partial(_read_and_call, function, readers), others)
+    name = (name or funcname(function)).strip("_").replace("_", "-")  # as the dashboard shows it
+    return _Call(name, partial(_read_and_call, function, readers), others)
 
 
-def followed_by(block: Delayed, step: Callable[[np.ndarray], Any]) -> Delayed:
-    """`step` of a block that nothing else needs, in the task that makes it where possible."""
-    if isinstance(block, _Call):
-        name, function, arguments = block.parts
-        return _Call(name, partial(_in_turn, function, step), arguments)
-    return on_blocks(step, block)
+def frame_by_frame(
+    make: Callable[..., Iterable[np.ndarray]], count: int, *arguments: Delayed | None
+) -> Delayed:
+    """`on_blocks` for a function that yields a block's `count` frames, and may then reuse each."""
+    return _Call(*on_blocks(make, *arguments).parts, finish=partial(_stacked, count))
+
+
+def followed_by(block: Delayed, step: Callable[[Iterable[np.ndarray]], Any]) -> Delayed:
+    """`step` of the frames of a block that nothing else needs.
+
+    Where it can, `step` joins the task that makes them, and the block is never whole in memory.
+    """
+    return _Call(*block.parts, finish=step) if isinstance(block, _Call) else on_blocks(step, block)
 
 
 class _Call(Delayed):
-    """A task that remembers how it was made, so that a further step can join it."""
+    """A task that remembers how it was made, so that it can be given another `finish`."""
 
     __slots__ = ("parts",)
+    parts: tuple[str, Callable[..., Any], Sequence[Delayed | None]]
 
     def __init__(
-        self, name: str, function: Callable[..., Any], arguments: Sequence[Delayed | None]
+        self,
+        name: str,
+        function: Callable[..., Any],
+        arguments: Sequence[Delayed | None],
+        finish: Callable[[Any], Any] | None = None,
     ) -> None:
-        task = delayed(function, pure=False)(*arguments, dask_key_name=f"{name}-{uuid4().hex}")
+        whole = function if finish is None else partial(_in_turn, function, finish)
+        task = delayed(whole, pure=False)(*arguments, dask_key_name=f"{name}-{uuid4().hex}")
         super().__init__(task.key, task.dask)
         object.__setattr__(self, "parts", (name, function, arguments))
+
+
+def _stacked(count: int, frames: Iterable[np.ndarray]) -> np.ndarray:
+    (block,) = in_runs(frames, count)
+    return block
+
+
+def in_runs(frames: Iterable[np.ndarray], length: int) -> Iterator[np.ndarray]:
+    """Copies of `length` frames at a time, the last perhaps fewer, all in the same memory."""
+    run, filled = None, 0
+    for frame in frames:
+        run = np.empty((length, *frame.shape), frame.dtype) if run is None else run
+        run[filled] = frame
+        filled = (filled + 1) % length
+        if not filled:
+            yield run
+    if run is not None and filled:
+        yield run[:filled]
 
 
 def _in_turn(first: Callable[..., Any], second: Callable[[Any], Any], *values: Any) -> Any:
@@ -66,4 +100,5 @@ def _in_turn(first: Callable[..., Any], second: Callable[[Any], Any], *values: A
 def _read_and_call(
     function: Callable[..., Any], readers: dict[int, Callable[[], np.ndarray]], *values: Any
 ) -> Any:
+    reuse_temporaries()
     return function(*(readers[i]() if i in readers else value for i, value in enumerate(values)))

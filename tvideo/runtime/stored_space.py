@@ -4,7 +4,6 @@ No task depends on another, so the scheduler keeps no lineage, a dead worker cos
 blocks it was on, and every finished batch is a checkpoint.
 """
 
-import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import islice, product
@@ -12,13 +11,14 @@ from typing import Any
 
 import numpy as np
 import zarr
-from dask.delayed import Delayed, delayed
+from dask.delayed import Delayed
 
 from tvideo.blur.fused import FusedBlur
 from tvideo.blur.halo import Region
 from tvideo.options import Chunks
 from tvideo.runtime.batches import BLOCKS_PER_THREAD, computed
 from tvideo.runtime.block_space import BlockSpace, BlockTask
+from tvideo.runtime.blocks import on_blocks
 from tvideo.runtime.frames import cut
 from tvideo.runtime.journal import Journal, Slot
 from tvideo.runtime.memory import Resources
@@ -71,11 +71,9 @@ class StoredSpace(BlockSpace):
     def each(self, task: BlockTask, domain: bool, *arguments: Any) -> list[float]:
         shape = self.blur.shape(domain=domain)
         regions = product(*map(cut, (shape[0], *shape[2:]), self.chunks(domain=domain)))
-        name = task.__name__.strip("_").replace("_", "-")
-        call = delayed(partial(_run, task, arguments), name=name, pure=False)
 
         def run(region: Region) -> Delayed:
-            return call(region, dask_key_name=f"{name}-{uuid.uuid4().hex}")
+            return on_blocks(partial(_run, task, arguments, region), name=task.__name__)
 
         def batches(done: int) -> Iterator[tuple[int, list[Delayed]]]:
             rest = islice(regions, done, None)

@@ -3,9 +3,10 @@
 import math
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -24,10 +25,10 @@ from tvideo.media.store import layout
 from tvideo.media.video import Video
 from tvideo.media.workspace import Workspace
 from tvideo.options import Chunks
-from tvideo.runtime.blocks import followed_by
-from tvideo.runtime.frames import Shape, Tile, cut
+from tvideo.runtime.blocks import followed_by, in_runs
+from tvideo.runtime.frames import Shape, Tile, cut, extent
 
-_CHUNK_BYTES, _CHUNK_FRAMES, _CHUNK_SIDE = 8e6, 4, 1024
+_CHUNK_BYTES, _CHUNK_SIDE = 8e6, 1024  # the codecs copy a chunk several times, best in cache
 _WORK_PER_RECORD = 5
 _BEST_RATIO = 2  # noisy floats hardly compress; integers may shrink to nothing
 
@@ -174,17 +175,30 @@ def _remove_store(store: Location) -> None:
     store.remove()
 
 
-def _write(array: zarr.Array, target: Location, span: slice, tile: Tile, block: np.ndarray) -> None:
-    with writing(target):
-        for part in cut(len(block), array.chunks[0]):  # zarr copies all that it is given at once
-            array[span.start + part.start : span.start + part.stop, :, *tile] = block[part]
+def _write(
+    array: zarr.Array, target: Location, span: slice, tile: Tile, frames: Iterable[np.ndarray]
+) -> None:
+    # zarr copies all that it is given at once, on threads of its own. Only over a network do
+    # several chunks at once pay.
+    length, _, *size = array.chunks
+    extents = [extent(part) for part in tile]
+    parts = list(product(*map(cut, extents, size if target.is_local else extents)))
+    for number, run in enumerate(in_runs(frames, length)):
+        first = span.start + number * length
+        for y, x in parts:
+            place = [
+                slice(o.start + p.start, o.start + p.stop)
+                for o, p in zip(tile, (y, x), strict=True)
+            ]
+            with writing(target):
+                array[first : first + len(run), :, *place] = run[:, :, y, x]
 
 
 def _chunk_shape(shape: Shape, block: Chunks, itemsize: int) -> Shape:
     """Chunks that divide a task's block, so that no two tasks write to one."""
     count, channels, height, width = shape
     rows, columns = _divide(height, block[1], _CHUNK_SIDE), _divide(width, block[2], _CHUNK_SIDE)
-    most = max(_CHUNK_FRAMES, int(_CHUNK_BYTES // (channels * rows * columns * itemsize)))
+    most = max(1, int(_CHUNK_BYTES // (channels * rows * columns * itemsize)))
     return _divide(count, block[0], min(most, 32)), channels, rows, columns
 
 

@@ -1,7 +1,7 @@
 """A windowed restoration as lazy blocks."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -22,7 +22,7 @@ from tvideo.methods.slices.transform import Transform, padded_shape
 from tvideo.methods.slices.weights import Slices
 from tvideo.methods.survey import survey
 from tvideo.options import Chunks
-from tvideo.runtime.blocks import on_blocks
+from tvideo.runtime.blocks import frame_by_frame, on_blocks
 from tvideo.runtime.frames import DerivedFrames, Tile, extent
 from tvideo.runtime.memory import BlockCost
 from tvideo.runtime.tasks import tree_sum
@@ -73,22 +73,18 @@ class BlockWorker:
 
     def deblur(
         self, span: slice, surround: Surround, chosen: list[Slices] | None, *pieces: np.ndarray
-    ) -> np.ndarray:
-        """One block. With no weights `chosen`, it holds whole frames and chooses its own."""
+    ) -> Iterator[np.ndarray]:
+        """One block's frames. With no weights `chosen`, they are whole, and it chooses them."""
         design = self.design
         if chosen is None:
             windows, corners = design.windows.over(span), design.patches.corners
             chosen = self.choose_weights(
                 design.measure_windows(windows, surround, corners, *pieces)
             )
-        result = np.empty(
-            (extent(span), design.shape[1], *map(extent, surround.inside)), self.dtype
-        )
         common = Grid(surround.size, self._common_share, design.dtype)
         planes = Planes(design.shape[1], surround.size, common)
         stages = [self._stage(layer, common) for layer in self.layers]
-        sweep(design, planes, stages, span, surround, pieces, chosen, result)
-        return result
+        return sweep(design, planes, stages, span, surround, pieces, chosen, self.dtype)
 
     def _stage(self, layer: Layer, common: Grid) -> Stage:
         design, grid = self.design, Grid(common.size, layer.share, common.dtype, common.share)
@@ -112,7 +108,10 @@ class BlockWorker:
             )
             aligned = chunks[0] % windows.hop == count % windows.hop == 0
             read = min(chunks[0] + windows.hop * (2 if aligned else 3), count) * rows * columns
-            blocks = channels * (read * source.itemsize + math.prod(chunks) * self.dtype.itemsize)
+            blocks = channels * (
+                read * source.itemsize
+                + (chunks[0] + 1) * math.prod(chunks[1:]) * self.dtype.itemsize
+            )
             work = planes * math.prod(padded_shape(rows, columns, self._gap))
             return blocks + max(work, channels * _MEASURING_BYTES) * design.dtype.itemsize
 
@@ -144,6 +143,6 @@ class _Windowed(DerivedFrames):
             ]
             chosen = on_blocks(worker.choose_weights, tree_sum(shares))
         return [
-            on_blocks(partial(worker.deblur, span, surround), chosen, *pieces)
+            frame_by_frame(partial(worker.deblur, span, surround), extent(span), chosen, *pieces)
             for surround, pieces in held
         ]

@@ -1,6 +1,6 @@
 """The sweep through a block's windows. Each frame is transformed once, however many hold it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from tvideo.methods.slices.planes import Planes
 from tvideo.methods.slices.solver import WindowSolver
 from tvideo.methods.slices.surround import Surround
 from tvideo.methods.slices.weights import Slices
+from tvideo.runtime.frames import extent
 
 
 class Stage(NamedTuple):
@@ -30,11 +31,12 @@ def sweep(
     surround: Surround,
     pieces: Sequence[np.ndarray],
     chosen: Sequence[Slices],
-    result: np.ndarray,
-) -> None:
-    """Fill `result` with the frames of `span`. `pieces` begin with its first window."""
+    dtype: np.dtype,
+) -> Iterator[np.ndarray]:
+    """The frames of `span`, all in the same memory. `pieces` begin with its first window."""
     channels, length = design.shape[1], design.windows.length
     to_channels = channel_synthesis(channels, design.blur)
+    result = np.empty((channels, *map(extent, surround.inside)), dtype)
     windows = design.windows.over(span)
     loaded = first = windows[0].start
     ends = [window.start for window in windows[1:]] + [span.stop]
@@ -57,4 +59,5 @@ def sweep(
         for number in range(max(window.start, span.start), end):
             for part, grid, solver in stages:
                 grid.enlarge(solver.take(number % length), planes.slices[part])
-            planes.store(to_channels, surround.inside, result[number - span.start])
+            planes.store(to_channels, surround.inside, result)
+            yield result
