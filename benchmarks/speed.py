@@ -110,16 +110,17 @@ def workers(material: Material) -> None:
     print(f"{len(material.sharp)} frames, store to store, on a running cluster")
     source = material.file.with_name("in.zarr")
     tvideo.convert(material.file, source, quiet=True, overwrite=True)
-    times = []
-    for count in (1, 2):
+    runs: dict[int, list[tuple[float, float]]] = {1: [], 2: []}
+    for count in (1, 2, 2, 1):  # the better of two, since disks come and go
         with machine.cluster(count, "4GB"), tempfile.TemporaryDirectory(dir=source.parent) as out:
             target = Path(out, "out.zarr")
-            tvideo.restore_file(source, Path(out, "warm.zarr"), BLUR, frames=":16", quiet=True)
-            times.append(timed(partial(tvideo.restore_file, source, target, BLUR, quiet=True))[0])
-            result = zarr.open_array(target / "video")
-            frames = (np.moveaxis(result[n], 0, -1) for n in range(0, result.shape[0], 8))
-            quality = footage.psnr(np.stack(list(frames)), material.sharp[::8])
-        show(f"{count} one-thread worker" + "s" * (count > 1), times[-1], quality, times[0])
+            tvideo.restore_file(source, Path(out, "warm.zarr"), BLUR, frames=":8", quiet=True)
+            os.sync()
+            seconds, _ = timed(partial(tvideo.restore_file, source, target, BLUR, quiet=True))
+            result = zarr.open_array(target / "video")[::8]
+        runs[count].append((seconds, footage.psnr(np.moveaxis(result, 1, -1), material.sharp[::8])))
+    show("one one-thread worker", *min(runs[1]), min(runs[1])[0])
+    show("two such workers", *min(runs[2]), min(runs[1])[0])
 
 
 def main() -> None:
