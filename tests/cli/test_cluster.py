@@ -71,6 +71,12 @@ def test_no_pixels_of_a_store_pass_through_the_client(stored, scheduler, monkeyp
     np.testing.assert_allclose(pixels(target), in_memory(), atol=1e-4)
 
 
+def test_large_blocks_draw_no_warning_from_dask(scheduler, tmp_path):
+    encode(np.tile(BLURRED[:8], (1, 12, 12, 1)), tmp_path / "in.mp4", "-preset ultrafast")
+    call = ["restore", "in.mp4", "out.npy", "--blur=disk:2", f"--scheduler={scheduler}"]
+    assert "Warning" not in finished(*call, cwd=tmp_path)
+
+
 def test_a_video_file_need_not_be_visible_to_workers(scheduler, tmp_path):
     encode(BLURRED[:20], tmp_path / "in.mp4")
     finished(

@@ -52,7 +52,7 @@ def preview(source: Source, sheet: Path, blur: BlurSpec = "auto", **options: Any
         def panel(spec: BlurSpec, factor: float) -> sheets.Panel:
             strength = float(np.clip(checked.strength * factor, 0.01, 100))
             name = parse_blur(spec, checked, job.video.colours).name
-            caption = f"--blur {shlex.quote(name)}" + f" --strength {strength:g}" * (strength != 1)
+            caption = f"--blur {shlex.quote(name)}" + f"  --strength {strength:g}" * (strength != 1)
             marked = name == chosen.name and factor == 1
             return sheets.Panel(excerpt.restored(spec, strength), [caption], marked)
 

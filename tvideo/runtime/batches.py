@@ -11,7 +11,7 @@ from dask.delayed import Delayed
 from tvideo.options import Chunks
 from tvideo.runtime.frames import Frames, Shape
 from tvideo.runtime.memory import Resources
-from tvideo.runtime.tasks import active_client, on_cluster, threads_now
+from tvideo.runtime.tasks import active_client, threads_now
 
 BLOCKS_PER_THREAD = 8  # in a batch: enough that threads seldom wait for its last block
 _BLOCK_VALUES = 2**22  # above this, a task's overhead no longer counts
@@ -61,10 +61,8 @@ def batches(
 
 
 def computed(tasks: Sequence[Delayed], resources: Resources) -> Sequence[Any]:
-    if active_client() is None:
-        return dask.compute(*tasks, num_workers=resources.threads)
-    with on_cluster():
-        return dask.compute(*tasks)
+    settings: dict[str, Any] = {} if active_client() else {"num_workers": resources.threads}
+    return dask.compute(*tasks, **settings)
 
 
 def _carried(task: Delayed) -> int:

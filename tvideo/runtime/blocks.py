@@ -17,7 +17,8 @@ from tvideo.runtime.allocator import reuse_temporaries
 def as_block(array: np.ndarray | da.Array) -> Delayed:
     if isinstance(array, da.Array):
         return array.rechunk(-1).to_delayed(optimize_graph=False).item()
-    return delayed(array, pure=False, traverse=False)  # a random name spares hashing the pixels
+    # A random name spares hashing the pixels.
+    return delayed(array, name=f"pixels-{uuid4().hex}", traverse=False)
 
 
 class Reading(Delayed):

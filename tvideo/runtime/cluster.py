@@ -5,6 +5,7 @@ import logging
 import os
 import socket
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import metadata, util
@@ -55,12 +56,31 @@ def scheduler_for(options: Options) -> Iterator[Budget]:
             scheduler = dask.config.get("scheduler", None) or threaded.get
             stack.enter_context(dask.config.set(num_workers=threads, scheduler=scheduler))
             budget = Budget(limit, threads)
+        if budget.worker_limit:
+            stack.enter_context(_in_plain_words())
         if options.workers or options.scheduler:
             hint = (
                 "" if util.find_spec("bokeh") or options.scheduler else " (needs tvideo[notebook])"
             )
             say(f"Dask dashboard: {client.dashboard_link}{hint}", quiet=options.quiet)
         yield budget
+
+
+@contextmanager
+def _in_plain_words() -> Iterator[None]:
+    """Keeps from users what a cluster says to its programmers."""
+    from distributed import KilledWorker
+
+    with warnings.catch_warnings():
+        # Frames and constants travel in the graph: scattered data would die with its worker.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        try:
+            yield
+        except KilledWorker:
+            raise TVideoError(
+                "One block killed several workers in turn, most likely for lack of memory; "
+                "give the workers more, or use smaller --chunks."
+            ) from None
 
 
 def one_blas_thread() -> Any:

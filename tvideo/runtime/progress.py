@@ -1,6 +1,7 @@
-"""Progress bars and status lines, on standard error, in a terminal or a notebook."""
+"""Progress bars and status lines, in a terminal, a log or a notebook."""
 
 import sys
+from typing import TextIO
 
 from tqdm import tqdm
 
@@ -15,10 +16,16 @@ def progress_bar(
         initial=done,
         unit=f" {unit}",
         disable=quiet,
+        file=_channel(),
         mininterval=0.2 if watched else 10,  # a job's log needs few lines
     )
 
 
 def say(line: str, *, quiet: bool) -> None:
     if not quiet:
-        tqdm.write(line, file=sys.stderr)
+        tqdm.write(line, file=_channel())
+
+
+def _channel() -> TextIO:
+    """Standard error, except in a notebook, which would paint that as an error."""
+    return sys.stdout if hasattr(sys.stdout, "parent_header") else sys.stderr

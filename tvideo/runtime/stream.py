@@ -16,7 +16,7 @@ from tvideo.runtime.frames import Frames, tiles_of
 from tvideo.runtime.plan import Plan
 from tvideo.runtime.progress import progress_bar
 from tvideo.runtime.sink import Sink
-from tvideo.runtime.tasks import active_client, on_cluster, threads_now
+from tvideo.runtime.tasks import active_client, threads_now
 
 _LEAD = 1.25  # tasks for each thread, so that a slow block does not leave the others idle
 
@@ -114,9 +114,8 @@ def _on_workers(client: Any, stopping: threading.Event) -> Iterator[Submit]:
         under_way[number] = client.compute(list(tasks), priority=-number)
         return lambda: gather(number)
 
-    with on_cluster():
-        try:
-            yield submit
-        finally:
-            with suppress(Exception):  # the scheduler may be what failed
-                client.cancel([f for futures in list(under_way.values()) for f in futures])
+    try:
+        yield submit
+    finally:
+        with suppress(Exception):  # the scheduler may be what failed
+            client.cancel([f for futures in list(under_way.values()) for f in futures])

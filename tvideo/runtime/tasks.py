@@ -2,15 +2,11 @@
 
 import sys
 import uuid
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 from dask.delayed import Delayed, delayed
 from dask.task_spec import DataNode, Task
-
-from tvideo.errors import TVideoError
 
 _FAN_IN = 4
 
@@ -31,23 +27,6 @@ def threads_now(planned: int) -> int:
     return max(sum(client.nthreads().values()), 1) if client else planned
 
 
-@contextmanager
-def on_cluster() -> Iterator[None]:
-    """Around whatever sends tasks to a cluster or waits for them."""
-    from distributed import KilledWorker
-
-    with warnings.catch_warnings():
-        # Frames and constants travel in the graph: scattered data would die with its worker.
-        warnings.filterwarnings("ignore", "Sending large graph")
-        try:
-            yield
-        except KilledWorker:
-            raise TVideoError(
-                "One block killed several workers in turn, most likely for lack of memory; "
-                "give the workers more, or use smaller --chunks."
-            ) from None
-
-
 def constant(value: Any, name: str) -> Delayed:
     """A large argument of many tasks, which appears once in their graph and is never hashed."""
     key = f"{name}-{uuid.uuid4().hex}"
@@ -56,10 +35,7 @@ def constant(value: Any, name: str) -> Delayed:
 
 def sent(value: Delayed) -> Delayed:
     """On a cluster, send a `constant` once, now, and not with every batch."""
-    if active_client() is None:
-        return value
-    with on_cluster():
-        return value.persist()
+    return value if active_client() is None else value.persist()
 
 
 def tree_sum(parts: Sequence[Delayed]) -> Delayed:
