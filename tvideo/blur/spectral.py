@@ -1,5 +1,7 @@
 """A blur with edges, applied without ever leaving the Fourier domain of the frames."""
 
+from itertools import product
+
 import numpy as np
 import scipy.fft
 
@@ -9,7 +11,7 @@ from tvideo.blur.halo import Axis, Region
 from tvideo.blur.operator import BlurOperator, circulant
 from tvideo.blur.stencil import Stencil
 
-_STRIP = 64  # rows updated at a time, while they are in cache
+_BATCH_VALUES = 400_000
 _WIDEST_GAPS = 160  # rows and columns together; beyond it, transforms at every step are cheaper
 
 
@@ -81,15 +83,19 @@ class SpectralBlur(FusedBlur):
             mix = circulant(self.operator.blur.channel_mix).astype(self._real)
             flat = tensor.reshape(*tensor.shape[:2], -1)
             tensor = ((mix.T if adjoint else mix) @ flat).reshape(tensor.shape)
-        response, spare = scale * self._responses[adjoint], np.empty(tensor.shape[2:], self._real)
-        for index in np.ndindex(tensor.shape[:2]):  # a plane at a time, to stay in cache
-            plane = out[span][index]
-            np.multiply(tensor[index].view(self._complex), response, out=plane.view(self._complex))
+        response, result = scale * self._responses[adjoint], out[span]
+        # Several planes a call, or threads would queue for the GIL; few, to stay in cache.
+        count = max(_BATCH_VALUES // (2 * response.size), 1)
+        spare = np.empty((count, *tensor.shape[2:]), self._real)
+        for frame, first in product(range(len(tensor)), range(0, tensor.shape[1], count)):
+            index = frame, slice(first, first + count)
+            planes = result[index]
+            np.multiply(tensor[index].view(self._complex), response, out=planes.view(self._complex))
             for weight, other in plus:
-                plane += np.multiply(other[span][index], weight, out=spare)
+                planes += np.multiply(other[span][index], weight, out=spare[: len(planes)])
             if self._has_gap(adjoint):  # after the sum, so that no rounding builds up in the gap
-                self._gap.clear(plane, spare)
-            total += float(np.vecdot(plane, plane).sum(dtype=np.float64))
+                self._gap.clear(planes, spare[: len(planes)])
+            total += float(np.vecdot(planes, planes).sum(dtype=np.float64))
         return [total]
 
     def _has_gap(self, domain: bool) -> bool:
@@ -106,17 +112,18 @@ class _Gap:
         self._across = interleaved.astype(self._complex).view(dtype)
         self._across_inverse = np.ascontiguousarray(self._across.T)
 
-    def clear(self, plane: np.ndarray, spare: np.ndarray) -> None:
+    def clear(self, planes: np.ndarray, spare: np.ndarray) -> None:
         count = len(self._down)
-        parts = (self._down @ plane).view(self._complex)
-        rows = parts[: count // 2] - 1j * parts[count // 2 :]
-        right = np.vstack([rows.view(plane.dtype), (1j * rows).view(plane.dtype), self._across])
-        columns = plane @ self._across_inverse
-        columns -= self._down.T @ (right[:count] @ self._across_inverse)  # the corner, once only
-        left = np.hstack([self._down.T, columns])
-        for top in range(0, len(plane), _STRIP):
-            strip = plane[top : top + _STRIP]
-            strip -= np.matmul(left[top : top + _STRIP], right, out=spare[: len(strip)])
+        parts = (self._down @ planes).view(self._complex)
+        rows = parts[:, : count // 2] - 1j * parts[:, count // 2 :]
+        right = np.empty((len(planes), count + len(self._across), planes.shape[2]), planes.dtype)
+        right[:, :count] = np.concatenate([rows, 1j * rows], axis=1).view(planes.dtype)
+        right[:, count:] = self._across
+        left = np.empty((*planes.shape[:2], right.shape[1]), planes.dtype)
+        left[..., :count] = self._down.T
+        corner = self._down.T @ (right[:, :count] @ self._across_inverse)  # to be taken once only
+        np.subtract(planes @ self._across_inverse, corner, out=left[..., count:])
+        planes -= np.matmul(left, right, out=spare)
 
 
 def _gap_waves(axis: Axis, size: int) -> np.ndarray:

@@ -16,15 +16,11 @@ BREAKDOWN = 16  # a new direction this many roundings long, or less, is no direc
 
 @dataclass(frozen=True)
 class System:
-    """``A(x) = rhs`` in a space, with an initial guess or None for zero.
-
-    `spare` is how many more vectors than it needs a solver may hold, to save time.
-    """
+    """``A(x) = rhs`` in a space, with an initial guess or None for zero."""
 
     space: Space
     rhs: Vector
     guess: Vector = None
-    spare: int = 0
 
     def residual(self, solution: Vector) -> tuple[Vector, float]:
         if solution is None:

@@ -79,20 +79,18 @@ class DiscrepancySolver:
             return Result(system.or_zero(system.guess), 0, 0.0, (), Stop.ZERO_RHS)
         if self.noise_norm >= start.norm and math.isinf(self.weight_limits[1]):
             return Result(system.or_zero(system.guess), 0, 0.0, (), Stop.BOUND_ABOVE_DATA)
-        basis: list[Direction] = []
-        radau, weight, residuals, stopped = self._choose(system, start, callback, basis)
+        radau, weight, residuals, stopped = self._choose(system, start, callback)
         if not residuals:
             return Result(system.or_zero(system.guess), 0, 0.0, (), stopped)
         weights = weight * _CURVE
         curve = np.array([radau.residual(trial) for trial in weights])
-        solution = _summed(system, start, basis, radau.solution(weight).tolist())
+        solution = _summed(system, start, radau.solution(weight))
         choice = Choice("discrepancy", weight, weights, curve)
         return Result(solution, len(residuals), weight, tuple(residuals), stopped, choice)
 
     def _choose(
-        self, system: System, start: Direction, callback: Callback | None, basis: list[Direction]
+        self, system: System, start: Direction, callback: Callback | None
     ) -> tuple[Quadrature, float, list[float], Stop]:
-        """Fills `basis`, if all of it fits in the system's spare room."""
         precision = system.space.precision
         bound = max(self.noise_norm, precision * start.norm)
         least, most = self.weight_limits
@@ -100,9 +98,6 @@ class DiscrepancySolver:
         residuals: list[float] = []
         for extension in islice(golub_kahan_steps(system.space, start), self.max_steps):
             radau = Quadrature(np.append(radau.entries, extension.column), start.norm)
-            basis.append(extension.right)
-            if len(residuals) >= system.spare:
-                basis.clear()
             del extension  # or its tensors would outlive the next step
             least = min(max(least, (precision * radau.entries[0]) ** 2), most)
             if bound < start.norm:
@@ -125,16 +120,10 @@ class DiscrepancySolver:
         return radau.residual(weight) <= self.eta * radau.gauss.residual(weight)
 
 
-def _summed(
-    system: System, start: Direction, basis: list[Direction], coefficients: list[float]
-) -> Vector:
-    """With no `basis`, the steps are run again."""
+def _summed(system: System, start: Direction, coefficients: np.ndarray) -> Vector:
     solution = system.guess
-    if basis:
-        terms = [(c / each.norm, each.vector) for c, each in zip(coefficients, basis, strict=True)]
-        return system.space.combine(terms if solution is None else [*terms, (1.0, solution)])[0]
     steps = golub_kahan_steps(system.space, start)
-    for coefficient in coefficients:
+    for coefficient in coefficients.tolist():
         extension = next(steps, None)
         if extension is None:  # other rounding met a breakdown sooner: nothing is left to add
             break

@@ -24,7 +24,7 @@ from tvideo.blur.operator import BlurOperator
 from tvideo.blur.pixels import to_dtype, to_float, working_dtype
 from tvideo.krylov.space import DiagonalSpace
 from tvideo.krylov.system import System
-from tvideo.methods.global_task import GlobalTask, Solved, signature, spare_vectors
+from tvideo.methods.global_task import GlobalTask, Solved, signature
 from tvideo.methods.moments import Moments, partial_sums
 from tvideo.methods.problem import Problem
 from tvideo.runtime.batches import batches, block_size, computed
@@ -118,8 +118,7 @@ def solve(problem: Problem, task: GlobalTask) -> Solved | None:
     moments = Moments.of(sums[-2:].tolist(), shape)
     values, root = maths.diagonal.values, np.sqrt(sums[:-2])
     with progress_bar("Solving", None, quiet=problem.options.quiet, unit="steps") as bar:
-        spare = spare_vectors(problem, task.tensors + 2, root.nbytes)
-        system = System(DiagonalSpace(values.ravel()), root, spare=spare)
+        system = System(DiagonalSpace(values.ravel()), root)
         result = task.solver(moments).solve(system, lambda _: bar.update())
     gain = np.divide(result.solution, root, out=np.zeros_like(root), where=root > 0)
     gains = constant(gain.reshape(values.shape).astype(dtype), "gain")

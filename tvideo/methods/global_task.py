@@ -13,7 +13,6 @@ from tvideo.methods.problem import Problem
 from tvideo.runtime.frames import Frames
 from tvideo.runtime.memory import BlockCost
 
-_MOST_SPARE_BYTES = 600_000_000
 _CHECKPOINT_FORMAT = 1  # raise it when a solver's sequence of passes changes
 
 
@@ -50,13 +49,6 @@ class Solved:
     moments: Moments
     frames: Frames
     cost: BlockCost
-
-
-def spare_vectors(problem: Problem, needed: int, vector_bytes: int) -> int:
-    """How many a solver in this process may hold beyond those that it needs."""
-    return max(
-        min(problem.resources.task_bytes // 2, _MOST_SPARE_BYTES) // vector_bytes - needed, 0
-    )
 
 
 def signature(problem: Problem, *details: object) -> str:

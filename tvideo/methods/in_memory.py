@@ -11,7 +11,7 @@ from tvideo.blur.operator import BlurOperator
 from tvideo.blur.pixels import to_dtype, to_float, working_dtype
 from tvideo.blur.spectral import SpectralBlur, suits_spectral
 from tvideo.krylov.system import System
-from tvideo.methods.global_task import GlobalTask, Solved, signature, spare_vectors
+from tvideo.methods.global_task import GlobalTask, Solved, signature
 from tvideo.methods.iteration import iterate, with_progress
 from tvideo.methods.moments import Moments, partial_sums
 from tvideo.methods.problem import Problem
@@ -22,7 +22,7 @@ from tvideo.runtime.journal import Journal, Slot
 from tvideo.runtime.memory import copy_cost
 from tvideo.runtime.tasks import active_client
 
-_EXTRA_TENSORS = 4  # temporaries, and the result
+_SPARE_TENSORS = 4  # temporaries, and the result
 
 
 def fits(problem: Problem, task: GlobalTask, operator: BlurOperator) -> bool:
@@ -32,18 +32,16 @@ def fits(problem: Problem, task: GlobalTask, operator: BlurOperator) -> bool:
     count, *frame = operator.domain_shape
     tensor = (count + count % 2) * math.prod(frame) * working_dtype(problem.frames.dtype).itemsize
     room = problem.resources.task_bytes if active_client() else problem.resources.total_bytes
-    return (task.tensors + _EXTRA_TENSORS) * tensor <= 0.7 * room
+    return (task.tensors + _SPARE_TENSORS) * tensor <= 0.7 * room
 
 
 def solve(problem: Problem, task: GlobalTask, operator: BlurOperator) -> Solved:
     frames, resources = problem.frames, problem.resources
     dtype = working_dtype(frames.dtype)
     blur = SpectralBlur(operator, dtype) if suits_spectral(operator) else FusedBlur(operator)
-    tensor = math.prod(blur.shape(domain=True)) * dtype.itemsize
-    spare = spare_vectors(problem, task.tensors + _EXTRA_TENSORS, tensor)
-    if problem.scratch.resumable:
-        problem.scratch.prepare(2 * task.tensors * tensor)  # one checkpoint replaces another
-        spare = 0  # or each checkpoint would have to hold them too
+    if problem.scratch.resumable:  # two checkpoints exist while one replaces the other
+        tensor = math.prod(blur.shape(domain=True)) * dtype.itemsize
+        problem.scratch.prepare(2 * task.tensors * tensor)
     journal = Journal(problem.scratch, signature(problem, "in memory"))
 
     def read(slot: Slot) -> list[float]:
@@ -61,7 +59,7 @@ def solve(problem: Problem, task: GlobalTask, operator: BlurOperator) -> Solved:
         data, sums = space.run("read", [], False, read)
         moments = Moments.of(sums, frames.shape)
         start = space.run("guess", [data], True, guess)[0] if task.guess else None
-        result = iterate(problem, task, moments, System(space, data, start, spare))
+        result = iterate(problem, task, moments, System(space, data, start))
     if not journal.replaying:
         space.checkpoint(last=True)
     scene = blur.leave(space.array(result.solution), domain=True)

@@ -16,7 +16,7 @@ from tvideo.runtime.memory import Resources
 
 CHECKPOINT_SECONDS = 2.0
 _WORK_PER_SAVE = 20  # so that checkpoints take a twentieth of the time at most
-_BLOCK_VALUES = 2**20
+_BLOCK_VALUES = 2**18
 
 
 class HeldSpace(BlockSpace):

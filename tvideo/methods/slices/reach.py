@@ -15,7 +15,7 @@ from tvideo.blur.psf import transfer
 from tvideo.blur.spectra import roughness, spread
 from tvideo.methods.slices.weights import penalty
 
-_DECAY_LENGTHS = 3.5  # in the longest reach
+_DECAY_LENGTHS = 3.8  # in the longest reach
 _NEGLIGIBLE_TAIL = 0.004  # of a filter's impulse response, as a root sum of squares
 
 
