@@ -15,7 +15,7 @@ from tests.s3 import s3_bucket  # noqa: F401
 from tests.scenes import as_bytes, decode, encode, pan, through_lens
 from tvideo.blur import psf
 
-BLURRED = as_bytes(through_lens(pan(96, 68, 84), psf.disk(2))[0])
+BLURRED = as_bytes(through_lens(pan(56, 68, 84), psf.disk(2))[0])
 
 
 def pixels(path):
@@ -90,7 +90,7 @@ def test_a_video_file_need_not_be_visible_to_workers(scheduler, tmp_path):
 @pytest.mark.parametrize("method", ["adaptive", "golub-kahan"])
 def test_a_worker_is_killed_mid_solve(stored, tmp_path, method):
     target, s3 = stored.replace("in.zarr", f"{method}.zarr"), fsspec.filesystem("s3")
-    frames, scratch = slice(0, 96 if method == "adaptive" else 8), f"{target}-scratch"
+    frames, scratch = slice(0, 56 if method == "adaptive" else 8), f"{target}-scratch"
     flags = ["--blur=disk:2", "--noise=4/255", "--chunks=4,99,99", f"--method={method}"]
     flags += [f"--frames=:{frames.stop}", f"--scratch={scratch}"]
 

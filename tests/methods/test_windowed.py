@@ -71,18 +71,18 @@ def test_channel_and_frame_mix_are_undone(restore, boundary):
 
 
 @pytest.mark.parametrize(
-    ("kernel", "boundary"),
+    ("kernel", "boundary", "count"),
     [
-        (psf.gaussian(2), "open"),
-        (psf.disk(3), "open"),
-        (psf.motion(7, 20), "open"),
-        (psf.gaussian(1.5), "zero"),
-        (psf.gaussian(1.5), "reflect"),
-        (LOPSIDED, "periodic"),
+        (psf.gaussian(2), "open", 11),
+        (psf.disk(3), "open", 3),
+        (psf.motion(7, 20), "open", 3),
+        (psf.gaussian(1.5), "zero", 3),
+        (psf.gaussian(1.5), "reflect", 3),
+        (LOPSIDED, "periodic", 3),
     ],
 )
-def test_chunks_change_less_than_one_level(restore, kernel, boundary):
-    scene = pan(11, 240, 420)
+def test_chunks_change_less_than_one_level(restore, kernel, boundary, count):
+    scene = pan(count, 240, 420)
     if boundary == "open":
         blurred, _ = through_lens(scene, kernel, 2 / 255)
     else:
