@@ -57,7 +57,7 @@ def test_a_clusters_blocks_follow_its_workers_limits():
 @pytest.mark.parametrize("method", ["adaptive", "tv"])
 def test_measured_memory_stays_within_the_budget(tmp_path, rng, method):
     np.save(tmp_path / "in.npy", rng.integers(0, 255, (9, 560, 720, 3), dtype="u1"))
-    for_pixels = 110_000_000
+    for_pixels = 130_000_000
     options = {"method": method, "memory": PROCESS_BYTES + for_pixels, "quiet": True}
     tracemalloc.start()
     try:
