@@ -6,6 +6,7 @@ from tests.media.driver import convert, pixels
 from tvideo.errors import InputError
 from tvideo.media import describe, open_source
 from tvideo.media.movie import index
+from tvideo.media.movie.process import _messages
 from tvideo.methods.sampling import spread_over
 
 X264 = "-pix_fmt yuv420p -g 12"
@@ -93,6 +94,13 @@ def test_key_frames_are_counted_from_the_selection(tmp_path):
     video = open_source(clip(tmp_path / "a.mp4", X264, frames=40), frames=slice(5, 30))
     assert video.frames.key_frames(slice(0, 25)).tolist() == [7, 19]
     assert spread_over(video.frames, spacing=5, most=4) == [3, 7, 15, 19]
+
+
+def test_a_complaint_inside_another_log_line_is_heard():
+    line = "[Parsed_showinfo_0 @ 0x1] [info] color_range:tvcorrupt decoded frame"
+    assert _messages(line) == [("info", "color_range:tv"), ("warning", "corrupt decoded frame")]
+    title = "title : corrupt decoded frame"
+    assert _messages(f"[info] {title}") == [("info", title)]
 
 
 def test_rotation_is_applied(tmp_path):

@@ -14,7 +14,7 @@ import numpy as np
 from tvideo.errors import InputError
 from tvideo.media.location import Location
 from tvideo.media.movie.header import Header, Track
-from tvideo.media.movie.process import Ffmpeg, FfmpegError, run
+from tvideo.media.movie.process import DAMAGED, Ffmpeg, FfmpegError, run
 
 SHOW = "showinfo=checksum=0"
 NO_TIME = -(2**63)
@@ -25,7 +25,6 @@ _FRAME = re.compile(
 _CUT_OFF = re.compile(r"partial file|ended prematurely|Truncating packet|Packet corrupt")
 _DISORDER = re.compile(r"Non-monoton|Invalid DTS|unset")
 _KEY, _HIDDEN = 1, 4  # a packet's flags; an edit list hides packets
-_DAMAGED = re.compile(r"corrupt decoded frame|Error submitting packet|Decoding error")
 # In these a packet is one frame, or the first frames show that it is not.
 _PLAIN_CODECS = re.compile(
     r"h264|hevc|av1|vp9|mpeg[12]video|prores|dnxhd|ffv1|mjpeg|rawvideo|v210|dvvideo|png|qtrle"
@@ -97,7 +96,7 @@ class Decoded:
             self.sizes[shown.size] = None
             if len(self.first) < _FIRST_FRAMES:
                 self.first.append(shown)
-        elif level != "info" and _DAMAGED.search(text):
+        elif level != "info" and DAMAGED.search(text):
             if self.ticks or "corrupt" in text:  # a recording may begin between key frames
                 self.damage = text
         elif len(self.ticks) <= 1 and len(self.notes) < 1000:

@@ -19,6 +19,7 @@ from tvideo.errors import TVideoError, redact
 Listener = Callable[[str, str], None]  # takes a line of the log: its level and its text
 
 _LINE = re.compile(r"(?:\[[^\]]* @ \w+\] )*\[(info|warning|error|fatal|panic)\] (.*)", re.DOTALL)
+DAMAGED = re.compile(r"corrupt decoded frame|Error submitting packet|Decoding error")
 _PIPE_BYTES = 2**20
 # Its input ends when we die, even by SIGKILL. Unlike prctl, this needs no code run after a fork.
 _WATCHDOG = 'read _; kill -9 "$0"'
@@ -40,6 +41,16 @@ def threads() -> int:
     """For a codec. Each thread holds frames, so there are never very many."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, 8)
+
+
+def _messages(line: str) -> list[tuple[str, str]]:
+    """showinfo logs a line in pieces, so a decoder's complaint can land inside it, unlabelled."""
+    if not (match := _LINE.match(line)):
+        return []
+    level, text = match.groups()
+    if line.startswith("[Parsed_showinfo") and (complaint := DAMAGED.search(text)):
+        return [(level, text[: complaint.start()]), ("warning", text[complaint.start() :])]
+    return [(level, text)]
 
 
 class Ffmpeg:
@@ -86,13 +97,11 @@ class Ffmpeg:
     def _follow(self, listener: Listener | None) -> None:
         with io.BufferedReader(self._process.stderr) as log:
             for raw in log:
-                match = _LINE.match(raw.decode(errors="replace").rstrip("\r\n"))
-                if not match:
-                    continue
-                if match[1] not in ("info", "warning"):
-                    self._errors.append(match[2])
-                if listener:
-                    listener(match[1], match[2])
+                for level, text in _messages(raw.decode(errors="replace").rstrip("\r\n")):
+                    if level not in ("info", "warning"):
+                        self._errors.append(text)
+                    if listener:
+                        listener(level, text)
 
     def write(self, data: Any) -> None:
         view = memoryview(data).cast("B")
