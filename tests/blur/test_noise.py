@@ -5,6 +5,7 @@ import tvideo
 from tests.scenes import as_bytes, decode, encode, frame_gains, pan, through_lens
 from tvideo.blur import psf
 from tvideo.blur.spectra import Patches
+from tvideo.methods.slices.meters import PixelMeter
 
 
 def noise_found(video, blur, **options):
@@ -14,10 +15,10 @@ def noise_found(video, blur, **options):
 def test_white_noise_adds_its_variance_to_the_diagonal(rng):
     patches = Patches(psf.gaussian(2), 256, 256)
     frames = rng.normal(0.5, 0.1, (2, 1, 256, 256))
-    spectra = [patches.spectra(frame, patches.corners, np.eye(1)) for frame in frames]
-    mean = np.average(
-        patches.covariance(np.stack(spectra, axis=1))[0], axis=0, weights=patches.bands.count
-    )
+    meter = PixelMeter(patches, patches.corners, 1, 2, frames.dtype)
+    for slot, frame in enumerate(frames):
+        meter.load(frame, slot)
+    mean = np.average(meter.covariance()[0], axis=0, weights=patches.bands.count)
     np.testing.assert_allclose(mean, 0.01 * np.eye(2), atol=4e-4)
 
 

@@ -1,3 +1,4 @@
+import dask
 import numpy as np
 import pytest
 
@@ -43,6 +44,9 @@ def test_seeking_and_reading_in_order_give_the_same_frames(tmp_path, name, optio
     assert np.median(np.diff(video.times)) == pytest.approx(0.04)
     for span in (slice(23, 27), slice(52, 60)):
         np.testing.assert_array_equal(pixels(video, span), whole[span])
+    for numbers in ([2, 3], [5, 9, 23, 25, 26, 34, 59]):
+        stills = dask.compute(*video.frames.stills(numbers, (slice(4, 20), slice(0, 9))))
+        np.testing.assert_array_equal(np.concatenate(stills), whole[numbers, :, 4:20, :9])
     with video.frames.in_order() as frames:
         for span in (slice(13, 30), slice(22, 46), slice(40, 46), slice(50, 60)):
             (block,) = frames.blocks(span, [(slice(4, 20), slice(0, 9))])
@@ -93,7 +97,9 @@ def test_files_without_video_are_named_for_what_they_are(tmp_path):
 def test_key_frames_are_counted_from_the_selection(tmp_path):
     video = open_source(clip(tmp_path / "a.mp4", X264, frames=40), frames=slice(5, 30))
     assert video.frames.key_frames(slice(0, 25)).tolist() == [7, 19]
-    assert spread_over(video.frames, spacing=5, most=4) == [3, 7, 15, 19]
+    assert spread_over(video.frames, spacing=5, most=4) == [0, 7, 12, 19]
+    (still,) = video.frames.stills([7], video.frames.whole_frame)
+    np.testing.assert_array_equal(still.compute(), pixels(video, slice(7, 8)))
 
 
 def test_a_complaint_inside_another_log_line_is_heard():

@@ -1,5 +1,6 @@
 """One run: a source, a scheduler and a budget, and the way from lazy frames to where they go."""
 
+import math
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ from tvideo.media.arrays import as_labelled
 from tvideo.media.axes import CANONICAL, layout_of, rearranged
 from tvideo.options import Options
 from tvideo.runtime.blocks import as_block
+from tvideo.runtime.cells import SIDE, Coding
 from tvideo.runtime.cluster import check_on_workers, scheduler_for
 from tvideo.runtime.frames import DerivedFrames, Frames, Tile
 from tvideo.runtime.memory import BlockCost, Budget
@@ -90,14 +92,20 @@ class Job:
         self, frames: Frames, cost: BlockCost, sink: Sink, label: str, readers: int = 1
     ) -> None:
         """`readers` is how many times over `frames` reads the source."""
-        channels, budget = frames.shape[1], self.budget.less((readers - 1) * self.decoder_bytes)
+        budget = self.budget.less((readers - 1) * self.decoder_bytes)
+        cells = sink.coding and frames.as_cells(sink.coding)
+        samples = cells.shape[1] / SIDE**2 if cells else frames.shape[1]
         copies = _CLUSTER_COPIES if active_client() else 1
-        decoded = readers * channels * self.video.frames.dtype.itemsize * bool(self.decoder_bytes)
-        value_bytes = channels * sink.dtype.itemsize
+        decoded = readers * samples * self.video.frames.dtype.itemsize * bool(self.decoder_bytes)
+        value_bytes = samples * sink.dtype.itemsize
         traffic = Traffic(copies * decoded, min(copies, 2) * value_bytes * sink.gathers)
         planned = plan(frames.shape, cost, budget, traffic, self.options.chunks)
         if (fixed := sink.start(planned.chunks)) != planned.chunks:
             planned = plan(frames.shape, cost, budget, traffic, fixed)
+        if cells:
+            count, rows, columns = planned.chunks
+            chunks = count, math.ceil(rows / SIDE), math.ceil(columns / SIDE)
+            frames, planned = cells, replace(planned, chunks=chunks)
         stream(frames, sink, planned, label, quiet=self.options.quiet)
 
 
@@ -133,8 +141,17 @@ class _DecodedHere(DerivedFrames):
     """A video file need not be visible to a cluster: this process decodes it."""
 
     def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        blocks = dask.compute(*self.source.blocks(span, tiles), scheduler="synchronous")
-        return [as_block(block) for block in blocks]
+        return _decoded_now(self.source.blocks(span, tiles))
+
+    def stills(self, numbers: Sequence[int], tile: Tile) -> list[Delayed]:
+        return _decoded_now(self.source.stills(numbers, tile))
 
     def in_order(self) -> Any:
         return self.source.in_order()
+
+    def as_cells(self, coding: Coding) -> Frames | None:
+        return self._over_cells(coding)
+
+
+def _decoded_now(blocks: list[Delayed]) -> list[Delayed]:
+    return [as_block(block) for block in dask.compute(*blocks, scheduler="synchronous")]

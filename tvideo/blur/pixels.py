@@ -1,5 +1,7 @@
 """The pixel scale: integers stand for 0 to 1 over their full range, floats for themselves."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import DTypeLike
 
@@ -31,8 +33,16 @@ def to_dtype(pixels: np.ndarray, dtype: DTypeLike) -> np.ndarray:
         return pixels
     if target.kind == "f":
         return to_float(pixels).astype(target, copy=False)
-    limits = np.iinfo(target.name)
     exact = np.float32 if target.itemsize <= 2 else np.float64
-    scaled = np.multiply(to_float(pixels), limits.max, dtype=exact)
-    np.clip(scaled, limits.min, limits.max, out=scaled)
-    return np.rint(scaled, out=scaled).astype(target)
+    result = np.empty_like(pixels, target)
+    round_into(np.multiply(to_float(pixels), full_scale(target), dtype=exact), result)
+    return result
+
+
+def round_into(values: np.ndarray, out: np.ndarray, limits: Sequence[int] = ()) -> None:
+    """Spoils `values`. Integers are clipped to `limits`, or else to their type's."""
+    if out.dtype.kind in "iu":
+        values = values.astype(float, copy=False) if out.itemsize >= 4 else values
+        least, most = limits or (np.iinfo(out.dtype.name).min, np.iinfo(out.dtype.name).max)
+        np.rint(values.clip(least, most, out=values), out=values)
+    out[...] = values

@@ -1,7 +1,7 @@
 """Power spectra of patches, in bands of like frequency and like blur."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise, product
 
 import numpy as np
@@ -27,6 +27,20 @@ def spread(kernel: np.ndarray) -> float:
         return math.sqrt(profile @ (position - profile @ position) ** 2)
 
     return max(along(mass.sum(0)), along(mass.sum(1)))
+
+
+def hann_taper(size: tuple[int, int]) -> np.ndarray:
+    """Of norm 1, so that white noise keeps its variance in every wave."""
+    taper = np.outer(*(np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2 for n in size))
+    return taper / np.linalg.norm(taper)
+
+
+def patch_spectra(patches: np.ndarray, taper: np.ndarray) -> np.ndarray:
+    """From (..., y, x), which is spoiled, to (..., wave), without the mean."""
+    rows, weights = patches.reshape(-1, taper.size), taper.ravel().astype(patches.dtype)
+    rows -= (rows @ (weights / weights.sum()))[:, None]
+    rows *= weights
+    return fft.rfft2(rows.reshape(patches.shape)).reshape(*patches.shape[:-2], -1)
 
 
 class Bands:
@@ -61,8 +75,7 @@ class Patches:
         side = 64 if spread(kernel) < 3 else 128 if spread(kernel) < 8 else 256
         self.size = rows, columns = min(side, height), min(side, width)
         self.corners = _lattice((height, width), self.size)
-        taper = np.outer(*(np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2 for n in self.size))
-        self.taper = taper / np.linalg.norm(taper)
+        self.taper = hann_taper(self.size)
 
         fine = (2 * rows, 2 * columns)
         down, across = fft.fftfreq(fine[0]), fft.rfftfreq(fine[1])
@@ -89,20 +102,10 @@ class Patches:
             shares[holds.index(True)].append((y, x))
         return shares
 
-    def spectra(
-        self, frame: np.ndarray, corners: Iterable[tuple[int, int]], mix: np.ndarray
-    ) -> np.ndarray:
-        """The patches' coefficients as (slice of `mix`, frequency in band order, real values)."""
-        rows, columns = self.size
-        cut = np.stack([frame[:, y : y + rows, x : x + columns] for y, x in corners], axis=1)
-        flat = mix @ cut.reshape(len(cut), -1).astype(mix.dtype)
-        patches = flat.reshape(-1, rows * columns)
-        taper = self.taper.ravel().astype(mix.dtype)
-        patches -= (patches @ (taper / taper.sum()))[:, None]
-        patches *= taper
-        spectra = fft.rfft2(patches.reshape(cut.shape)).reshape(*cut.shape[:2], -1)
-        ordered = np.take(spectra.transpose(0, 2, 1), self.bands.members, axis=1)
-        return ordered.view(mix.dtype)
+    def spectra(self, patches: np.ndarray, out: np.ndarray) -> None:
+        """From (patch, y, x), which is spoiled, to (frequency in band order, real values)."""
+        spectra = patch_spectra(patches, self.taper)
+        np.take(spectra.T, self.bands.members, 0, out.view(spectra.dtype), mode="clip")
 
     def covariance(self, stacked: np.ndarray) -> np.ndarray:
         """These patches' share of the mean products of frames: (slice, band, frame, frame).

@@ -82,7 +82,8 @@ class GatheringSink(TargetSink):
                 if len(tiles) == 1:
                     frame = staged[0][number - span.start]
                 else:
-                    frame = np.empty(self.shape[1:], self.dtype)
+                    size = staged[0].shape[1], *(part.stop for part in tiles[-1])
+                    frame = np.empty(size, self.dtype)
                     for (y, x), block in zip(tiles, staged, strict=True):
                         frame[:, y, x] = block[number - span.start]
                 self.write(number, frame)

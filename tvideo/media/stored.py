@@ -12,6 +12,7 @@ from tvideo.errors import InputError
 from tvideo.media.limits import checked
 from tvideo.media.location import Location, Visible
 from tvideo.media.video import Video
+from tvideo.runtime.cells import Coding
 from tvideo.runtime.frames import Frames, ReadableFrames, Shape, Tile
 
 
@@ -61,9 +62,16 @@ class Part(Frames):
         first = self.span.start
         return self.whole.blocks(slice(first + span.start, first + span.stop), tiles)
 
+    def stills(self, numbers: Sequence[int], tile: Tile) -> list[Delayed]:
+        return self.whole.stills([self.span.start + number for number in numbers], tile)
+
     def key_frames(self, span: slice) -> np.ndarray:
         first = self.span.start
         return self.whole.key_frames(slice(first + span.start, first + span.stop)) - first
+
+    def as_cells(self, coding: Coding) -> Frames | None:
+        cells = self.whole.as_cells(coding)
+        return cells and Part(cells, self.span)
 
     @contextmanager
     def in_order(self) -> Iterator[Frames]:

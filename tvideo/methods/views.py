@@ -12,6 +12,7 @@ from tvideo.blur import psf
 from tvideo.blur.model import Blur
 from tvideo.blur.pixels import to_dtype
 from tvideo.runtime.blocks import on_blocks
+from tvideo.runtime.cells import SAMPLES, Coding, in_cells
 from tvideo.runtime.frames import DerivedFrames, Frames, Tile, extent, within
 
 _HALVING = np.array([-1, 0, 9, 16, 9, 0, -1]) / 16  # keeps a kernel's sum, centre and width
@@ -23,6 +24,9 @@ class Converted(DerivedFrames):
 
     def __post_init__(self) -> None:
         self.shape, self.dtype = self.source.shape, self.wanted
+
+    def as_cells(self, coding: Coding) -> Frames | None:
+        return self.source.as_cells(coding)
 
     def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
         blocks = self.source.blocks(span, tiles)
@@ -41,6 +45,10 @@ class Cropped(DerivedFrames):
     def __post_init__(self) -> None:
         self.shape = (self.source.shape[0], self.channels, *map(extent, self.area))  # type: ignore[assignment]
         self.dtype = self.source.dtype
+
+    def as_cells(self, coding: Coding) -> Frames | None:
+        area = in_cells(self.area)
+        return area and self._over_cells(coding, channels=SAMPLES, area=area)
 
     def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
         top, left = (part.start for part in self.area)
@@ -63,6 +71,10 @@ class Pasted(DerivedFrames):
 
     def __post_init__(self) -> None:
         self.shape, self.dtype = self.original.shape, self.source.dtype
+
+    def as_cells(self, coding: Coding) -> Frames | None:
+        area, original = in_cells(self.area), self.original.as_cells(coding)
+        return area and original and self._over_cells(coding, original=original, area=area)
 
     def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
         shared = {

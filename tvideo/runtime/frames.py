@@ -14,6 +14,7 @@ from dask.delayed import Delayed
 
 from tvideo.options import Chunks
 from tvideo.runtime.blocks import Reading, as_block
+from tvideo.runtime.cells import Coding
 
 Shape = tuple[int, int, int, int]
 Tile = tuple[slice, slice]  # rows, columns. Every slice here has a start and a stop, in bounds.
@@ -61,6 +62,10 @@ class Frames(ABC):
         Tiles may overlap. Consumers must not write into the arrays.
         """
 
+    def stills(self, numbers: Sequence[int], tile: Tile) -> list[Delayed]:
+        """A block of one frame for each of a few `numbers`, which rise."""
+        return [self.blocks(slice(number, number + 1), [tile])[0] for number in numbers]
+
     @contextmanager
     def in_order(self) -> Iterator["Frames"]:
         """The same video, for a caller whose spans never start or stop earlier than the last.
@@ -72,6 +77,10 @@ class Frames(ABC):
     def key_frames(self, span: slice) -> np.ndarray:
         """Those of `span` that are much cheaper to start reading at than the rest, if any are."""
         return np.empty(0, int)
+
+    def as_cells(self, coding: Coding) -> "Frames | None":
+        """The same video as cells of this coding, if it can be had without going through RGB."""
+        return None
 
     @property
     def whole_frame(self) -> Tile:
@@ -123,6 +132,11 @@ class DerivedFrames(Frames):
     def in_order(self) -> Iterator[Frames]:
         with self.source.in_order() as ordered:
             yield replace(self, source=ordered)
+
+    def _over_cells(self, coding: Coding, /, **changes: Any) -> Frames | None:
+        """`as_cells`, for a subclass that can do to cells what it does to pixels."""
+        cells = self.source.as_cells(coding)
+        return cells and replace(self, source=cells, **changes)
 
 
 @dataclass(eq=False)

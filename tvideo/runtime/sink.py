@@ -8,6 +8,7 @@ import numpy as np
 from dask.delayed import Delayed
 
 from tvideo.options import Chunks
+from tvideo.runtime.cells import Coding
 from tvideo.runtime.frames import Shape, Tile
 
 
@@ -24,12 +25,15 @@ class Sink(ABC):
         Whether pixels pass through this process, rather than being written by the workers.
     memory
         Bytes that the sink needs on this machine beside the blocks, an encoder's included.
+    coding
+        That of the cells which the sink takes as readily as pixels, if there are any.
     """
 
     dtype: np.dtype
     done: int = 0
     gathers: bool = True
     memory: int = 0
+    coding: Coding | None = None
 
     def start(self, chunks: Chunks) -> Chunks:
         """Get ready for blocks of this size, or name the size that an earlier run fixed."""

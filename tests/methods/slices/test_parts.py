@@ -71,8 +71,8 @@ def test_a_grid_samples_ramps_and_slow_waves_and_drops_fast_ones(share):
 
     fine = scene(*np.indices((141, 203)))
     expected = scene(*((np.indices(grid.size) + 0.5) / share - 0.5))
-    coarse, again = grid.reduced(fine), np.empty_like(fine)
-    grid.enlarge(coarse, again)
+    coarse = grid.reduced(fine)
+    again = grid.enlarged(coarse, np.empty_like(fine))
     np.testing.assert_allclose(coarse[0], expected[0], atol=1e-4)
     np.testing.assert_allclose(again[0], fine[0], atol=1e-4)
     np.testing.assert_allclose(coarse[1, 6:-6, 6:-6], expected[1, 6:-6, 6:-6], atol=3e-3)

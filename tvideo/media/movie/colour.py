@@ -12,12 +12,20 @@ import numpy as np
 
 from tvideo.media.movie.process import manual
 from tvideo.media.video import VideoInfo
+from tvideo.runtime.cells import Coding
 
 _SWSCALE = "scale=flags=bicubic+accurate_rnd+full_chroma_int+full_chroma_inp"
 _ZSCALE = "zscale=filter=bicubic:param_a=0:param_b=0.6"  # the same cubic as swscale's
 _UNTAGGED = "setparams=color_primaries=unknown:color_trc=unknown"
 _MATRICES = {"bt709", "fcc", "bt470bg", "smpte170m", "smpte240m", "bt2020nc", "ycgco"}
-_SITINGS = {"left", "center", "topleft", "top", "bottomleft", "bottom"}
+_RED_AND_BLUE = {
+    **dict.fromkeys(("bt470bg", "smpte170m"), (0.299, 0.114)),
+    **{"bt709": (0.2126, 0.0722), "bt2020nc": (0.2627, 0.0593)},
+}
+_SITINGS = {
+    **{"topleft": (-0.5, -0.5), "left": (0.0, -0.5), "bottomleft": (0.5, -0.5)},
+    **{"top": (-0.5, 0.0), "center": (0.0, 0.0), "bottom": (0.5, 0.0)},
+}
 GREY, RGB = (0,), (1, 2, 0)  # ffmpeg's planes are green, blue, red
 
 
@@ -65,6 +73,16 @@ def planes_format(planes: int, dtype: np.dtype) -> str:
 def usable_matrix(matrix: str | None) -> str:
     """Untagged video is BT.601, as it is to ffmpeg."""
     return "bt2020nc" if matrix == "bt2020c" else matrix if matrix in _MATRICES else "bt470bg"
+
+
+def cell_coding(info: VideoInfo, size: tuple[int, int]) -> Coding | None:
+    """None unless frames of `info` are whole cells: progressive 4:2:0, of even size."""
+    name, shares = str(info.pixel_format), _RED_AND_BLUE.get(usable_matrix(info.matrix))
+    is_420 = re.fullmatch(r"yuvj?420p(\d+le)?", name)
+    if not is_420 or not shares or info.interlaced or size[0] % 2 or size[1] % 2:
+        return None
+    siting = _SITINGS.get(str(info.chroma_location), _SITINGS["center"])
+    return Coding(*shares, pixel_formats()[name].depth, info.range == "pc", siting)
 
 
 def _full_chroma(form: PixelFormat) -> str:
@@ -117,9 +135,19 @@ def encoding_filters(info: VideoInfo, size: tuple[int, int]) -> list[str]:
         if not _zscale_subsamples(form, info, size):
             subsample = f"{_swscale(info, levels)}:out_chroma_loc={siting}"
             filters += [f"format={_full_chroma(form)}", subsample]
+    return [*filters, f"format={form.name}", *_tagging(info)]
+
+
+def cell_filters(info: VideoInfo) -> list[str]:
+    """For frames that are in `info.pixel_format` already, and lack only its tags."""
+    siting = info.chroma_location if info.chroma_location in _SITINGS else "center"
+    return ["setfield=prog", f"setparams=chroma_location={siting}", *_tagging(info)]
+
+
+def _tagging(info: VideoInfo) -> list[str]:
     tags = {
         "colorspace": info.matrix,
-        "range": info.range,
+        "range": info.range or "tv",  # or ffmpeg would add a scaler, which drops the siting
         "color_primaries": info.primaries,
         "color_trc": info.transfer,
     }
@@ -127,4 +155,4 @@ def encoding_filters(info: VideoInfo, size: tuple[int, int]) -> list[str]:
     words = {k: v if v and re.fullmatch(r"[\w-]+", v) else "unknown" for k, v in tags.items()}
     aspect = f"setsar={info.aspect.numerator}/{info.aspect.denominator}:max=65535"
     tagging = "setparams=" + ":".join(f"{key}={word}" for key, word in words.items())
-    return [*filters, f"format={form.name}", tagging, aspect]
+    return [tagging, aspect]

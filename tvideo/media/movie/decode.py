@@ -2,6 +2,7 @@
 
 import queue
 import warnings
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 
@@ -12,21 +13,34 @@ from tvideo.media.location import Location
 from tvideo.media.movie.index import SHOW, Shown, damaged, parse_frame, size_change
 from tvideo.media.movie.process import Ffmpeg, FfmpegError
 from tvideo.media.movie.serve import ffmpeg_input
+from tvideo.runtime.cells import CHROMA, SAMPLES, SIDE, put_luma
 
 _LOG_SECONDS = 30  # a frame's line is logged before the frame is sent
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """How to turn one file into planes. `planes` gives the channel that each belongs in."""
+    """How to turn one file into frames of `size`.
+
+    Attributes
+    ----------
+    planes
+        The channel that each of ffmpeg's planes belongs in. None asks for cells.
+    """
 
     location: Location
     options: tuple[str, ...]
     track: int
     filters: tuple[str, ...]
-    planes: tuple[int, ...]
+    planes: tuple[int, ...] | None
     size: tuple[int, int]
     dtype: np.dtype
+
+    @property
+    def frame_shape(self) -> tuple[int, int, int]:
+        if self.planes is None:
+            return SAMPLES, self.size[0] // SIDE, self.size[1] // SIDE
+        return len(self.planes), *self.size
 
 
 @dataclass(frozen=True)
@@ -35,21 +49,42 @@ class Run:
 
     Attributes
     ----------
+    numbers
+        In order, and not always next to each other.
     ticks
         Their timestamps, or None where frames can only be counted from the start.
     seeks
         Times to try seeking to, best first, before falling back on the start.
     """
 
-    start: int
-    count: int
+    numbers: Sequence[int]
     ticks: np.ndarray | None
     seeks: tuple[float, ...]
+
+    @property
+    def has_gaps(self) -> bool:
+        return self.numbers[-1] - self.numbers[0] >= len(self.numbers)
+
+    @property
+    def marks(self) -> Sequence[int] | np.ndarray:
+        """What the frames are known by."""
+        return self.numbers if self.ticks is None else self.ticks
+
+    @property
+    def filter(self) -> str:
+        if self.has_gaps:
+            known_by = "n" if self.ticks is None else "pts"
+            return "select=" + "+".join(rf"eq({known_by}\,{mark})" for mark in self.marks)
+        return f"trim=start_{'frame' if self.ticks is None else 'pts'}={self.marks[0]}"
+
+    def passes(self, mark: int) -> bool:
+        """Whether `filter` lets a frame through."""
+        return mark in self.marks if self.has_gaps else bool(mark >= self.marks[0])
 
 
 class Decoder:
     def __init__(self, recipe: Recipe, run: Run, threads: int) -> None:
-        self.position = run.start
+        self.delivered = 0
         self._recipe, self._run, self._threads = recipe, run, threads
         self._seeks: list[float | None] = [*run.seeks, None]
         self._stack = ExitStack()
@@ -60,13 +95,13 @@ class Decoder:
         self._shown: queue.SimpleQueue[Shown] = queue.SimpleQueue()
         self._seen, self._keyed, self._concealed = 0, self._seek is None, False
         seek = ["-seek_timestamp", 1, "-noaccurate_seek", "-ss", f"{self._seek or 0:.6f}"]
-        trim = f"start_frame={run.start}" if run.ticks is None else f"start_pts={run.ticks[0]}"
-        filters = [SHOW, f"trim={trim}", *recipe.filters, "settb=1", "setpts=N"]
+        filters = [SHOW, run.filter, *recipe.filters, "settb=1", "setpts=N"]
         name = self._stack.enter_context(ffmpeg_input(recipe.location))
         arguments = [*recipe.options, "-threads", self._threads]
         arguments += [*([] if self._seek is None else seek), "-i", name]
-        arguments += ["-map", f"0:{recipe.track}", "-vf", ",".join(filters), "-frames:v", run.count]
-        arguments += ["-fps_mode", "passthrough", "-enc_time_base", "filter", "-threads", 1]
+        arguments += ["-map", f"0:{recipe.track}", "-vf", ",".join(filters)]
+        arguments += ["-frames:v", len(run.numbers), "-fps_mode", "passthrough"]
+        arguments += ["-enc_time_base", "filter", "-threads", 1]
         arguments += ["-thread_queue_size", 1]  # or eight raw frames would wait for the pipe
         arguments += ["-avioflags", "direct", "-f", "rawvideo", "-"]
         self._process = self._stack.enter_context(Ffmpeg(arguments, self._listen))
@@ -77,15 +112,15 @@ class Decoder:
             begun = self._keyed and not self._shown.empty()
             self._concealed |= begun and level != "info" and "corrupt decoded frame" in text
             return
-        self._seen += 1
         self._keyed |= shown.is_key and (run.ticks is None or shown.tick <= run.ticks[0])
-        if self._seen > run.start if run.ticks is None else shown.tick >= run.ticks[0]:
+        if run.passes(self._seen if run.ticks is None else shown.tick):
             self._shown.put(shown)
+        self._seen += 1
 
     def read_into(self, frame: np.ndarray) -> None:
         """Fill a contiguous (channel, y, x) array with the next frame."""
         while fault := self._next(frame):
-            if self.position > self._run.start or not self._seeks:
+            if self.delivered or not self._seeks:
                 raise damaged(self._recipe.location, fault)
             self.close()
             self._launch()
@@ -93,13 +128,13 @@ class Decoder:
             self._concealed = False
             message = f"{self._recipe.location} has damaged frames, which the decoder patched."
             warnings.warn(message, TVideoWarning, stacklevel=2)
-        self.position += 1
+        self.delivered += 1
 
     def _next(self, frame: np.ndarray) -> str | None:
         """What went wrong, if anything."""
         recipe, run = self._recipe, self._run
-        missing = f"frame {self.position} cannot be decoded"
-        if not all(self._process.read_into(frame[plane]) for plane in recipe.planes):
+        missing = f"frame {run.numbers[self.delivered]} cannot be decoded"
+        if not self._receive(frame):
             try:
                 self._process.wait()
             except FfmpegError as error:
@@ -111,8 +146,17 @@ class Decoder:
         shown = self._shown.get(timeout=_LOG_SECONDS)
         if shown.size != recipe.size:
             raise size_change(recipe.location, recipe.size, shown.size)
-        expected = shown.tick if run.ticks is None else run.ticks[self.position - run.start]
+        expected = shown.tick if run.ticks is None else run.ticks[self.delivered]
         return None if self._keyed and shown.tick == expected else missing
+
+    def _receive(self, frame: np.ndarray) -> bool:
+        recipe = self._recipe
+        if recipe.planes is not None:
+            return all(self._process.read_into(frame[plane]) for plane in recipe.planes)
+        luma = np.empty(recipe.size, recipe.dtype)
+        is_whole = self._process.read_into(luma) and self._process.read_into(frame[CHROMA])
+        put_luma(luma, frame)
+        return is_whole
 
     def close(self) -> None:
         self._stack.close()

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from tvideo.media.movie.colour import PixelFormat, pixel_formats
 from tvideo.media.movie.process import manual, threads
 from tvideo.media.video import Video, VideoInfo
 from tvideo.options import Options
+from tvideo.runtime.cells import Coding
 
 CONTAINERS = {
     **dict.fromkeys((".mp4", ".m4v"), "mp4"),
@@ -35,6 +37,11 @@ _HELD_FRAMES = {"ultrafast": 12, "superfast": 30, "veryfast": 42, "faster": 58, 
 _LARGE_FRAME = 4096 * 2304
 
 
+class Feed(NamedTuple):
+    pixel_format: str
+    filters: tuple[str, ...]
+
+
 @dataclass(frozen=True)
 class Encoding:
     """How frames become packets.
@@ -43,8 +50,12 @@ class Encoding:
     ----------
     planes
         The channel to send for each plane that ffmpeg expects.
+    pixels, cells
+        ffmpeg's name for frames as they are sent, and the filters that they need.
+    coding
+        That of `cells`; None if the encoder is not given 4:2:0.
     before, after
-        ffmpeg's options for its input and its output.
+        ffmpeg's other options for its input and its output.
     memory
         Bytes for one encoder; `overlap` lets a second start while the first finishes.
     """
@@ -53,7 +64,9 @@ class Encoding:
     encoder: str
     dtype: np.dtype
     planes: tuple[int, ...]
-    filters: tuple[str, ...]
+    pixels: Feed
+    cells: Feed
+    coding: Coding | None
     before: tuple[str, ...]
     after: tuple[str, ...]
     losses: tuple[str, ...]
@@ -80,9 +93,8 @@ def choose_encoding(video: Video, suffix: str, options: Options) -> Encoding:
     elif alpha and form.has_alpha:
         planes = (*planes, channels - 1)
     dtype = np.dtype(np.uint16 if depth > 8 and form.depth > 8 else np.uint8)
-    written = _tagged(info, form, encoder)
-    before = ["-f", "rawvideo", "-pix_fmt", colour.planes_format(len(planes), dtype)]
-    before += ["-video_size", f"{width}x{height}", "-framerate", str(info.rate)]
+    written, size = _tagged(info, form, encoder), (height, width)
+    before = ["-f", "rawvideo", "-video_size", f"{width}x{height}", "-framerate", str(info.rate)]
     lost = {
         "alpha": alpha and not form.has_alpha,
         f"{depth} bits (it has {form.depth})": form.depth < depth,
@@ -103,7 +115,9 @@ def choose_encoding(video: Video, suffix: str, options: Options) -> Encoding:
         encoder,
         dtype,
         planes,
-        tuple(colour.encoding_filters(written, (height, width))),
+        Feed(colour.planes_format(len(planes), dtype), (*colour.encoding_filters(written, size),)),
+        Feed(form.name, (*colour.cell_filters(written),)),
+        colour.cell_coding(written, size),
         tuple(before),
         ("-c:v", encoder, *_quality(encoder, options), *_tuning(encoder, written, video)),
         (*(name for name, is_lost in lost.items() if is_lost), *info.left_behind),

@@ -3,9 +3,10 @@
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
+from itertools import groupby
 
 import numpy as np
 from dask.base import tokenize
@@ -16,6 +17,7 @@ from tvideo.media.movie.decode import Decoder, Recipe, Run
 from tvideo.media.movie.process import threads
 from tvideo.media.stored import StoredFrames
 from tvideo.runtime.blocks import as_block, on_blocks
+from tvideo.runtime.cells import Coding
 from tvideo.runtime.frames import Frames, Tile, crop, extent, within
 
 _PROCESS_BYTES = 50e6
@@ -32,6 +34,8 @@ class MovieFrames(StoredFrames):
         The timestamps of all frames (None if they cannot be trusted), and of the key frames.
     indexed
         Whether the container seeks to key frames by itself.
+    coding
+        That of its samples, if they are whole cells.
     """
 
     recipe: Recipe
@@ -39,18 +43,26 @@ class MovieFrames(StoredFrames):
     keys: np.ndarray
     time_base: Fraction
     indexed: bool
+    coding: Coding | None
 
-    def run(self, span: slice) -> Run:
+    def as_cells(self, coding: Coding) -> Frames | None:
+        if coding != self.coding:
+            return None
+        recipe = replace(self.recipe, filters=(), planes=None)
+        return replace(self, shape=(self.shape[0], *recipe.frame_shape), recipe=recipe)
+
+    def run(self, frames: slice | list[int]) -> Run:
+        numbers = range(self.shape[0])[frames] if isinstance(frames, slice) else frames
         if self.ticks is None:
-            return Run(span.start, extent(span), None, ())
-        ticks, unit = self.ticks[span], float(self.time_base)
+            return Run(numbers, None, ())
+        ticks, unit = self.ticks[frames], float(self.time_base)
         key = int(np.searchsorted(self.keys, ticks[0], "right")) - 1
         seeks = []
         if key > 0:
             seeks.append(ticks[0] * unit + 1e-6 if self.indexed else self.keys[key] * unit - 0.5)
         if key > 2:
             seeks.append(self.keys[key - 2] * unit - 2)
-        return Run(span.start, extent(span), ticks, tuple(map(float, seeks)))
+        return Run(numbers, ticks, tuple(map(float, seeks)))
 
     def load(self, span: slice, tile: Tile) -> np.ndarray:
         return _decode(self.recipe, self.run(span), tile)
@@ -61,11 +73,22 @@ class MovieFrames(StoredFrames):
             slice(min(part.start for part in parts), max(part.stop for part in parts))
             for parts in zip(*tiles, strict=True)
         )
-        task = delayed(partial(_decode, self.recipe, self.run(span)), name="decode")
-        whole = task((y, x), dask_key_name=f"decode-{tokenize(self, span, y, x)}")
+        whole = self._decoded(span, (y, x))
         if len(tiles) == 1:
             return [whole]
         return [on_blocks(partial(crop, (within(a, y), within(b, x))), whole) for a, b in tiles]
+
+    def stills(self, numbers: Sequence[int], tile: Tile) -> list[Delayed]:
+        """Those that follow the same key frame are picked up on one pass from it."""
+        stills: list[Delayed] = []
+        for _, same in groupby(numbers, lambda n: np.searchsorted(self._key_numbers, n, "right")):
+            block = self._decoded(group := list(same), tile)
+            stills += [on_blocks(partial(_still, n), block) for n in range(len(group))]
+        return stills
+
+    def _decoded(self, frames: slice | list[int], tile: Tile) -> Delayed:
+        task = delayed(partial(_decode, self.recipe, self.run(frames)), name="decode")
+        return task(tile, dask_key_name=f"decode-{tokenize(self, frames, tile)}")
 
     @contextmanager
     def in_order(self) -> Iterator[Frames]:
@@ -73,8 +96,12 @@ class MovieFrames(StoredFrames):
             yield ordered
 
     def key_frames(self, span: slice) -> np.ndarray:
-        keys = np.array([0]) if self.ticks is None else np.searchsorted(self.ticks, self.keys)
-        return keys[(keys >= span.start) & (keys < span.stop)]
+        keys = self._key_numbers
+        return keys[slice(*np.searchsorted(keys, [span.start, span.stop]))]
+
+    @cached_property
+    def _key_numbers(self) -> np.ndarray:
+        return np.array([0]) if self.ticks is None else np.searchsorted(self.ticks, self.keys)
 
     @property
     def decoder_bytes(self) -> int:
@@ -84,15 +111,19 @@ class MovieFrames(StoredFrames):
 
 def _decode(recipe: Recipe, run: Run, tile: Tile) -> np.ndarray:
     y, x = tile
-    block = np.empty((run.count, len(recipe.planes), extent(y), extent(x)), recipe.dtype)
-    is_whole = block.shape[2:] == recipe.size
-    spare = np.empty((len(recipe.planes), *recipe.size), recipe.dtype)
+    spare = np.empty(recipe.frame_shape, recipe.dtype)
+    block = np.empty((len(run.numbers), len(spare), extent(y), extent(x)), recipe.dtype)
+    is_whole = block.shape[1:] == spare.shape
     with closing(Decoder(recipe, run, threads=1)) as decoder:
         for frame in block:
             decoder.read_into(frame if is_whole else spare)
             if not is_whole:
                 frame[...] = spare[:, y, x]
-    return checked(block, (run.start, 0, y.start, x.start), recipe.location)
+    return checked(block, (run.numbers[0], 0, y.start, x.start), recipe.location)
+
+
+def _still(index: int, block: np.ndarray) -> np.ndarray:
+    return block[index : index + 1]
 
 
 class _InOrder(Frames):
@@ -100,7 +131,8 @@ class _InOrder(Frames):
         self.shape, self.dtype = movie.shape, movie.dtype
         self._movie, self._lock = movie, threading.Lock()
         self._decoder: Decoder | None = None
-        self._last = np.empty((0, *self.shape[1:]), self.dtype)  # ends at the decoder's position
+        self._first = 0  # the frame at which the decoder began
+        self._last = np.empty((0, *self.shape[1:]), self.dtype)  # ends where the decoder is
 
     def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
         with self._lock:
@@ -109,12 +141,13 @@ class _InOrder(Frames):
 
     def _read(self, span: slice) -> np.ndarray:
         decoder = self._decoder
-        if decoder is None or not 0 <= decoder.position - span.start <= len(self._last):
+        ahead = self._first + decoder.delivered - span.start if decoder else 0
+        if decoder is None or not 0 <= ahead <= len(self._last):
             self.close()
-            run = self._movie.run(slice(span.start, self.shape[0]))
+            run, self._first, ahead = self._movie.run(slice(span.start, None)), span.start, 0
             decoder = self._decoder = Decoder(self._movie.recipe, run, min(threads(), 4))
-        overlap = self._last[len(self._last) - (decoder.position - span.start) :]
-        if span.stop <= decoder.position:
+        overlap = self._last[len(self._last) - ahead :]
+        if extent(span) <= ahead:
             return overlap[: extent(span)]
         block, kept = np.empty((extent(span), *self.shape[1:]), self.dtype), len(overlap)
         block[:kept] = overlap

@@ -10,7 +10,14 @@ import numpy as np
 from tvideo.errors import InputError
 from tvideo.media.limits import check_shape
 from tvideo.media.location import Location, digest
-from tvideo.media.movie.colour import GREY, RGB, decoding_filters, pixel_formats, planes_format
+from tvideo.media.movie.colour import (
+    GREY,
+    RGB,
+    cell_coding,
+    decoding_filters,
+    pixel_formats,
+    planes_format,
+)
 from tvideo.media.movie.decode import Recipe
 from tvideo.media.movie.frames import MovieFrames
 from tvideo.media.movie.header import Header, Track, read_header
@@ -77,6 +84,7 @@ def open_movie(location: Location) -> Video:
         index.packets.keys,
         index.packets.time_base,
         indexed=header.container in ("mov", "matroska"),
+        coding=cell_coding(info, first.size),
     )
     return Video(frames, times, info, frames.version)
 

@@ -11,13 +11,14 @@ import numpy as np
 from tvideo.errors import InputError, TVideoError
 from tvideo.media.movie import extras
 from tvideo.media.movie.clock import clock_for, segment_bounds
-from tvideo.media.movie.encoders import Encoding
+from tvideo.media.movie.encoders import Encoding, Feed
 from tvideo.media.movie.header import read_header
 from tvideo.media.movie.join import Join
 from tvideo.media.movie.process import Ffmpeg, FfmpegError
 from tvideo.media.sink import GatheringSink
 from tvideo.media.video import Stream, Video
 from tvideo.media.workspace import Workspace
+from tvideo.runtime.cells import CHROMA, SAMPLES, luma_of
 
 _SEGMENT_MUXERS = {"gif": "matroska", "mpegts": "mov"}
 _GRACE_SECONDS = 2  # for a segment that is all but written when the job is stopped
@@ -27,6 +28,7 @@ class MovieSink(GatheringSink):
     def __init__(self, work: Workspace, video: Video, encoding: Encoding) -> None:
         super().__init__(work, video, encoding.dtype)
         self.memory = encoding.memory * (1 + encoding.overlap)
+        self.coding = encoding.coding
         self._encoding, cut = encoding, extras.cut_of(video)
         self._clock = clock_for(video, cut.origin, encoding.muxer, encoding.encoder)
         self._bounds = segment_bounds(self.shape[0], video.info.rate)
@@ -46,12 +48,12 @@ class MovieSink(GatheringSink):
     def _file(self, segment: int) -> Path:
         return self.work.local / f"segment-{segment:06d}"
 
-    def _launch(self, start: int, stop: int, file: Path) -> Ffmpeg:
+    def _launch(self, start: int, stop: int, file: Path, feed: Feed) -> Ffmpeg:
         encoding, script = self._encoding, file.with_suffix(".filters")
-        script.write_text(",".join([*encoding.filters, *self._clock.filters(start, stop)]))
+        script.write_text(",".join([*feed.filters, *self._clock.filters(start, stop)]))
         muxer = _SEGMENT_MUXERS.get(encoding.muxer, encoding.muxer)
-        arguments: list[object] = [*encoding.before, "-threads", 1, "-i", "-"]
-        arguments += ["-/filter:v", script.name, *encoding.after]
+        arguments: list[object] = [*encoding.before, "-pix_fmt", feed.pixel_format]
+        arguments += ["-threads", 1, "-i", "-", "-/filter:v", script.name, *encoding.after]
         counts_frames = encoding.encoder in ("mpeg1video", "mpeg2video")
         unit = 1 / self._join.info.rate if counts_frames else self._clock.unit
         arguments += ["-fps_mode", "passthrough", "-enc_time_base", unit]
@@ -75,7 +77,7 @@ class MovieSink(GatheringSink):
             return True
 
         with self._explained(InputError, "choose another --codec or suffix"):
-            with self._launch(0, 1, segment) as encoder:
+            with self._launch(0, 1, segment, self._encoding.pixels) as encoder:
                 for _ in self._encoding.planes:
                     encoder.write(np.zeros(self.shape[2:], self.dtype))
                 encoder.wait()
@@ -111,11 +113,15 @@ class MovieSink(GatheringSink):
     def write(self, number: int, frame: np.ndarray) -> None:
         start, stop = self._bounds[self._segment : self._segment + 2]
         draft = self.work.local / f"draft-{self._segment:06d}"
+        if len(frame) == SAMPLES:
+            feed, planes = self._encoding.cells, [luma_of(frame), frame[CHROMA]]
+        else:
+            feed, planes = self._encoding.pixels, [frame[n] for n in self._encoding.planes]
         with self._explained():
             if self._encoder is None:
-                self._encoder = self._launch(start, stop, draft)
-            for plane in self._encoding.planes:
-                self._encoder.write(np.ascontiguousarray(frame[plane]))
+                self._encoder = self._launch(start, stop, draft, feed)
+            for plane in planes:
+                self._encoder.write(np.ascontiguousarray(plane))
             if number + 1 == stop:
                 self._encoder.stdin.close()
                 self._await_flush()

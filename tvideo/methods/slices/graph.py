@@ -10,20 +10,22 @@ from dask.delayed import Delayed
 
 from tvideo.methods.problem import Problem, Restored
 from tvideo.methods.report import Solution
+from tvideo.methods.slices.cell_planes import CellPlanes
 from tvideo.methods.slices.design import Design
 from tvideo.methods.slices.grid import PERIOD, Grid
-from tvideo.methods.slices.planes import Planes
+from tvideo.methods.slices.planes import ChannelPlanes
 from tvideo.methods.slices.reach import filter_reach
 from tvideo.methods.slices.resampling import LOBES
-from tvideo.methods.slices.solver import Layer
+from tvideo.methods.slices.solver import Layer, WindowSolver
 from tvideo.methods.slices.surround import Surround
-from tvideo.methods.slices.sweep import Stage, sweep
+from tvideo.methods.slices.sweep import sweep
 from tvideo.methods.slices.transform import Transform, padded_shape
 from tvideo.methods.slices.weights import Slices
 from tvideo.methods.survey import survey
 from tvideo.options import Chunks
 from tvideo.runtime.blocks import frame_by_frame, on_blocks
-from tvideo.runtime.frames import DerivedFrames, Tile, extent
+from tvideo.runtime.cells import SIDE, Coding, in_pixels
+from tvideo.runtime.frames import DerivedFrames, Frames, Tile, extent
 from tvideo.runtime.memory import BlockCost
 from tvideo.runtime.tasks import tree_sum
 
@@ -64,38 +66,40 @@ class BlockWorker:
         )
         self._gap = max(linear_reach, 3 * max(kernel.shape))
         self._usual = usual
-        # All channels go to the finest layer's grid together, if that is coarse enough to pay.
-        finest = max(layer.share for layer in layers)
-        self._common_share = finest if finest <= 0.5 else 1
 
     def choose_weights(self, covariances: np.ndarray) -> list[Slices]:
         return [self.design.rule(covariance) for covariance in covariances]
 
     def deblur(
-        self, span: slice, surround: Surround, chosen: list[Slices] | None, *pieces: np.ndarray
+        self,
+        span: slice,
+        surround: Surround,
+        coding: Coding | None,
+        chosen: list[Slices] | None,
+        *pieces: np.ndarray,
     ) -> Iterator[np.ndarray]:
         """One block's frames. With no weights `chosen`, they are whole, and it chooses them."""
         design = self.design
         if chosen is None:
             windows, corners = design.windows.over(span), design.patches.corners
             chosen = self.choose_weights(
-                design.measure_windows(windows, surround, corners, *pieces)
+                design.measure_windows(windows, surround, corners, *pieces, coding=coding)
             )
-        common = Grid(surround.size, self._common_share, design.dtype)
-        planes = Planes(design.shape[1], surround.size, common)
-        stages = [self._stage(layer, common) for layer in self.layers]
-        return sweep(design, planes, stages, span, surround, pieces, chosen, self.dtype)
+        setting = design, self.layers, surround, self.dtype
+        planes = CellPlanes(*setting, coding) if coding else ChannelPlanes(*setting)
+        stages = list(map(self._stage, self.layers, planes.grids))
+        return sweep(design.windows, planes, stages, span, surround, pieces, chosen)
 
-    def _stage(self, layer: Layer, common: Grid) -> Stage:
-        design, grid = self.design, Grid(common.size, layer.share, common.dtype, common.share)
-        transform = Transform(design.blur.kernel, grid, self._gap, self._usual[layer.channels])
-        return Stage(layer.channels, grid, layer.solver(design, transform, extent(layer.channels)))
+    def _stage(self, layer: Layer, grid: Grid) -> tuple[slice, WindowSolver]:
+        transform = Transform(self.design.blur.kernel, grid, self._gap, self._usual[layer.channels])
+        return layer.channels, layer.solver(self.design, transform, extent(layer.channels))
 
     def cost(self, source: np.dtype) -> BlockCost:
         design, windows = self.design, self.design.windows
         count, channels, *frame = design.shape
         past_edge = 2 * self.halo * (design.blur.boundary in ("periodic", "reflect"))
-        planes = 2 + channels * (self._common_share + 4 * (design.blur.boundary != "open"))
+        common = ChannelPlanes.common_share(self.layers)
+        planes = 2 + channels * (common + 4 * (design.blur.boundary != "open"))
         for layer in self.layers:
             own, length = extent(layer.channels), windows.length
             held = layer.solver.planes_held(own, length) + own * (length + 1) + _TABLES
@@ -120,29 +124,43 @@ class BlockWorker:
 
 @dataclass(eq=False)
 class _Windowed(DerivedFrames):
+    """With a `coding`, `source` and the result are cells."""
+
     worker: BlockWorker
+    coding: Coding | None = None
 
     def __post_init__(self) -> None:
         self.shape, self.dtype = self.source.shape, self.worker.dtype
 
+    def as_cells(self, coding: Coding) -> Frames | None:
+        blur = self.worker.design.blur
+        is_plain = blur.boundary == "open" and blur.channel_mix is None
+        return self._over_cells(coding, coding=coding) if is_plain else None
+
     def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
         """`tiles` must cover the frame, since their statistics choose the weights."""
-        worker, design = self.worker, self.worker.design
+        worker, design, coding = self.worker, self.worker.design, self.coding
         windows = design.windows.over(span)
-        surrounds = [Surround(tile, self.shape[2:], worker.halo, design.blur) for tile in tiles]
+        halo = math.ceil(worker.halo / SIDE) + LOBES if coding else worker.halo
+        surrounds = [Surround(tile, self.shape[2:], halo, design.blur) for tile in tiles]
         boxes = [box for surround in surrounds for box in surround.boxes]
         read = iter(self.source.blocks(slice(windows[0].start, windows[-1].stop), boxes))
         held = [(surround, [next(read) for _ in surround.boxes]) for surround in surrounds]
         chosen = None
         if len(tiles) > 1:
-            owners = zip(held, design.patches.shared_out(tiles), strict=True)
+            pixels = [in_pixels(tile) for tile in tiles] if coding else tiles
+            measure = partial(design.measure_windows, windows, coding=coding)
             shares = [
-                on_blocks(partial(design.measure_windows, windows, surround, corners), *pieces)
-                for (surround, pieces), corners in owners
+                on_blocks(partial(measure, surround, corners), *pieces)
+                for (surround, pieces), corners in zip(
+                    held, design.patches.shared_out(pixels), strict=True
+                )
                 if corners
             ]
             chosen = on_blocks(worker.choose_weights, tree_sum(shares))
         return [
-            frame_by_frame(partial(worker.deblur, span, surround), extent(span), chosen, *pieces)
+            frame_by_frame(
+                partial(worker.deblur, span, surround, coding), extent(span), chosen, *pieces
+            )
             for surround, pieces in held
         ]

@@ -5,6 +5,7 @@ its square, and the way there and back is a few banded matrix products.
 """
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -15,6 +16,7 @@ from tvideo.methods.slices.weights import Slices, penalty
 
 PERIOD = 32  # pixels, after which every grid repeats; so do cells of four of its samples
 _SHARES = (0.25, 0.375, 0.5, 0.625, 0.75)
+_BLOCK_ROWS = (12, 16), (24, 32)  # the fastest: down, then across; each there and back
 _PASSED = 0.44  # cycles a sample
 _AFFORDABLE = 0.005  # of the expected error
 # The sample may miss the video's best scenes, so a wave that the blur leaves this strong is kept.
@@ -39,19 +41,29 @@ def coarsest_shares(slices: Slices, bands: Bands) -> np.ndarray:
 
 
 class Grid:
-    """The way from planes of `size`, on a grid of the share `base`, to one of `share`, and back."""
+    """The way from planes of `size`, on a grid of the share `base`, to one of `share`, and back.
+
+    `siting` is how far the planes' samples lie from their grid's, down and across, in its steps.
+    """
 
     def __init__(
-        self, size: tuple[int, int], share: float, dtype: np.dtype, base: float = 1
+        self,
+        size: tuple[int, int],
+        share: float,
+        dtype: np.dtype,
+        base: float = 1,
+        siting: Sequence[float] = (0, 0),
     ) -> None:
         self.share, self.dtype = share, dtype
         ratio = Fraction(share) / Fraction(base)
         self.size = (math.ceil(ratio * size[0]), math.ceil(ratio * size[1]))
-        self._is_same = ratio == 1
+        self._is_same = ratio == 1 and not any(siting)
         if not self._is_same:
-            pairs = list(zip(size, self.size, strict=True))
-            self._there = [resampler(fine, coarse, ratio, dtype) for fine, coarse in pairs]
-            self._back = [resampler(coarse, fine, 1 / ratio, dtype) for fine, coarse in pairs]
+            axes = list(zip(size, self.size, map(float, siting), _BLOCK_ROWS, strict=True))
+            self._there = [resampler(a, b, ratio, -off, n, dtype) for a, b, off, (n, _) in axes]
+            self._back = [
+                resampler(b, a, 1 / ratio, off * ratio, n, dtype) for a, b, off, (_, n) in axes
+            ]
             self._between = np.empty((self.size[0], size[1]), dtype)
 
     def reduced(self, planes: np.ndarray) -> np.ndarray:
@@ -63,11 +75,11 @@ class Grid:
             self._there[1](self._between.T, out.T)
         return coarse
 
-    def enlarge(self, coarse: np.ndarray, planes: np.ndarray) -> None:
-        """`coarse` may have padding to its right."""
+    def enlarged(self, coarse: np.ndarray, room: np.ndarray) -> np.ndarray:
+        """In `room`, unless the grids are the same. `coarse` may have padding to its right."""
         if self._is_same:
-            planes[...] = coarse[..., : planes.shape[2]]
-            return
-        for plane, out in zip(coarse, planes, strict=True):
+            return coarse[..., : room.shape[2]]
+        for plane, out in zip(coarse, room, strict=True):
             self._back[1](plane.T, self._between.T)
             self._back[0](self._between, out)
+        return room

@@ -6,6 +6,8 @@ from scipy import fft
 from tvideo.blur.halo import located
 from tvideo.blur.model import Blur
 from tvideo.blur.operator import circulant
+from tvideo.blur.pixels import full_scale
+from tvideo.runtime.cells import Coding
 
 _FRAMES = 8
 _FRAME_LIKENESS = 0.8  # the correlation assumed between a frame and the next, to undo a mix
@@ -59,6 +61,21 @@ def channel_slices(channels: int) -> np.ndarray:
     return fft.dct(np.eye(channels), norm="ortho", axis=0)
 
 
+def channel_analysis(frame: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """From a frame's channels, as stored, to channel slices on the pixel scale."""
+    return (channel_slices(len(frame)) / full_scale(frame.dtype)).astype(dtype)
+
+
+def cell_slices(coding: Coding) -> np.ndarray:
+    """From Y, Cb and Cr to the channel slices of their RGB, but with luma alone for brightness.
+
+    Colour slices hold no luma in any case, so the two sizes of plane need never meet.
+    """
+    slices = channel_slices(3) @ np.linalg.inv(coding.from_rgb)
+    slices[0, 1:] = 0
+    return slices
+
+
 def channel_synthesis(channels: int, blur: Blur) -> np.ndarray:
     """From restored channel slices to channels, with the channel mix undone."""
     slices = channel_slices(channels).T
@@ -66,3 +83,11 @@ def channel_synthesis(channels: int, blur: Blur) -> np.ndarray:
         return slices
     left, gains, right = np.linalg.svd(circulant(blur.channel_mix))
     return right.T * (gains / np.maximum(gains, _WEAKEST_MIX) ** 2) @ left.T @ slices
+
+
+def mixed(mix: np.ndarray, planes: np.ndarray) -> np.ndarray:
+    """A matrix times the first axis of `planes`, in the matrix's type."""
+    if len(planes) == 1:  # BLAS is slow to multiply a column by a row
+        return np.multiply.outer(mix[:, 0], planes[0], dtype=mix.dtype)
+    rows = planes.astype(mix.dtype, copy=False).reshape(len(planes), -1)
+    return (mix @ rows).reshape(len(mix), *planes.shape[1:])

@@ -1,63 +1,89 @@
-"""From a frame as it is stored to its channel slices on a grid, and back."""
+"""From a frame as it is stored to each layer's channel slices on its grid, and back."""
 
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tvideo.blur.pixels import full_scale
+from tvideo.blur.pixels import full_scale, round_into
+from tvideo.methods.slices.design import Design
 from tvideo.methods.slices.grid import Grid
+from tvideo.methods.slices.layout import channel_analysis, channel_synthesis, mixed
+from tvideo.methods.slices.solver import Layer
+from tvideo.methods.slices.surround import Surround
 from tvideo.methods.slices.transform import row_strips
+from tvideo.runtime.frames import extent
 
 
-class Planes:
-    """Work space for one frame. On a coarse grid, mixing the channels costs next to nothing.
+class Planes(ABC):
+    """Work space for the frames of one block, one at a time.
 
     Attributes
     ----------
-    slices
-        (channel slice, y, x), on the grid.
+    grids
+        That of each layer.
     """
 
-    def __init__(self, channels: int, size: tuple[int, int], grid: Grid) -> None:
-        self._grid = grid
-        self.slices = np.empty((channels, *grid.size), grid.dtype)
-        self._plane = np.empty((1, *size), grid.dtype)
+    grids: list[Grid]
 
-    def load(self, frame: np.ndarray, mix: np.ndarray) -> None:
-        """Make `mix` times the channels of `frame` the slices."""
-        if self._grid.share < 1:
-            for channel, out in zip(frame, self.slices, strict=True):
+    @abstractmethod
+    def load(self, frame: np.ndarray) -> Iterator[np.ndarray]:
+        """For each layer, (channel slice, y, x)."""
+
+    @abstractmethod
+    def store(self, layers: Sequence[np.ndarray]) -> np.ndarray:
+        """The tile of a frame, always in the same memory.
+
+        `layers` are spoiled, and may have padding to their right.
+        """
+
+
+class ChannelPlanes(Planes):
+    """For channels of full size. On a coarse grid, mixing them costs next to nothing."""
+
+    def __init__(
+        self, design: Design, layers: Sequence[Layer], surround: Surround, dtype: np.dtype
+    ) -> None:
+        common = self._common = Grid(surround.size, self.common_share(layers), design.dtype)
+        self.grids = [Grid(common.size, each.share, common.dtype, common.share) for each in layers]
+        self._parts, self._inside = [layer.channels for layer in layers], surround.inside
+        channels = design.shape[1]
+        synthesis = channel_synthesis(channels, design.blur) * full_scale(dtype)
+        self._synthesis = synthesis.astype(design.dtype)
+        self._slices = np.empty((channels, *self._common.size), design.dtype)
+        self._plane = np.empty((1, *surround.size), design.dtype)
+        self._result = np.empty((channels, *map(extent, surround.inside)), dtype)
+
+    @staticmethod
+    def common_share(layers: Sequence[Layer]) -> float:
+        """All channels go to the finest layer's grid together, if that is coarse enough to pay."""
+        finest = max(layer.share for layer in layers)
+        return finest if finest <= 0.5 else 1
+
+    def load(self, frame: np.ndarray) -> Iterator[np.ndarray]:
+        mix = channel_analysis(frame, self._slices.dtype)
+        if self._common.share < 1:
+            for channel, out in zip(frame, self._slices, strict=True):
                 self._plane[0] = channel
-                out[...] = self._grid.reduced(self._plane)
-            frame = self.slices
+                out[...] = self._common.reduced(self._plane)
+            frame = self._slices
         for strip in row_strips(frame):
-            self.slices[:, strip] = _mixed(mix, frame[:, strip])
+            self._slices[:, strip] = mixed(mix, frame[:, strip])
+        for part, grid in zip(self._parts, self.grids, strict=True):
+            yield grid.reduced(self._slices[part])
 
-    def store(self, mix: np.ndarray, inside: Sequence[slice], out: np.ndarray) -> None:
-        """Write `mix` times the slices to `out`, rounded and clipped if that holds integers."""
-        rows, columns = inside
-        scaled = (mix * full_scale(out.dtype)).astype(self.slices.dtype)
-        if self._grid.share == 1:
-            wanted = self.slices[:, rows]
+    def store(self, layers: Sequence[np.ndarray]) -> np.ndarray:
+        for part, grid, planes in zip(self._parts, self.grids, layers, strict=True):
+            self._slices[part] = grid.enlarged(planes, self._slices[part])
+        (rows, columns), result = self._inside, self._result
+        if self._common.share == 1:
+            wanted = self._slices[:, rows]
             for strip in row_strips(wanted):
-                _write(_mixed(scaled, wanted[:, strip]), columns, out[:, strip])
-            return
-        for channel, plane in zip(_mixed(scaled, self.slices)[:, None], out[:, None], strict=True):
-            self._grid.enlarge(channel, self._plane)
-            wanted = self._plane[:, rows]
-            for strip in row_strips(wanted):
-                _write(wanted[:, strip], columns, plane[:, strip])
-
-
-def _mixed(mix: np.ndarray, planes: np.ndarray) -> np.ndarray:
-    rows = planes.astype(mix.dtype, copy=False).reshape(len(planes), -1)
-    return (mix @ rows).reshape(planes.shape)
-
-
-def _write(pixels: np.ndarray, columns: slice, out: np.ndarray) -> None:
-    """Spoils `pixels`."""
-    if out.dtype.kind in "iu":
-        limits = np.iinfo(out.dtype)
-        pixels = pixels.astype(float) if out.itemsize >= 4 else pixels
-        np.rint(pixels.clip(limits.min, limits.max, out=pixels), out=pixels)
-    out[...] = pixels[..., columns]
+                round_into(mixed(self._synthesis, wanted[:, strip])[..., columns], result[:, strip])
+            return result
+        channels = mixed(self._synthesis, self._slices)
+        for channel, out in zip(channels[:, None], result[:, None], strict=True):
+            wanted = self._common.enlarged(channel, self._plane)[:, rows, columns]
+            for strip in row_strips(out):
+                round_into(wanted[:, strip], out[:, strip])
+        return result

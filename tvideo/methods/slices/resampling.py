@@ -13,19 +13,26 @@ from tvideo.runtime.frames import cut
 
 LOBES = 6  # samples of the coarser side that are reached, to either side
 _KAISER = 6.0
-_BLOCK_ROWS = 12
 
 
 class Resampler:
-    """From `given` rows to `wanted` ones that are `ratio` times as dense."""
+    """From `given` rows to `wanted` ones that are `ratio` times as dense, `shift` rows on."""
 
-    def __init__(self, given: int, wanted: int, ratio: Fraction, dtype: np.dtype) -> None:
-        matrix = _windowed_sinc(given, wanted, float(ratio)).astype(dtype)
-        period = math.lcm(_BLOCK_ROWS, ratio.numerator)
+    def __init__(
+        self,
+        given: int,
+        wanted: int,
+        ratio: Fraction,
+        shift: float,
+        block_rows: int,
+        dtype: np.dtype,
+    ) -> None:
+        matrix = _windowed_sinc(given, wanted, float(ratio), shift).astype(dtype)
+        period = math.lcm(block_rows, ratio.numerator)
         self._steps = period, int(period / ratio)
         # Away from the edges blocks repeat, and one call for all spares threads the GIL's tolls.
         alike: dict[int, list[slice]] = {}
-        for part in cut(wanted, _BLOCK_ROWS):
+        for part in cut(wanted, block_rows):
             used = matrix.indices[matrix.indptr[part.start] : matrix.indptr[part.stop]]
             is_inner = used.min() > 0 and used.max() < given - 1 and part.stop < wanted
             alike.setdefault(part.start % period if is_inner else -part.stop, []).append(part)
@@ -53,10 +60,10 @@ def _repeated(rows: np.ndarray, count: int, step: int, height: int) -> np.ndarra
     return as_strided(rows, (count, height, rows.shape[1]), (step * rows.strides[0], *rows.strides))
 
 
-def _windowed_sinc(given: int, wanted: int, ratio: float) -> sparse.csr_array:
+def _windowed_sinc(given: int, wanted: int, ratio: float, shift: float) -> sparse.csr_array:
     width = max(1 / ratio, 1)
     reach = math.ceil(LOBES * width)
-    centres = (np.arange(wanted)[:, None] + 0.5) / ratio - 0.5
+    centres = (np.arange(wanted)[:, None] + 0.5) / ratio - 0.5 + shift
     sources = np.floor(centres).astype(int) + np.arange(1 - reach, reach + 1)
     offsets = (sources - centres) / width
     taps = np.sinc(offsets) * special.i0(_KAISER * np.sqrt((1 - (offsets / LOBES) ** 2).clip(0)))
@@ -68,7 +75,7 @@ def _windowed_sinc(given: int, wanted: int, ratio: float) -> sparse.csr_array:
     fit = np.arange(count) - (count - 1) / 2
     bent = (taps * (sources - mirrored)).sum(axis=1, keepdims=True)
     edge = np.arange(count) + (given - count) * (centres > given / 2)
-    values = np.hstack([taps, bent * fit / (fit @ fit)])
+    values = np.hstack([taps, bent * fit / (fit @ fit or 1)])
     rows = np.arange(wanted).repeat(values.shape[1])
     columns = np.hstack([mirrored, edge]).ravel()
     matrix = sparse.csr_array((values.ravel(), (rows, columns)), (wanted, given))

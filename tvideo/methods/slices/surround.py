@@ -9,7 +9,7 @@ from tvideo.blur.model import Blur
 from tvideo.blur.pixels import to_float
 from tvideo.blur.stencil import Stencil
 from tvideo.methods.slices.grid import PERIOD
-from tvideo.runtime.frames import Tile
+from tvideo.runtime.frames import Tile, within
 
 
 class Surround:
@@ -42,10 +42,7 @@ class Surround:
         self._window = Window([np.arange(1), *indices])
         self.boxes = [(y, x) for _, y, x in self._window.boxes]
         self.size = (len(indices[0]), len(indices[1]))
-        self.inside = tuple(
-            slice(part.start - outer.start, part.stop - outer.start)
-            for part, outer in zip(tile, held, strict=True)
-        )
+        self.inside = within(tile[0], self.rows), within(tile[1], self.columns)
         self._kernel = kernel
         self._dark_edges = [
             [reach * (part.start == 0), reach * (part.stop == length)]

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+
+from tvideo.runtime.cells import Coding, in_cells, in_pixels, luma_of, put_luma
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2"])
+def test_a_cell_holds_its_four_lumas_row_by_row(rng, dtype):
+    luma = rng.integers(np.iinfo(dtype).max, size=(3, 6, 10), dtype=dtype, endpoint=True)
+    cells = np.zeros((6, 3, 3, 5), dtype)
+    put_luma(luma, cells)
+    for sample, (y, x) in enumerate(np.ndindex(2, 2)):
+        np.testing.assert_array_equal(cells[sample], luma[:, y::2, x::2])
+    assert not cells[4:].any()
+    np.testing.assert_array_equal(luma_of(cells[..., 1:4]), luma[..., 2:8])
+
+
+@pytest.mark.parametrize(
+    ("coding", "black", "red"),
+    [  # from the colour bars of BT.601, BT.709 at 10 bits, and JPEG
+        (Coding(0.299, 0.114, 8, False, (0, 0)), (16, 128, 128), (81, 90, 240)),
+        (Coding(0.2126, 0.0722, 10, False, (0, 0)), (64, 512, 512), (250, 409, 960)),
+        (Coding(0.299, 0.114, 8, True, (0, 0)), (0, 128, 127.5), (76, 85, 255)),
+    ],
+)
+def test_red_has_its_standard_code(coding, black, red):
+    np.testing.assert_allclose(coding.from_rgb @ [1, 0, 0] + black, red, atol=0.5)
+
+
+def test_a_tile_is_in_cells_only_if_it_cuts_none():
+    tile = slice(4, 10), slice(0, 6)
+    assert in_pixels(in_cells(tile)) == tile
+    assert in_cells((slice(3, 10), slice(0, 6))) is None
+    assert in_cells((slice(4, 10), slice(0, 7))) is None

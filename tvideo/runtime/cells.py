@@ -1,0 +1,79 @@
+"""Video at 4:2:0 as it is coded, in a form that is cut and carried like any other frames.
+
+A *cell* is 2 x 2 pixels, and has six samples: four of luma, row by row, then Cb and Cr. A video
+of cells is (time, 6, y / 2, x / 2): half the bytes of RGB, with no conversion on the way.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+SIDE, SAMPLES = 2, 6
+CHROMA = slice(4, 6)
+
+
+@dataclass(frozen=True)
+class Coding:
+    """What the samples of a cell mean.
+
+    Attributes
+    ----------
+    red, blue
+        Their shares of luma.
+    siting
+        Pixels from the cell's centre to its chroma sample, down and across.
+    """
+
+    red: float
+    blue: float
+    depth: int
+    is_full_range: bool
+    siting: tuple[float, float]
+
+    @property
+    def limits(self) -> np.ndarray:
+        """The least and greatest legal values, in rows for Y, Cb and Cr."""
+        if self.is_full_range:
+            return np.array([[0, 2**self.depth - 1]] * 3)
+        return np.array([[16, 235], [16, 240], [16, 240]]) << self.depth - 8
+
+    @property
+    def from_rgb(self) -> np.ndarray:
+        """From RGB on the pixel scale to Y, Cb and Cr, less those of black."""
+        luma = np.array([self.red, 1 - self.red - self.blue, self.blue])
+        blue = ([0, 0, 1] - luma) / (2 - 2 * self.blue)
+        red = ([1, 0, 0] - luma) / (2 - 2 * self.red)
+        return np.diff(self.limits) * [luma, blue, red]
+
+
+def in_pixels(tile: tuple[slice, slice]) -> tuple[slice, slice]:
+    y, x = (slice(SIDE * part.start, SIDE * part.stop) for part in tile)
+    return y, x
+
+
+def in_cells(tile: tuple[slice, slice]) -> tuple[slice, slice] | None:
+    """None if the tile's edge runs through cells."""
+    y, x = (slice(part.start // SIDE, part.stop // SIDE) for part in tile)
+    return (y, x) if in_pixels((y, x)) == tile else None
+
+
+def luma_of(cells: np.ndarray) -> np.ndarray:
+    """From (sample, ..., y, x) to (..., 2 y, 2 x)."""
+    *others, rows, columns = cells.shape[1:]
+    luma = np.empty((*others, SIDE * rows, SIDE * columns), cells.dtype)
+    pairs = _pairs(luma)
+    np.left_shift(cells[1:4:2], 8 * cells.itemsize, out=pairs, dtype=pairs.dtype)
+    pairs |= cells[0:4:2]
+    return luma
+
+
+def put_luma(luma: np.ndarray, cells: np.ndarray) -> None:
+    """The inverse of `luma_of`."""
+    pairs = _pairs(luma)
+    cells[0:4:2], cells[1:4:2] = pairs, pairs >> 8 * cells.itemsize
+
+
+def _pairs(luma: np.ndarray) -> np.ndarray:
+    """Even and odd rows, with two neighbours as one number: shifts beat strided copies."""
+    pairs = luma.view(f"<u{SIDE * luma.itemsize}")
+    return np.moveaxis(pairs.reshape(*pairs.shape[:-2], -1, SIDE, pairs.shape[-1]), -2, 0)
