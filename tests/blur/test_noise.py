@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import tvideo
-from tests.scenes import as_bytes, decode, encode, frame_gains, pan, through_lens
+from tests.scenes import as_bytes, decode, encode, frame_gains, pan, psnr, through_lens
 from tvideo.blur import psf
 from tvideo.blur.spectra import Patches
 from tvideo.methods.slices.meters import PixelMeter
@@ -60,6 +60,23 @@ def test_compression_is_found_in_the_pixels_alone(tmp_path, codec):
     for method in ("adaptive", "golub-kahan"):
         result = tvideo.restore(pixels, kernel, method=method, quiet=True).video
         assert frame_gains(result, pixels, sharp).min() > 1
+
+
+def test_deep_video_gains_as_much_as_it_would_in_bytes(tmp_path):
+    kernel = psf.disk(4)
+    blurred, sharp = through_lens(pan(8, 160, 240), kernel)
+    clip = encode(blurred, tmp_path / "deep.mkv", "-c:v libx264 -crf 20 -pix_fmt yuv420p10le")
+    deep = np.moveaxis(tvideo.open_video(clip).values, 1, -1)
+    fine, coarse = (
+        psnr(tvideo.restore(pixels, kernel, quiet=True).video, sharp)
+        for pixels in (deep, as_bytes(deep / 65535))
+    )
+    assert fine > coarse - 0.1
+
+
+def test_clean_floats_are_not_taken_for_rounded_bytes():
+    blurred, _ = through_lens(pan(4, 150, 200), psf.gaussian(1.5), 0.05 / 255)
+    assert noise_found(blurred, psf.gaussian(1.5)).noise < 0.15 / 255
 
 
 def test_the_estimate_survives_a_store(tmp_path):

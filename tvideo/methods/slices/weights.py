@@ -13,6 +13,8 @@ _USUAL_LOG_LEVEL = -4.0
 # The patches may miss a small thing, such as the one red lamp in a grey scene. So no slice is
 # smoothed much more than the blur has smoothed it already.
 _HIGHEST_LOG_LEVEL = 0.0
+_BYTE_ROUNDING = 1 / 12 / 255**2  # its variance
+_PLAIN_CODEC_ERROR = 30 * _BYTE_ROUNDING  # at the cutoff; clean pictures are fitted with far less
 
 
 def penalty(rough: np.ndarray) -> np.ndarray:
@@ -134,7 +136,23 @@ class WeightRule:
         axes = axes[:, :, ::-1]
         power = np.einsum("cis,cbis->csb", axes, covariance @ axes[:, None])
         floor = 1e-13 * power.max() + 1e-30  # flat frames have no power, and rounding may go below
-        return axes.transpose(0, 2, 1), np.maximum(power, floor)
+        power = np.maximum(power, floor)
+        power += self._lacking_floor(power.mean(axis=1))[:, None, None]
+        return axes.transpose(0, 2, 1), power
+
+    def _lacking_floor(self, power: np.ndarray) -> np.ndarray:
+        """The white power to add to each channel slice, so that codec error can be fitted.
+
+        An encoder leaves no fine waves at all. Unless rounding to 8 bits hides that, power falls
+        further than the model's codec error can, and the fit takes it for scene. Clean pictures
+        show no codec error even with such a floor, and keep their precision.
+        """
+        lowest = power.min(axis=1)
+        if lowest.min() >= _BYTE_ROUNDING:
+            return np.zeros_like(lowest)
+        trial = self._model.fit(power + np.maximum(_BYTE_ROUNDING - lowest, 0)[:, None])
+        evidence = min(trial.codec(np.array([self.cutoff])).max() / _PLAIN_CODEC_ERROR, 1)
+        return np.maximum(evidence**2 * _BYTE_ROUNDING - lowest, 0)
 
     def _scene(self, spectra: Spectra) -> np.ndarray:
         """Where the blur changes nothing, codec error cannot be told from scene, and is kept."""
