@@ -1,6 +1,7 @@
 """The `tvideo` command: parses, calls the API, prints."""
 
 import errno
+import gc
 import os
 import signal
 import sys
@@ -24,7 +25,9 @@ def main() -> None:
     signal.signal(signal.SIGTERM, _interrupt)
     if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:  # as a shell's `&` leaves it
         signal.signal(signal.SIGINT, _interrupt)
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    gc.freeze()  # spares a last search for garbage among all that was imported
+    sys.exit(status)
 
 
 def run(arguments: list[str]) -> int:
