@@ -35,6 +35,8 @@ MIX, TAPS = np.array([0.7, 0.2, 0.1]), np.array([0.2, 0.7, 0.1])
         (Blur(SHAKE, "periodic", MIX), "collapse"),
         (Blur(SHAKE, "open", MIX), "iteration"),
         (Blur(SHAKE, "zero"), "iteration"),
+        (Blur(DISK, "zero", MIX), "iteration"),
+        (Blur(DISK, "open"), "iteration"),
         (Blur(SHAKE, "reflect"), "iteration"),
         (Blur(GAUSSIAN, "open", MIX, TAPS), "iteration"),
         (Blur(DISK, "periodic", None, TAPS), "iteration"),

@@ -39,13 +39,12 @@ class FusedBlur:
     ) -> list[float]:
         """Write a region of ``scale * A(source) + plus``; return its squared norm."""
         block = self.operator.block(lambda box: source[index_of(box)], region, adjoint=adjoint)
-        block *= scale
-        return _finish(region, out, block, plus)
+        return _finish(region, out, scale, block, plus)
 
 
 def combine_block(region: Region, out: Sliceable, terms: Weighted) -> list[float]:
     weight, first = terms[0]
-    return _finish(region, out, weight * first[index_of(region)], terms[1:])
+    return _finish(region, out, weight, first[index_of(region)], terms[1:])
 
 
 def inner_block(region: Region, tensors: Sequence[Sliceable], other: Sliceable) -> list[float]:
@@ -54,9 +53,18 @@ def inner_block(region: Region, tensors: Sequence[Sliceable], other: Sliceable) 
     return [inner(block if tensor is other else tensor[index], block) for tensor in tensors]
 
 
-def _finish(region: Region, out: Sliceable, block: np.ndarray, plus: Weighted) -> list[float]:
-    index = index_of(region)
-    for weight, tensor in plus:
-        block += tensor[index] if weight == 1 else weight * tensor[index]
-    out[index] = block
-    return [inner(block, block)]
+def squared_norm(block: np.ndarray) -> float:
+    """Rows are summed in their own type, which is fast, and the rest in float64."""
+    return float(np.vecdot(block, block).sum(dtype=np.float64))
+
+
+def _finish(
+    region: Region, out: Sliceable, weight: float, first: np.ndarray, plus: Weighted
+) -> list[float]:
+    index, is_held = index_of(region), isinstance(out, np.ndarray)
+    block = np.multiply(first, weight, out=out[index] if is_held else None)
+    for factor, tensor in plus:
+        block += tensor[index] if factor == 1 else factor * tensor[index]
+    if not is_held:
+        out[index] = block
+    return [squared_norm(block)]

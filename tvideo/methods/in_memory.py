@@ -4,6 +4,7 @@ import math
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+from scipy import fft
 
 from tvideo.blur.fused import FusedBlur
 from tvideo.blur.guess import Guess
@@ -29,8 +30,7 @@ def fits(problem: Problem, task: GlobalTask, operator: BlurOperator) -> bool:
     """Given chunks ask for blocks, and on a cluster no whole tensor should come to the client."""
     if problem.options.chunks or (active_client() and _array_of(problem.frames) is None):
         return False
-    count, *frame = operator.domain_shape
-    tensor = (count + count % 2) * math.prod(frame) * working_dtype(problem.frames.dtype).itemsize
+    tensor = math.prod(operator.domain_shape) * working_dtype(problem.frames.dtype).itemsize
     room = problem.resources.task_bytes if active_client() else problem.resources.total_bytes
     return (task.tensors + _SPARE_TENSORS) * tensor <= 0.7 * room
 
@@ -54,15 +54,16 @@ def solve(problem: Problem, task: GlobalTask, operator: BlurOperator) -> Solved:
         slot.array = blur.enter(scene, domain=True)
         return []
 
-    with ThreadPoolExecutor(resources.threads, "tvideo-solve") as pool:
+    threads = resources.threads
+    with ThreadPoolExecutor(threads, "tvideo-solve") as pool, fft.set_workers(threads):
         space = HeldSpace(blur, dtype, journal, resources, pool)
         data, sums = space.run("read", [], False, read)
         moments = Moments.of(sums, frames.shape)
         start = space.run("guess", [data], True, guess)[0] if task.guess else None
         result = iterate(problem, task, moments, System(space, data, start))
-    if not journal.replaying:
-        space.checkpoint(last=True)
-    scene = blur.leave(space.array(result.solution), domain=True)
+        if not journal.replaying:
+            space.checkpoint(last=True)
+        scene = blur.leave(space.array(result.solution), domain=True)
     restored = ArrayFrames(to_dtype(scene[operator.picture], problem.dtype))
     return Solved("iteration", result, moments, restored, copy_cost(frames.shape[1]))
 

@@ -16,7 +16,7 @@ from tvideo.runtime.memory import Resources
 
 CHECKPOINT_SECONDS = 2.0
 _WORK_PER_SAVE = 20  # so that checkpoints take a twentieth of the time at most
-_BLOCK_VALUES = 2**18
+_LEAST_VALUES, _MOST_VALUES = 2**18, 2**20  # of a block
 
 
 class HeldSpace(BlockSpace):
@@ -69,5 +69,8 @@ class HeldSpace(BlockSpace):
         self._due = now + max(CHECKPOINT_SECONDS, _WORK_PER_SAVE * (now - start))
 
     def _frames(self, shape: tuple[int, ...]) -> int:
-        blocks = math.ceil(math.prod(shape) / _BLOCK_VALUES)
+        """A block for each thread where that is worth waking it, and more only of large ones."""
+        values, threads = math.prod(shape), self.resources.threads
+        rounds = math.ceil(values / (threads * _MOST_VALUES))
+        blocks = min(math.ceil(values / _LEAST_VALUES), rounds * threads)
         return max(math.ceil(shape[0] / blocks), 2 * self.blur.operator.blur.reach[0])
