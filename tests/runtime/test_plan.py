@@ -28,6 +28,12 @@ def test_a_frame_too_large_is_tiled_within_the_budget(limit):
     assert planned.threads * COST.peak_bytes(planned.chunks) + PROCESS_BYTES <= limit
 
 
+@pytest.mark.parametrize(("count", "frames"), [(24, 12), (32, 16)])
+def test_threads_share_a_short_video_evenly(count, frames):
+    planned = plan((count, 3, 1080, 1920), COST, Budget(8 * 10**9, 2), Traffic())
+    assert planned.chunks == (frames, 1080, 1920)
+
+
 def test_length_does_not_change_the_plan():
     budget = Budget(10**9, 2)
     hour, day = ((count, 3, 270, 480) for count in (90_000, 2_160_000))

@@ -58,7 +58,7 @@ def plan(
 
     def speed(plan: Plan) -> float:
         tiles = _tile_count(lengths, plan.chunks)
-        busy = min(plan.threads, tiles * math.ceil(lengths[0] / plan.chunks[0]))
+        busy = min(plan.threads, tiles * lengths[0] / plan.chunks[0])
         overlap = 1 if plan.spans * tiles > plan.threads else 0.85
         useful = math.prod(
             size / min(size + halo * passes, length)
@@ -105,6 +105,7 @@ def _sizes(lengths: Chunks, cost: BlockCost, threads: int) -> Iterator[Chunks]:
     longest = min(max(_USUAL_FRAMES, _BLOCK_PIXELS // (height * width)), _MOST_FRAMES)
     longest = min(longest, max(count // (_SPANS_PER_THREAD * threads), 4 * cost.halo[0], 8))
     runs = {max(longest >> halvings, step) // step * step for halvings in range(9)}
+    runs.add(min(math.ceil(count / (threads * step)) * step, max(runs)))  # one for each thread
     down = across = 1
     while True:
         rows, columns = math.ceil(height / down), math.ceil(width / across)
