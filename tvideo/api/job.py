@@ -52,7 +52,7 @@ class Job:
     def target(self, path: Path, dtype: np.dtype, *recipe: object) -> Iterator["Target"]:
         """Check and lock a target. Unfinished work is carried on if `recipe` is the same too."""
         identity = None
-        if isinstance(self.source, str | os.PathLike):  # an array's name may not follow its values
+        if self.video.fingerprint is not None:
             made_by = metadata.version("tvideo"), self.options.shaping_result(), *recipe
             identity = tokenize(self.video.fingerprint, made_by)
         with media.open_target(path, self.video, self.options, job=identity, dtype=dtype) as sink:

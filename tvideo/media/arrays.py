@@ -2,7 +2,6 @@
 
 import math
 import sys
-import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -69,13 +68,7 @@ def from_array(array: Any, axes: str | None) -> Video:
         stamps = np.atleast_1d(labelled[name].values) if name in labelled.coords else None
     attrs = {} if labelled is None else labelled.attrs
     info, times = interpret(attrs, stamps, frames, VideoInfo(axes=layout))
-    return Video(frames, times, info, tokenize(_content(pixels), frames.shape, layout, times))
-
-
-def _content(pixels: np.ndarray | da.Array) -> object:
-    if isinstance(pixels, da.Array):
-        return pixels.name
-    return str(pixels.dtype), [zlib.crc32(np.ascontiguousarray(part).data) for part in pixels]
+    return Video(frames, times, info, None)
 
 
 def interpret(

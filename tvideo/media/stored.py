@@ -93,7 +93,8 @@ def select(video: Video, frames: slice | None) -> Video:
     if info.timeline is None:
         info = replace(info, timeline=(float(times[0]), float(times[-1]), video.end))
     part = Part(video.frames, slice(start, stop))
-    return Video(part, times[start:stop], info, f"{video.fingerprint}-{start}-{stop}")
+    fingerprint = video.fingerprint and f"{video.fingerprint}-{start}-{stop}"
+    return Video(part, times[start:stop], info, fingerprint)
 
 
 def _stored(frames: Frames) -> StoredFrames | None:

@@ -132,13 +132,13 @@ class Video:
     times
         When each frame is shown, in seconds on the source's clock.
     fingerprint
-        Changes when the source's content does.
+        Changes when the source's content does. None for an array, whose work is never carried on.
     """
 
     frames: Frames
     times: np.ndarray
     info: VideoInfo
-    fingerprint: str
+    fingerprint: str | None
 
     @property
     def end(self) -> float:

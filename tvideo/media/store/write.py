@@ -131,8 +131,8 @@ class StoreSink(TargetSink):
         if (start := time.monotonic()) >= self._record_due or span.stop == self.shape[0]:
             with writing(self.work.target):
                 self.reached(max(span.stop, self.done))
-            took = time.monotonic() - start
-            self._record_due = start + _WORK_PER_RECORD * took * (not self.work.target.is_local)
+            if not self.work.target.is_local:
+                self._record_due = start + _WORK_PER_RECORD * (time.monotonic() - start)
 
     def publish(self) -> None:
         store = layout.zarr_store(self._place, read_only=False)
