@@ -14,6 +14,7 @@ from tvideo.media.arrays import interpret
 from tvideo.media.axes import canonical_shape, layout_of, rearranged, region
 from tvideo.media.limits import check_shape, pixel_type
 from tvideo.media.location import Location, digest, reading
+from tvideo.media.store.chunks import LocalChunks, fastest_access
 from tvideo.media.store.layout import (
     COMPLETE_KEY,
     FORMAT_VERSION,
@@ -44,8 +45,11 @@ class _EveryChunk(WrapperStore):
 class _ZarrFrames(StoredFrames):
     array: zarr.Array
     layout: str
+    pixels: zarr.Array | LocalChunks
 
     def load(self, span: slice, tile: Tile) -> np.ndarray:
+        if isinstance(self.pixels, LocalChunks):
+            return self._at_once(span, tile)
         rows, columns = (part.stop - part.start for part in tile)
         block = np.empty((span.stop - span.start, self.shape[1], rows, columns), self.array.dtype)
         length = self.array.chunks[self.layout.index("t")] if "t" in self.layout else 1
@@ -53,11 +57,14 @@ class _ZarrFrames(StoredFrames):
         step = length * max(1, int(16e6 // (block[0].nbytes * length)))
         for start in range(span.start - span.start % step, span.stop, step):
             part = slice(max(start, span.start), min(start + step, span.stop))
-            remedy = f"a chunk in frames {part.start}:{part.stop} is damaged, so {_REMEDY}"
-            with reading(self.location, remedy):
-                stored = self.array[region(self.layout, part, tile)]
-            block[within(part, span)] = rearranged(stored, self.layout)
+            block[within(part, span)] = self._at_once(part, tile)
         return block
+
+    def _at_once(self, span: slice, tile: Tile) -> np.ndarray:
+        remedy = f"a chunk in frames {span.start}:{span.stop} is damaged, so {_REMEDY}"
+        with reading(self.location, remedy):
+            stored = self.pixels[region(self.layout, span, tile)]
+        return rearranged(stored, self.layout)
 
 
 def open_store(location: Location, axes: str | None) -> Video:
@@ -78,7 +85,8 @@ def open_store(location: Location, axes: str | None) -> Video:
             _check_chunks(location, array, files)
         version = digest(sorted(files.items()), layout)
         dtype = pixel_type(np.dtype(array.dtype), location)
-        frames = _ZarrFrames(location, version, shape, dtype, array, layout)
+        pixels = array if ours is None else fastest_access(array, location)
+        frames = _ZarrFrames(location, version, shape, dtype, array, layout, pixels)
         stamps = None
         if "t" in layout and names:
             axis = layout.index("t")

@@ -6,14 +6,13 @@ import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
 from dask.delayed import Delayed
-from zarr.codecs import BloscCodec, Crc32cCodec
+from zarr.codecs import Crc32cCodec
 
 from tvideo.errors import InputError
 from tvideo.media.arrays import attributes
@@ -22,11 +21,12 @@ from tvideo.media.location import Location, Visible, writing
 from tvideo.media.movie.extras import pack_extras
 from tvideo.media.sink import TargetSink
 from tvideo.media.store import layout
+from tvideo.media.store.chunks import COMPRESSORS, fastest_access
 from tvideo.media.video import Video
 from tvideo.media.workspace import Workspace
 from tvideo.options import Chunks
 from tvideo.runtime.blocks import followed_by, in_runs
-from tvideo.runtime.frames import Shape, Tile, cut, extent
+from tvideo.runtime.frames import Shape, Tile
 
 _CHUNK_BYTES, _CHUNK_SIDE = 8e6, 1024  # the codecs copy a chunk several times, best in cache
 _WORK_PER_RECORD = 5
@@ -108,7 +108,7 @@ class StoreSink(TargetSink):
             shape=self.shape,
             dtype=self.dtype,
             chunks=_chunk_shape(self.shape, chunks, self.dtype.itemsize),
-            compressors=[BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec()],
+            compressors=COMPRESSORS,
             dimension_names=DIMS,
             attributes=attributes(replace(info, source=None, axes=None)),
         )
@@ -123,7 +123,8 @@ class StoreSink(TargetSink):
 
     def stage(self, span: slice, tile: Tile, block: Delayed) -> Delayed:
         assert self._array is not None, "start() comes first"
-        return followed_by(block, partial(_write, self._array, self.work.target, span, tile))
+        write = partial(_write, self._array, self._place, self.work.target, span, tile)
+        return followed_by(block, write)
 
     def commit(self, span: slice, tiles: Sequence[Tile], staged: Sequence[Any]) -> None:
         self.accept(span)
@@ -176,22 +177,19 @@ def _remove_store(store: Location) -> None:
 
 
 def _write(
-    array: zarr.Array, target: Location, span: slice, tile: Tile, frames: Iterable[np.ndarray]
+    array: zarr.Array,
+    place: Location,
+    target: Location,
+    span: slice,
+    tile: Tile,
+    frames: Iterable[np.ndarray],
 ) -> None:
-    # zarr copies all that it is given at once, on threads of its own. Only over a network do
-    # several chunks at once pay.
-    length, _, *size = array.chunks
-    extents = [extent(part) for part in tile]
-    parts = list(product(*map(cut, extents, size if target.is_local else extents)))
-    for number, run in enumerate(in_runs(frames, length)):
+    length, pixels = array.chunks[0], fastest_access(array, place)
+    runs = in_runs(frames, length) if length > 1 else (frame[None] for frame in frames)
+    for number, run in enumerate(runs):
         first = span.start + number * length
-        for y, x in parts:
-            place = [
-                slice(o.start + p.start, o.start + p.stop)
-                for o, p in zip(tile, (y, x), strict=True)
-            ]
-            with writing(target):
-                array[first : first + len(run), :, *place] = run[:, :, y, x]
+        with writing(target):
+            pixels[first : first + len(run), :, *tile] = run
 
 
 def _chunk_shape(shape: Shape, block: Chunks, itemsize: int) -> Shape:

@@ -1,0 +1,102 @@
+"""The pixel chunks of a store on a local disk, read and written in the caller's thread.
+
+zarr hands each chunk to threads of its own and copies it several times on the way. That suits a
+network, but on a disk it takes cores and cache from the tasks beside it.
+"""
+
+import math
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from uuid import uuid4
+
+import google_crc32c
+import numpy as np
+import zarr
+from numcodecs import Blosc
+from zarr.codecs import BloscCodec, BytesCodec, Crc32cCodec, Endian
+
+from tvideo.media.location import Location
+from tvideo.runtime.frames import extent, within
+
+COMPRESSORS = (BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec())
+_BLOSC = Blosc("lz4", 1, Blosc.SHUFFLE)
+_CHECKSUM_BYTES = 4
+
+Region = tuple[slice, ...]
+
+
+def fastest_access(array: zarr.Array, store: Location) -> "zarr.Array | LocalChunks":
+    """`array` itself, unless it lies on a disk and is coded as tvideo codes it."""
+    match getattr(array.metadata, "codecs", None):
+        case (BytesCodec(endian=Endian.little | None), BloscCodec(), Crc32cCodec()):
+            if store.is_local and sys.byteorder == "little":
+                return LocalChunks(array, Path(store.text, array.path))
+    return array
+
+
+@dataclass(frozen=True)
+class LocalChunks:
+    """Stands in for `array`, whose files are in `folder`. It takes a slice for each axis."""
+
+    array: zarr.Array
+    folder: Path
+
+    def __getitem__(self, region: Region) -> np.ndarray:
+        region = self._bounded(region)
+        pixels = np.empty([extent(part) for part in region], self.array.dtype)
+        for key, in_region, in_chunk in self._touched(region):
+            try:
+                content = np.frombuffer((self.folder / key).read_bytes(), np.uint8)
+            except FileNotFoundError:
+                raise LookupError(f"chunk {key} is missing") from None
+            packed = content[:-_CHECKSUM_BYTES]
+            if _checksum(packed) != content[-_CHECKSUM_BYTES:].tobytes():
+                raise ValueError(f"chunk {key} fails its checksum")
+            chunk = np.frombuffer(_BLOSC.decode(packed), pixels.dtype).reshape(self.array.chunks)
+            pixels[in_region] = chunk[in_chunk]
+        return pixels
+
+    def __setitem__(self, region: Region, pixels: np.ndarray) -> None:
+        region = self._bounded(region)
+        for part, size, end in zip(region, self.array.chunks, self.array.shape, strict=True):
+            assert part.start % size == 0, "chunks are written whole"
+            assert part.stop % size == 0 or part.stop == end, "chunks are written whole"
+        chunk = np.empty(self.array.chunks, self.array.dtype)
+        for key, in_region, in_chunk in self._touched(region):
+            if chunk[in_chunk].size < chunk.size:
+                chunk.fill(0)
+            chunk[in_chunk] = pixels[in_region]
+            packed = _BLOSC.encode(chunk)
+            file = self.folder / key
+            file.parent.mkdir(parents=True, exist_ok=True)
+            draft = file.with_suffix(f".{uuid4().hex}.partial")
+            try:
+                with draft.open("wb") as handle:
+                    handle.writelines((packed, _checksum(packed)))
+                draft.replace(file)
+            finally:
+                draft.unlink(missing_ok=True)
+
+    def _bounded(self, region: Region) -> Region:
+        return tuple(slice(*p.indices(n)) for p, n in zip(region, self.array.shape, strict=True))
+
+    def _touched(self, region: Region) -> Iterator[tuple[str, Region, Region]]:
+        """The key of each chunk that overlaps `region`, and the overlap's place in both."""
+        axes = [list(_along(part, n)) for part, n in zip(region, self.array.chunks, strict=True)]
+        for meetings in product(*axes):
+            index, in_region, in_chunk = zip(*meetings, strict=True)
+            yield self.array.metadata.encode_chunk_key(index), in_region, in_chunk
+
+
+def _along(part: slice, size: int) -> Iterator[tuple[int, slice, slice]]:
+    for index in range(part.start // size, math.ceil(part.stop / size)):
+        chunk = slice(index * size, (index + 1) * size)
+        common = slice(max(part.start, chunk.start), min(part.stop, chunk.stop))
+        yield index, within(common, part), within(common, chunk)
+
+
+def _checksum(packed: bytes | np.ndarray) -> bytes:
+    return int(google_crc32c.value(packed)).to_bytes(_CHECKSUM_BYTES, "little")
