@@ -17,6 +17,7 @@ import fsspec
 from tvideo.errors import URL_USER, InputError, TVideoError, redact
 
 _URL = re.compile(r"(\w+::)*[A-Za-z][\w+.-]+://")
+_SECTOR_BYTES = 512
 
 
 def digest(*parts: object) -> str:
@@ -134,6 +135,20 @@ class Location:
         draft = Path(f"{self.text}.{os.getpid()}.new")
         draft.write_bytes(content)
         draft.replace(self.text)
+
+    def rewrite(self, text: str) -> None:
+        """`write`, for a short text that changes often and may be padded with spaces.
+
+        Replacing a file frees its blocks, which can wait for seconds behind the frames on their way
+        to the disk. A single sector is overwritten whole, with no wait.
+        """
+        content = text.encode().ljust(_SECTOR_BYTES)
+        if self.is_local:
+            with suppress(FileNotFoundError), Path(self.text).open("rb+") as handle:
+                if os.fstat(handle.fileno()).st_size == len(content) == _SECTOR_BYTES:
+                    handle.write(content)
+                    return
+        self.write(content)
 
     def take(self, file: Path) -> None:
         """Move a finished local file here, whole or not at all."""

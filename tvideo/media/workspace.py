@@ -82,7 +82,7 @@ class Workspace:
     def save(self, **progress: Any) -> None:
         self._lock.check()
         self.progress.update(progress)
-        self.record.write(json.dumps(self.progress).encode())
+        self.record.rewrite(json.dumps(self.progress))
 
     def need_space(self, size: float) -> None:
         free = shutil.disk_usage(self.local).free
