@@ -30,6 +30,10 @@ _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 8
 _WORKERS_SHARE = 2 / 3  # of --memory; the rest is for this process, its scheduler and the codecs
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Dask's own rates suit tasks of milliseconds, and take about a twentieth of each worker's core.
+_SELDOM_WATCHED = dict.fromkeys(
+    ("distributed.worker.profile.interval", "distributed.admin.tick.interval"), "100ms"
+)
 
 
 @contextmanager
@@ -121,6 +125,7 @@ def _local_cluster(workers: int, worker_limit: int) -> Iterator["Client"]:
             probe.bind((_LOOPBACK, 0))
         port = probe.getsockname()[1]
     with (
+        dask.config.set(_left_at_default(_SELDOM_WATCHED)),
         LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
@@ -134,6 +139,15 @@ def _local_cluster(workers: int, worker_limit: int) -> Iterator["Client"]:
         Client(cluster) as client,
     ):
         yield client
+
+
+def _left_at_default(settings: dict[str, str]) -> dict[str, str]:
+    defaults = dask.config.merge(*dask.config.defaults)
+    return {
+        key: value
+        for key, value in settings.items()
+        if dask.config.get(key) == dask.config.get(key, config=defaults)
+    }
 
 
 def _connect(scheduler: str) -> "Client":
