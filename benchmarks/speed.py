@@ -111,7 +111,7 @@ def workers(material: Material) -> None:
     source = material.file.with_name("in.zarr")
     tvideo.convert(material.file, source, quiet=True, overwrite=True)
     runs: dict[int, list[tuple[float, float]]] = {1: [], 2: []}
-    for count in (1, 2, 2, 1):  # the better of two, since disks come and go
+    for count in (1, 2, 2, 1) * 2:  # the best of four: the cost of a written page varies much
         with machine.cluster(count, "4GB"), tempfile.TemporaryDirectory(dir=source.parent) as out:
             target = Path(out, "out.zarr")
             tvideo.restore_file(source, Path(out, "warm.zarr"), BLUR, frames=":8", quiet=True)
@@ -121,6 +121,8 @@ def workers(material: Material) -> None:
         runs[count].append((seconds, footage.psnr(np.moveaxis(result, 1, -1), material.sharp[::8])))
     show("one one-thread worker", *min(runs[1]), min(runs[1])[0])
     show("two such workers", *min(runs[2]), min(runs[1])[0])
+    for count, results in runs.items():
+        print(f"  every time with {count}:", *(f"{seconds:.1f}" for seconds, _ in results))
 
 
 def main() -> None:
