@@ -15,7 +15,9 @@ from tvideo.media.stored import select
 from tvideo.media.video import Video
 
 
-def open_source(source: Any, *, frames: slice | None = None, axes: str | None = None) -> Video:
+def open_source(
+    source: Any, *, frames: slice | None = None, axes: str | None = None, salvage: bool = False
+) -> Video:
     """Open a path, glob, folder, URL or array, without reading its pixels.
 
     Parameters
@@ -24,6 +26,8 @@ def open_source(source: Any, *, frames: slice | None = None, axes: str | None = 
         The run of frames to keep. Their timestamps stay the source's.
     axes
         The layout of a bare array, .npy, TIFF or foreign zarr array, such as "tcyx".
+    salvage
+        Keep the readable frames of a damaged or cut-off video file, and warn of what was lost.
     """
     if isinstance(source, str | os.PathLike):
         location = Location.of(source)
