@@ -23,6 +23,7 @@ class Options:
     boundary: Boundary | None = None
     channel_mix: tuple[float, ...] | None = None
     frame_mix: tuple[float, ...] | None = None
+    shutter: float | None = None
     noise: float | None = None
     relative_noise: float | None = None
     strength: float = 1.0
@@ -32,6 +33,7 @@ class Options:
 
     frames: slice | None = None
     axes: str | None = None
+    salvage: bool = False
 
     chunks: Chunks | None = None
     workers: int | None = None
@@ -122,6 +124,12 @@ def _whole(low: int, high: float, value: str | int) -> int:
     return int(value)
 
 
+def _shutter(value: str | float) -> float:
+    degrees = _between(0, 360, value)
+    _require(degrees > 0)
+    return degrees
+
+
 def _mix(value: str | Iterable[float]) -> tuple[float, ...]:
     weights = tuple(_number(item) for item in _items(value))
     _require(sum(weights) > 0)
@@ -159,6 +167,7 @@ _PARSERS: dict[str, tuple[Any, str]] = {
     "boundary": _one_of(Boundary),
     "channel_mix": (_mix, "a weight for each channel, with a positive sum, such as 0.8,0.1,0.1"),
     "frame_mix": (_mix, "weights with a positive sum, such as 0.25,0.5,0.25"),
+    "shutter": (_shutter, "degrees above 0 and up to 360; 180 is half of each frame"),
     "noise": (partial(_between, 0, math.inf), "a standard deviation of 0 or more, such as 2/255"),
     "relative_noise": (partial(_between, 0, math.inf), "a level of 0 or more, such as 1e-3"),
     "strength": (partial(_between, 0.01, 100), "a number from 0.01 to 100; 1 is automatic"),

@@ -43,9 +43,9 @@ def estimate(source: Source, **options: Any) -> Estimate:
         return Estimate(**asdict(found), noise=sample.noise, codec_noise=sample.codec)
 
 
-def info(source: Source, *, axes: str | None = None) -> dict[str, Any]:
+def info(source: Source, *, axes: str | None = None, salvage: bool = False) -> dict[str, Any]:
     """The facts about a video, as ``tvideo info --json`` prints them."""
-    return media.describe(media.open_source(source, axes=axes))
+    return media.describe(media.open_source(source, axes=axes, salvage=salvage))
 
 
 def is_auto(spec: BlurSpec) -> bool:

@@ -18,6 +18,7 @@ def open_video(
     frames: slice | str | None = None,
     axes: str | None = None,
     chunks: tuple[int, int, int] | str | None = None,
+    salvage: bool = False,
 ) -> "xr.DataArray":
     """A video file, picture, sequence, .npy file, store or URL as a lazy array.
 
@@ -26,7 +27,7 @@ def open_video(
     """
     options = Options.from_keywords({"frames": frames, "chunks": chunks})
     return media.to_xarray(
-        media.open_source(source, frames=options.frames, axes=axes), options.chunks
+        media.open_source(source, frames=options.frames, axes=axes, salvage=salvage), options.chunks
     )
 
 

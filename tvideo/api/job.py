@@ -66,7 +66,9 @@ class Job:
 
     def beside(self, source: Source, frames: slice | None) -> Frames:
         """A second source for the same run."""
-        return _reachable(media.open_source(source, frames=frames, axes=self.options.axes).frames)
+        axes, salvage = self.options.axes, self.options.salvage
+        video = media.open_source(source, frames=frames, axes=axes, salvage=salvage)
+        return _reachable(video.frames)
 
     def answer(self, frames: Frames, cost: BlockCost, label: str) -> Any:
         """The result in the form of the source: lazy where that was, in the same layout."""
@@ -123,7 +125,9 @@ class Target:
 
 @contextmanager
 def job_for(source: Source, options: Options) -> Iterator[Job]:
-    video = media.open_source(source, frames=options.frames, axes=options.axes)
+    video = media.open_source(
+        source, frames=options.frames, axes=options.axes, salvage=options.salvage
+    )
     decoder_bytes = media.decoder_bytes(video.frames)
     with scheduler_for(options) as budget:
         video = replace(video, frames=_reachable(video.frames))

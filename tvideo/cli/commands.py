@@ -49,6 +49,7 @@ tvideo.command_class = _Command
 @click.argument("source")
 @click.argument("target")
 @flags.blur
+@flags.shutter
 @flags.method
 @flags.model
 @flags.part
@@ -84,6 +85,7 @@ def estimate(source: str, as_json: bool, **options: Any) -> None:
 @click.argument("source")
 @click.argument("sheet", metavar="SHEET.png")
 @flags.blur
+@flags.shutter
 @flags.method
 @flags.model
 @flags.part
@@ -142,9 +144,10 @@ def compare(result: str, original: str, as_json: bool, **options: Any) -> None:
 @click.argument("source")
 @flags.as_json
 @flags.axes
-def info(source: str, as_json: bool, axes: str | None) -> None:
+@flags.salvage
+def info(source: str, as_json: bool, **options: Any) -> None:
     """Print the size, timing, colour and streams of SOURCE."""
-    facts = api.info(source, axes=axes)
+    facts = api.info(source, **options)
     click.echo(printing.json_of(facts) if as_json else printing.facts(facts))
 
 

@@ -27,9 +27,13 @@ def _together(*flags: Decorator) -> Decorator:
 
 _KERNELS = "gaussian:SIGMA[,RADIUS], disk:RADIUS, motion:LENGTH,ANGLE, none, or a kernel file."
 
-blur = _text("--blur", "SPEC", f"auto (default), {_KERNELS}", default="auto")
+blur = _text(
+    "--blur", "SPEC", f"auto (default), motion (along the flow), {_KERNELS}", default="auto"
+)
+shutter = _text("--shutter", "DEGREES", "180 exposes half of each frame (default: estimated).")
 named_blur = _text("--blur", "SPEC", _KERNELS, required=True)
 axes = _text("--axes", "ORDER", "Layout of a bare array, such as tyxc or cyx.")
+salvage = _switch("--salvage", "Keep the readable frames of a damaged or cut-off recording.")
 overwrite = _switch("--overwrite", "Replace the target, once the new one is complete.")
 quiet = _switch("--quiet", "Show no progress.")
 as_json = _switch("--json", "Print JSON.", "as_json")
@@ -49,7 +53,7 @@ method = _together(
     _text("--restart", "M", "GMRES: steps in a cycle."),
     _text("--cycles", "K", "GMRES: run this many cycles (default: stop at the noise level)."),
 )
-part = _together(_text("--frames", "A:B", "Only frames A up to B, counted from 0."), axes)
+part = _together(_text("--frames", "A:B", "Only frames A up to B, counted from 0."), axes, salvage)
 encoding = _together(
     _text("--codec", "NAME", "Video encoder, as ffmpeg spells it (ffv1 is lossless)."),
     _text("--crf", "N", "Encoder quality; lower is better (default: visually lossless)."),
