@@ -17,7 +17,7 @@ import footage
 import numpy as np
 
 import tvideo
-from tvideo.blur.spec import parse_blur
+from tvideo.media.kernels import parse_blur
 from tvideo.options import Options
 
 

@@ -9,8 +9,8 @@ from tvideo.api.job import Job, Path, Source, job_for
 from tvideo.api.picture import Picture
 from tvideo.blur.model import Blur
 from tvideo.blur.pixels import working_dtype
-from tvideo.blur.spec import BlurSpec, parse_blur
 from tvideo.errors import InputError
+from tvideo.media.kernels import BlurSpec, parse_blur
 from tvideo.methods.degrade import degrade as degrade_frames
 from tvideo.options import Options
 from tvideo.runtime.frames import Frames

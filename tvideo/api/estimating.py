@@ -13,8 +13,8 @@ from tvideo.api.job import Source, job_for
 from tvideo.api.picture import Picture
 from tvideo.blur.blind import BlurEstimate, estimate_blur
 from tvideo.blur.pixels import to_float
-from tvideo.blur.spec import BlurSpec, parse_blur
 from tvideo.media import Video
+from tvideo.media.kernels import BlurSpec, parse_blur
 from tvideo.methods.sampling import sample_frames
 from tvideo.methods.survey import survey
 from tvideo.options import Options

@@ -16,7 +16,7 @@ from tvideo.api.outputs import SmallFile
 from tvideo.api.picture import Picture
 from tvideo.api.restoring import restoration
 from tvideo.blur.pixels import to_float, working_dtype
-from tvideo.blur.spec import BlurSpec, parse_blur
+from tvideo.media.kernels import BlurSpec, parse_blur
 from tvideo.methods.sampling import centre, spread_over
 from tvideo.options import Options
 from tvideo.runtime.blocks import on_blocks

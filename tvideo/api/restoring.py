@@ -13,8 +13,8 @@ from tvideo.api.picture import Picture
 from tvideo.api.result import Result
 from tvideo.blur.model import Blur
 from tvideo.blur.pixels import working_dtype
-from tvideo.blur.spec import BlurSpec, parse_blur
 from tvideo.errors import redact
+from tvideo.media.kernels import BlurSpec, parse_blur
 from tvideo.methods.problem import Method, Problem, Restored
 from tvideo.methods.report import Report, Solution
 from tvideo.methods.survey import survey

@@ -1,21 +1,17 @@
-"""From what a user gives as `--blur`, and the options beside it, to a `Blur`."""
+"""From a formula or an array, and the options beside it, to a `Blur`."""
 
 import math
-import os
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tvideo.blur import psf
-from tvideo.blur.kernel_files import as_kernel, read_kernel
+from tvideo.blur.kernel_arrays import as_kernel
 from tvideo.blur.model import Blur
 from tvideo.errors import InputError
 from tvideo.options import Options
-
-BlurSpec = str | os.PathLike[str] | ArrayLike
 
 MAX_FRAME_REACH = 32  # frames to each side; every block is read with this many more
 
@@ -32,31 +28,29 @@ _KERNELS: dict[str, Callable[..., np.ndarray]] = {
 }
 
 
-def parse_blur(spec: BlurSpec, options: Options, channels: int) -> Blur:
-    """The blur of a video with this many channels. `auto` must have been resolved before."""
+def blur_of(kernel: np.ndarray, name: str, options: Options, channels: int) -> Blur:
+    """A normalised kernel with the options' boundary and mixes, for this many channels."""
     channel_mix = _channel_mix(options.channel_mix, channels)
-    frame_mix = _frame_mix(options.frame_mix)
-    kernel, name = _kernel(spec)
-    return Blur(kernel, options.chosen_boundary, channel_mix, frame_mix, name)
+    return Blur(kernel, options.chosen_boundary, channel_mix, _frame_mix(options.frame_mix), name)
 
 
-def _kernel(spec: BlurSpec) -> tuple[np.ndarray, str]:
-    if isinstance(spec, os.PathLike):
-        return read_kernel(Path(spec)), os.fspath(spec)
+def is_formula(text: str) -> bool:
+    """Whether `text` starts with the name of a formula, whatever follows its colon."""
+    return _kind(text) in _FORMS
+
+
+def _kind(text: str) -> str:
+    return text.partition(":")[0].strip().lower()
+
+
+def parse_kernel(spec: str | ArrayLike) -> tuple[np.ndarray, str]:
+    """The normalised kernel that a formula or an array gives, and its name."""
     if not isinstance(spec, str):
         return as_kernel(spec), "kernel"
-    kind, _, arguments = spec.partition(":")
-    kind = kind.strip().lower()
-    is_file = os.path.isfile(os.path.expanduser(spec))  # noqa: PTH111, PTH113 (Path's can raise)
+    kind = _kind(spec)
     if kind in _FORMS:
-        try:
-            return _formula(kind, arguments)
-        except InputError:
-            if not is_file:
-                raise
+        return _formula(kind, spec.partition(":")[2])
     guess = get_close_matches(kind.rstrip("0123456789.,= "), [*_FORMS, "auto"], n=1)
-    if is_file or (not arguments and Path(spec).suffix[1:2].isalpha()) or os.sep in spec:
-        return read_kernel(Path(os.path.expanduser(spec))), spec  # noqa: PTH111
     forms = {"auto": "auto"} | {kind: form[0] for kind, form in _FORMS.items()}
     if guess and guess[0] != kind:
         raise InputError(f"There is no blur or file {spec!r}; did you mean {forms[guess[0]]}?")

@@ -9,7 +9,7 @@ from scipy.signal import fftconvolve
 from skimage import data
 
 from tvideo.blur.blind import estimate_blur
-from tvideo.blur.spec import parse_blur
+from tvideo.media.kernels import parse_blur
 from tvideo.options import Options
 
 

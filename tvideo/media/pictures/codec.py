@@ -50,6 +50,8 @@ def upright(picture: np.ndarray, orientation: int) -> np.ndarray:
 
 def decode(content: bytes, location: Location) -> tuple[np.ndarray, VideoInfo]:
     with open_image(location, io.BytesIO(content)) as image:
+        if image.format != "MPO" and getattr(image, "is_animated", False):
+            raise InputError(f"{location} holds several frames, where one picture is needed.")
         if channels := _deep_channels(image, content):
             image.load()  # ffmpeg would pass over a cut
             pixels = decode_deep(

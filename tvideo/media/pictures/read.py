@@ -15,7 +15,7 @@ from tvideo.media.limits import check_shape
 from tvideo.media.location import Location, digest, reading
 from tvideo.media.movie.read import open_movie
 from tvideo.media.pictures.codec import decode, open_image
-from tvideo.media.pictures.tiff import TIFF_SUFFIXES, open_tiff
+from tvideo.media.pictures.tiff import TIFF_SIGNATURES, TIFF_SUFFIXES, open_tiff
 from tvideo.media.stored import StoredFrames
 from tvideo.media.video import Video, VideoInfo, regular_times
 from tvideo.runtime.frames import Tile
@@ -23,6 +23,7 @@ from tvideo.runtime.frames import Tile
 _NETPBM = (".ppm", ".pgm", ".pbm", ".pnm")
 STILL_SUFFIXES = (".png", ".jpg", ".jpeg", ".jfif", ".webp", ".avif", ".bmp", ".tga", *_NETPBM)
 _FFMPEG_SUFFIXES = (".exr", ".dpx", ".jxl")
+PICTURE_SUFFIXES = (*STILL_SUFFIXES, *TIFF_SUFFIXES, *_FFMPEG_SUFFIXES)
 NUMBER = re.compile(r"%(0\d+)?d")
 _SIZES_CHECKED = 200
 
@@ -38,14 +39,17 @@ def is_pattern(location: Location) -> bool:
     return bool(re.search(r"[*?[]", str(location)) or NUMBER.search(location.name))
 
 
-def _load(location: Location) -> tuple[np.ndarray, VideoInfo]:
-    if location.suffix in STILL_SUFFIXES:
+def load_picture(location: Location) -> tuple[np.ndarray, VideoInfo]:
+    """The one picture in a file, upright, as (channel, y, x)."""
+    with reading(location), location.open() as file:
+        is_tiff = file.read(4) in TIFF_SIGNATURES
+    if not is_tiff and location.suffix not in _FFMPEG_SUFFIXES:
         with reading(location, "it is cut off or damaged, so copy or save it again"):
             return decode(location.read(), location)
-    video = open_tiff(location, None) if location.suffix in TIFF_SUFFIXES else open_movie(location)
+    video = open_tiff(location, None) if is_tiff else open_movie(location)
     frames: Any = video.frames
     if frames.shape[0] > 1:
-        raise InputError(f"{location} holds several frames; open it by itself.")
+        raise InputError(f"{location} holds several frames, where one picture is needed.")
     return frames.read(slice(0, 1), frames.whole_frame)[0], video.info.without_extras()
 
 
@@ -67,7 +71,7 @@ class _PictureFrames(StoredFrames):
         return StoredFrames.blocks(replace(self, files=files), span, tiles)
 
     def _picture(self, file: Location) -> np.ndarray:
-        picture, (_, channels, height, width) = _load(file)[0], self.shape
+        picture, (_, channels, height, width) = load_picture(file)[0], self.shape
         if picture.shape[1:] != (height, width):
             raise InputError(
                 f"The size changes from {width}x{height} to {picture.shape[2]}x{picture.shape[1]} "
@@ -104,7 +108,7 @@ def open_sequence(location: Location) -> Video:
 
 
 def _open(location: Location, files: list[Location]) -> Video:
-    first, info = _load(files[0])
+    first, info = load_picture(files[0])
     channels, height, width = first.shape
     shape = (len(files), channels, height, width)
     check_shape(shape, location)
@@ -143,8 +147,7 @@ def members(location: Location) -> list[Location]:
     else:
         prefix = location.text.removesuffix(location.path)
         files = [Location(prefix + path) for path in location.fs.glob(location.path)]
-    known = (*STILL_SUFFIXES, *TIFF_SUFFIXES, *_FFMPEG_SUFFIXES)
-    files = [file for file in files if file.suffix in known and not file.name.startswith(".")]
+    files = [f for f in files if f.suffix in PICTURE_SUFFIXES and not f.name.startswith(".")]
     return sorted(files, key=_natural)
 
 

@@ -24,6 +24,7 @@ from tvideo.media.video import Video, VideoInfo, nearest_rate, regular_times
 from tvideo.runtime.frames import Tile
 
 TIFF_SUFFIXES = (".tif", ".tiff")
+TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _REMEDY = "it is cut off or damaged, so copy or save it again"
 _CALIBRATION = ("unit", "spacing", "finterval", "fps", "mode")
 _AS_STORED = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from tvideo.blur.kernel_tables import parse_table
 from tvideo.errors import InputError, TVideoWarning
+from tvideo.media.kernels.tables import parse_table
 
 TABLE = [[0.5, 2, 0], [1.25, 4, 3]]
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from tvideo.blur import psf
-from tvideo.blur.spec import parse_blur
 from tvideo.errors import InputError
+from tvideo.media.kernels import parse_blur
 from tvideo.options import Options
 
 

@@ -5,8 +5,9 @@ import tifffile
 from PIL import Image
 from scipy.io import savemat
 
-from tvideo.blur.kernel_files import as_kernel, read_kernel
+from tvideo.blur.kernel_arrays import as_kernel
 from tvideo.errors import InputError, TVideoWarning
+from tvideo.media.kernels.files import read_kernel
 
 TAPS = np.array([[0, 10, 3], [20, 200, 40], [1, 30, 0]], np.uint8)
 DEEP = np.array([[0, 100, 3], [2000, 60000, 255], [1, 300, 0]], np.uint16)
@@ -79,11 +80,11 @@ BAD_FILES = {
     "complex.npy": ("real numbers", lambda path: np.save(path, TAPS * 1j)),
     "k.npz": ("Archives", lambda path: np.savez(path, TAPS)),
     "two.mat": (r"2 tables \(a, b\)", lambda path: savemat(path, {"a": TAPS, "b": TAPS})),
-    "cut.png": ("cannot be read", lambda path: path.write_bytes(b"\x89PNG\r\n")),
+    "cut.png": ("not a picture that can be read", lambda path: path.write_bytes(b"\x89PNG\r\n")),
     "black.png": ("sums to zero", picture(0 * TAPS)),
     "negative.png": ("invert", picture(255 - np.pad(TAPS, 1))),
     "plot.png": ("channels differ", picture(np.dstack([TAPS, TAPS, 255 - TAPS]))),
-    "stack.tif": ("several pages", lambda path: tifffile.imwrite(path, np.ones((5, 7, 7)))),
+    "stack.tif": ("several frames", lambda path: tifffile.imwrite(path, np.ones((5, 7, 7)))),
     "nan.txt": ("row 1, column 2", lambda path: path.write_text("1 NaN 1")),
 }
 
