@@ -26,9 +26,9 @@ def test_text_and_values_mean_the_same(name, text, value):
 @pytest.mark.parametrize(
     ("keywords", "complaint"),
     [
-        ({"noise": "-1"}, "--noise cannot be '-1'"),
-        ({"noise": "1/0"}, "--noise cannot be"),
-        ({"noise": float("nan")}, "--noise cannot be"),
+        ({"noise": "-1"}, "`noise` cannot be '-1'"),
+        ({"noise": "1/0"}, "`noise` cannot be"),
+        ({"noise": float("nan")}, "`noise` cannot be"),
         ({"strength": 0}, "from 0.01 to 100"),
         ({"method": "wiener"}, "one of adaptive, tv"),
         ({"chunks": "8,64"}, "frames, rows and columns"),
@@ -40,7 +40,7 @@ def test_text_and_values_mean_the_same(name, text, value):
         ({"workers": 1.5}, "whole number"),
         ({"noise": 0.1, "relative_noise": 0.1}, "give only one"),
         ({"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "give only one"),
-        ({"cycles": 3}, "add --method gmres"),
+        ({"cycles": 3}, 'add method="gmres"'),
         ({"method": "gmres", "boundary": "open"}, "square operator"),
         ({"strenght": 2}, "did you mean 'strength'"),
     ],

@@ -2,11 +2,20 @@
 
 import re
 
+from tvideo.spelling import spelled
+
 URL_USER = re.compile(r"(?<=://)([^\s/@:]*:(?!\d+/)[^\s@]*|[^\s/@]+)(@[^\s/@]*)*@")
 _QUERY = re.compile(r"(://[^\s?]*)\?[^\s'\"]*=[^\s'\"]*")
 
 
-class TVideoError(Exception):
+class _Message(Exception):
+    """Written with flags, and shown with keywords to a Python caller."""
+
+    def __str__(self) -> str:
+        return spelled(super().__str__())
+
+
+class TVideoError(_Message):
     """Work failed on the way. The command exits with status 1."""
 
 
@@ -14,7 +23,7 @@ class InputError(TVideoError, ValueError):
     """The call is wrong or the input cannot be used. The command exits with status 2."""
 
 
-class TVideoWarning(UserWarning):
+class TVideoWarning(_Message, UserWarning):
     """The work goes on, but not everything could be done as asked."""
 
 

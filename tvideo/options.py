@@ -1,7 +1,7 @@
 """What a user can ask for, checked once. Imports nothing numerical, so the CLI starts fast."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from fractions import Fraction
@@ -13,6 +13,8 @@ from tvideo.errors import InputError
 Boundary = Literal["open", "reflect", "zero", "periodic"]
 MethodName = Literal["adaptive", "tv", "golub-kahan", "gmres"]
 Chunks = tuple[int, int, int]
+
+_YES, _NO = ("true", "yes", "y", "on", "1"), ("false", "no", "n", "off", "0", "")
 
 
 @dataclass(frozen=True)
@@ -55,10 +57,10 @@ class Options:
             try:
                 object.__setattr__(self, name, parse(value))
             except (ValueError, TypeError, ArithmeticError):
-                raise InputError(f"{_flag(name)} cannot be {value!r}; give {expected}.") from None
+                raise InputError(f"{flag(name)} cannot be {value!r}; give {expected}.") from None
         for first, second in (("noise", "relative_noise"), ("workers", "scheduler")):
             if getattr(self, first) is not None and getattr(self, second) is not None:
-                raise InputError(f"{_flag(first)} and {_flag(second)} conflict; give only one.")
+                raise InputError(f"{flag(first)} and {flag(second)} conflict; give only one.")
         if self.method != "gmres" and (self.restart or self.cycles):
             raise InputError("--restart and --cycles belong to GMRES; add --method gmres.")
         if self.method == "gmres" and self.boundary == "open":
@@ -68,7 +70,7 @@ class Options:
             )
 
     @classmethod
-    def from_keywords(cls, keywords: dict[str, Any]) -> Self:
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
         """Build from a caller's keywords, where None stands for the default."""
         known = [field.name for field in fields(cls)]
         for name in keywords.keys() - known:
@@ -89,7 +91,15 @@ class Options:
         }
 
 
-def _flag(name: str) -> str:
+def switch(name: str, value: object) -> bool:
+    """The value of a yes-or-no argument that is no option of a job."""
+    try:
+        return value is not None and _switch(value)
+    except (ValueError, TypeError):
+        raise InputError(f"`{name}` cannot be {value!r}; give True or False.") from None
+
+
+def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
@@ -105,6 +115,16 @@ def _items(value: str | Iterable[Any]) -> list[Any]:
 def _choice(choices: tuple[str, ...], value: str) -> str:
     _require(value in choices)
     return value
+
+
+def _switch(value: object) -> bool:
+    """Text counts by what it says, since Python takes "no" for true."""
+    if isinstance(value, str):
+        word = value.strip().lower()
+        _require(word in _YES + _NO)
+        return word in _YES
+    _require(value in (True, False))
+    return bool(value)
 
 
 def _number(value: str | float) -> float:
@@ -163,6 +183,7 @@ def _one_of(literal: Any) -> tuple[Any, str]:
 
 
 _PARSERS: dict[str, tuple[Any, str]] = {
+    **{field.name: (_switch, "True or False") for field in fields(Options) if field.type is bool},
     "method": _one_of(MethodName),
     "boundary": _one_of(Boundary),
     "channel_mix": (_mix, "a weight for each channel, with a positive sum, such as 0.8,0.1,0.1"),

@@ -154,10 +154,10 @@ def test_what_a_target_cannot_hold_is_named(tmp_path):
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("b.webm", {"codec": "h264"}, "another --codec"),
+        ("b.webm", {"codec": "h264"}, "another `codec`"),
         ("b.mp4", {"codec": "nothing"}, "no video encoder"),
-        ("b.mp4", {"preset": "quick"}, "no --preset"),
-        ("b.mkv", {"codec": "ffv1", "crf": 3}, "no --crf"),
+        ("b.mp4", {"preset": "quick"}, "no preset="),
+        ("b.mkv", {"codec": "ffv1", "crf": 3}, "no `crf`"),
         ("b.xyz", {}, "does not write"),
         ("b.png", {}, "one picture"),
     ],

@@ -95,7 +95,7 @@ def test_numbered_pictures_are_in_natural_order(numbered, pattern):
 def test_a_folder_is_written_with_the_same_names_and_never_emptied(numbered, tmp_path):
     convert(numbered, out := tmp_path / "out")
     (out / "mine.png").write_text("mine")
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="overwrite=True"):
         convert(numbered, out)
     with pytest.warns(TVideoWarning, match="1 other"):
         convert(numbered, out, overwrite=True)

@@ -73,7 +73,7 @@ def test_a_killed_job_leaves_no_lock_and_no_ffmpeg(tmp_path, source):
 def test_an_old_target_stays_until_the_new_one_is_whole(tmp_path, source, name):
     old, target = np.zeros((150, 16, 16, 3), np.uint8), tmp_path / name
     convert(old, target)
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="overwrite=True"):
         convert(source, target)
     convert(source, target, overwrite=True, stop=112)
     assert pixels(open_source(target)).shape == (150, 3, 16, 16)

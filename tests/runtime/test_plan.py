@@ -44,7 +44,7 @@ def test_length_does_not_change_the_plan():
 def test_the_amount_that_a_refusal_names_is_enough(chunks):
     with pytest.raises(tvideo.InputError, match="250MB of memory is too little") as refusal:
         plan(FULL_HD, COST, Budget(250_000_000, 2), Traffic(3, 3), chunks)
-    needed = Options(memory=re.search(r"--memory ([\d.]+.B)", str(refusal.value))[1]).memory
+    needed = Options(memory=re.search(r"memory=.([\d.]+.B)", str(refusal.value))[1]).memory
     assert plan(FULL_HD, COST, Budget(needed, 2), Traffic(3, 3), chunks).threads >= 1
     with pytest.raises(tvideo.InputError):
         plan(FULL_HD, COST, Budget(int(0.9 * needed), 2), Traffic(3, 3), chunks)

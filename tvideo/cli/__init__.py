@@ -13,6 +13,7 @@ import click
 
 from tvideo.cli.commands import tvideo
 from tvideo.errors import InputError, TVideoError, TVideoWarning, redact
+from tvideo.spelling import command_line
 
 DONE, FAILED, UNUSABLE, INTERRUPTED = 0, 1, 2, 130
 
@@ -32,7 +33,7 @@ def main() -> None:
 
 def run(arguments: list[str]) -> int:
     """Run one command, and return its exit status."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), command_line():
         warnings.simplefilter("default", TVideoWarning)
         warnings.showwarning = _show_warning
         try:

@@ -15,6 +15,7 @@ from urllib.parse import unquote
 import fsspec
 
 from tvideo.errors import URL_USER, InputError, TVideoError, redact
+from tvideo.spelling import keep_verbatim
 
 _URL = re.compile(r"(\w+::)*[A-Za-z][\w+.-]+://")
 _SECTOR_BYTES = 512
@@ -29,6 +30,9 @@ class Location:
     """An absolute path or a URL. `text` may hold credentials; `str()` never does."""
 
     text: str
+
+    def __post_init__(self) -> None:
+        keep_verbatim(self.text)
 
     @classmethod
     def of(cls, given: str | os.PathLike[str]) -> Self:
