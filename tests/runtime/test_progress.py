@@ -1,0 +1,42 @@
+import sys
+
+import pytest
+
+from tvideo.runtime import progress
+
+
+def count_to(total, quiet=False):
+    with progress.progress_bar("Writing", total, quiet=quiet) as bar:
+        for _ in range(total):
+            bar.update()
+
+
+def test_a_log_gets_a_few_plain_lines_in_an_hour(capsys, monkeypatch):
+    seconds = iter(range(10_000))
+    monkeypatch.setattr(progress, "monotonic", lambda: next(seconds))
+    count_to(3600)
+    log = capsys.readouterr().err
+    assert "\r" not in log
+    assert 5 < len(log.splitlines()) < 15
+    assert log.splitlines()[-1].startswith("Writing: 3600 of 3600 frames in 1:00:")
+
+
+def test_a_terminal_gets_a_bar(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    count_to(3)
+    assert "\rWriting: 100%|" in capsys.readouterr().err
+
+
+def test_a_notebook_gets_a_bar_that_is_not_painted_as_an_error(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stdout, "parent_header", {}, raising=False)
+    count_to(3)
+    out, err = capsys.readouterr()
+    assert "\rWriting: 100%|" in out
+    assert not err
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_quiet_shows_nothing(capsys, monkeypatch, terminal):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    count_to(3, quiet=True)
+    assert capsys.readouterr() == ("", "")
