@@ -11,6 +11,7 @@ from dask.delayed import delayed
 from tvideo.algebra.arrays import Array, is_lazy, third_order
 from tvideo.algebra.fourier import are_real, from_slices, to_slices
 from tvideo.errors import InputError
+from tvideo.options import switch
 
 
 class TSVD(NamedTuple):
@@ -29,7 +30,31 @@ class TQR(NamedTuple):
 
 
 def inverse(a: Array) -> Array:
-    """The inverse under the T-product. A singular tensor raises `InputError`, once computed."""
+    """Return the inverse under the T-product.
+
+    Parameters
+    ----------
+    a : array of shape (n, n, n3)
+        A NumPy or Dask tensor.
+
+    Returns
+    -------
+    array of shape (n, n, n3)
+        Its T-product with `a` is the identity.
+
+    Raises
+    ------
+    InputError
+        If `a` is not square, or is singular to working precision (for Dask, once computed).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tvideo import algebra
+    >>> a = np.random.default_rng(0).normal(size=(3, 3, 5))
+    >>> np.allclose(algebra.tprod(a, algebra.inverse(a)), algebra.identity(3, 5))
+    True
+    """
     a = third_order(a)
     if a.shape[0] != a.shape[1]:
         raise InputError(f"Shape {a.shape} has no inverse; give square frontal slices.")
@@ -40,16 +65,37 @@ def inverse(a: Array) -> Array:
 
 
 def tsvd(a: Array, rank: int | None = None, *, full: bool = False) -> TSVD:
-    """The t-SVD, with ``min(n1, n2)`` singular tubes in falling order of norm.
+    """Return the singular value decomposition under the T-product.
 
     Parameters
     ----------
-    rank
+    a : array of shape (n1, n2, n3)
+        A NumPy or Dask tensor.
+    rank : int, optional
         Keep only so many tubes, which gives the best approximation of that tubal rank.
-    full
+    full : bool, default False
         Make u and v square, and s of the shape of `a`.
+
+    Returns
+    -------
+    u, s, v : array
+        Orthonormal u and v, and f-diagonal s with ``min(n1, n2)`` tubes in falling order of norm.
+
+    Raises
+    ------
+    InputError
+        If `rank` is out of range, or is given with `full`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tvideo import algebra
+    >>> a = np.random.default_rng(0).normal(size=(4, 3, 5))
+    >>> u, s, v = algebra.tsvd(a)
+    >>> np.allclose(algebra.tprod(algebra.tprod(u, s), algebra.transpose(v)), a)
+    True
     """
-    a = third_order(a)
+    a, full = third_order(a), switch("full", full)
     rows, columns, _ = a.shape
     most = min(rows, columns)
     if rank is not None and (full or not 1 <= rank <= most):
@@ -60,9 +106,27 @@ def tsvd(a: Array, rank: int | None = None, *, full: bool = False) -> TSVD:
 
 
 def tubal_rank(a: Array, tolerance: float | None = None) -> Array:
-    """How many singular tubes have a norm above `tolerance` times the first's (default: rounding).
+    """Count the singular tubes that are not negligible.
 
-    An integer, or a lazy scalar for a Dask array.
+    Parameters
+    ----------
+    a : array of shape (n1, n2, n3)
+        A NumPy or Dask tensor.
+    tolerance : float, optional
+        A tube counts if its norm is above this share of the first's. Default: rounding error.
+
+    Returns
+    -------
+    int
+        A lazy scalar for a Dask array.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tvideo import algebra
+    >>> a = np.random.default_rng(0).normal(size=(4, 3, 5))
+    >>> algebra.tubal_rank(algebra.tprod(a[:, :2], a[:2]))
+    2
     """
     a = third_order(a)
     (tubes,) = _by_slice(a, _singular_values, [(min(a.shape[:2]), 1)])
@@ -74,8 +138,30 @@ def tubal_rank(a: Array, tolerance: float | None = None) -> Array:
 
 
 def tqr(a: Array, *, full: bool = False) -> TQR:
-    """The t-QR factorisation; q has ``min(n1, n2)`` columns, or n1 if `full`."""
-    a = third_order(a)
+    """Return the QR factorisation under the T-product.
+
+    Parameters
+    ----------
+    a : array of shape (n1, n2, n3)
+        A NumPy or Dask tensor.
+    full : bool, default False
+        Give q n1 columns rather than ``min(n1, n2)``.
+
+    Returns
+    -------
+    q, r : array
+        Orthonormal q, and r with upper triangular frontal slices.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tvideo import algebra
+    >>> a = np.random.default_rng(0).normal(size=(4, 3, 5))
+    >>> q, r = algebra.tqr(a)
+    >>> np.allclose(algebra.tprod(q, r), a)
+    True
+    """
+    a, full = third_order(a), switch("full", full)
     rows, columns, _ = a.shape
     kept = rows if full else min(rows, columns)
     factorise = partial(np.linalg.qr, mode="complete" if full else "reduced")

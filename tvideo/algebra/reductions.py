@@ -14,10 +14,31 @@ _FAN_IN = 8
 
 
 def inner(a: Array, b: Array) -> Array:
-    """The sum of the products of all entries, accumulated in float64.
+    """Return the Frobenius inner product: the sum of the products of all entries.
 
-    A float for NumPy arrays; for Dask arrays a lazy scalar, tree-reduced from one partial sum a
-    block. For complex tensors it is the real part of the Hermitian product.
+    It is accumulated in float64. For complex tensors it is the real part of the Hermitian product.
+
+    Parameters
+    ----------
+    a, b : array
+        NumPy or Dask tensors of one shape, of any order.
+
+    Returns
+    -------
+    float
+        For Dask arrays a lazy scalar, tree-reduced from one partial sum a block.
+
+    Raises
+    ------
+    InputError
+        If the shapes differ.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tvideo import algebra
+    >>> algebra.inner(np.ones((2, 3, 4)), np.full((2, 3, 4), 0.5))
+    12.0
     """
     a, b = as_array(a), as_array(b)
     if a.shape != b.shape:
@@ -37,25 +58,86 @@ def inner(a: Array, b: Array) -> Array:
 
 
 def norm(a: Array) -> Array:
-    """The Frobenius norm, as a float or a lazy scalar."""
+    """Return the Frobenius norm.
+
+    Parameters
+    ----------
+    a : array
+        A NumPy or Dask tensor of any order.
+
+    Returns
+    -------
+    float
+        A lazy scalar for a Dask array.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tvideo import algebra
+    >>> algebra.norm(np.array([[[3, 4]]]))
+    5.0
+    """
     return inner(a, a) ** 0.5
 
 
 def diamond(a: Sequence[Array] | Array, b: Sequence[Array] | Array, width: int = 0) -> Array:
-    """The diamond product: the matrix of the inner products of `a[i]` and `b[j]`.
+    """Return the diamond product: the matrix of the inner products of two sets of tensors.
 
-    Each argument is a list of tensors, or one tensor that holds them side by side, `width`
-    columns each.
+    Parameters
+    ----------
+    a, b : sequence of arrays, or array
+        Each is a list of tensors, or one tensor that holds them side by side.
+    width : int, optional
+        The number of columns of each tensor, where they are held side by side.
+
+    Returns
+    -------
+    array
+        Entry (i, j) is ``inner(a[i], b[j])``.
+
+    Raises
+    ------
+    InputError
+        If the tensors differ in shape, or `width` does not divide the columns.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tvideo import algebra
+    >>> ones = np.ones((2, 2, 1))
+    >>> algebra.diamond([ones], [ones, 2 * ones])
+    array([[4., 8.]])
     """
     rows = [[inner(left, right) for right in _members(b, width)] for left in _members(a, width)]
     return da.block(rows) if is_lazy(*(x for row in rows for x in row)) else np.array(rows)
 
 
 def combine(tensors: Sequence[Array] | Array, weights: ArrayLike) -> Array:
-    """The linear-combination product: the sum of ``weights[j] * tensors[j]``.
+    """Return the linear combination of tensors: the sum of ``weights[j] * tensors[j]``.
 
-    `tensors` is a list, or one tensor that holds them side by side. A matrix of weights gives
-    one combination for each of its columns, in the form that `tensors` has.
+    Parameters
+    ----------
+    tensors : sequence of arrays, or array
+        A list of tensors, or one tensor that holds them side by side.
+    weights : array_like
+        One weight for each tensor, or a matrix with one row for each.
+
+    Returns
+    -------
+    array or list of arrays
+        For a matrix, one combination for each of its columns, in the form that `tensors` has.
+
+    Raises
+    ------
+    InputError
+        If the tensors differ in shape, or their number is not that of the weights.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tvideo import algebra
+    >>> algebra.combine([np.ones((1, 1, 2)), np.array([[[0, 1]]])], [2, 3])
+    array([[[2., 5.]]])
     """
     weights = np.asarray(weights)
     if weights.ndim not in (1, 2) or weights.size == 0:

@@ -13,10 +13,45 @@ from tvideo.krylov.system import BREAKDOWN, finite, system_of
 def golub_kahan(
     operator: Operator | Array, start: Array, steps: int, *, callback: Callback | None = None
 ) -> Factorisation:
-    """Bases of an operator's range and domain, and the lower bidiagonal matrix between them.
+    """Run the global Golub-Kahan bidiagonalisation.
 
-    `operator` may be a tensor, which stands for the T-product with it. The bases are not
-    reorthogonalised, so they lose orthogonality once a singular value has converged.
+    Parameters
+    ----------
+    operator : Operator or array
+        The linear map A. A tensor stands for the T-product with it.
+    start : array
+        The first tensor of the basis, of any norm, in the range of the operator.
+    steps : int
+        How many steps to take, unless the space is exhausted sooner.
+    callback : callable, optional
+        Called with a `Step` after every step.
+
+    Returns
+    -------
+    Factorisation
+        Bases of the operator's range and domain, and the lower bidiagonal matrix between them.
+
+    Raises
+    ------
+    InputError
+        If `start` does not fit the operator.
+
+    Notes
+    -----
+    The bases are not reorthogonalised, so they lose orthogonality once a singular value has
+    converged.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tvideo import algebra, krylov
+    >>> rng = np.random.default_rng(0)
+    >>> a = rng.normal(size=(8, 8, 3)) + 10 * algebra.identity(8, 3)
+    >>> b = rng.normal(size=(8, 2, 3))
+    >>> found = krylov.golub_kahan(a, b, 3)
+    >>> image = algebra.tprod(a, found.right[2])
+    >>> np.allclose(image, algebra.combine(found.left, found.matrix[:, 2]))
+    True
     """
     return factorise(golub_kahan_steps, system_of(operator, start), steps, callback)
 

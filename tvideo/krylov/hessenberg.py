@@ -15,9 +15,40 @@ from tvideo.krylov.system import BREAKDOWN, finite, system_of
 def arnoldi(
     operator: Operator | Array, start: Array, steps: int, *, callback: Callback | None = None
 ) -> Factorisation:
-    """An orthonormal basis of the Krylov space of a square operator, and its Hessenberg matrix.
+    """Run the global Arnoldi process on a square operator.
 
-    `operator` may be a tensor, which stands for the T-product with it.
+    Parameters
+    ----------
+    operator : Operator or array
+        The linear map A. A tensor stands for the T-product with it.
+    start : array
+        The first tensor of the basis, of any norm, in the range of the operator.
+    steps : int
+        How many steps to take, unless the space is exhausted sooner.
+    callback : callable, optional
+        Called with a `Step` after every step.
+
+    Returns
+    -------
+    Factorisation
+        An orthonormal basis of the Krylov space, and its Hessenberg matrix.
+
+    Raises
+    ------
+    InputError
+        If the operator is not square, or `start` does not fit it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tvideo import algebra, krylov
+    >>> rng = np.random.default_rng(0)
+    >>> a = rng.normal(size=(8, 8, 3)) + 10 * algebra.identity(8, 3)
+    >>> b = rng.normal(size=(8, 2, 3))
+    >>> found = krylov.arnoldi(a, b, 3)
+    >>> image = algebra.tprod(a, found.right[2])
+    >>> np.allclose(image, algebra.combine(found.left, found.matrix[:, 2]))
+    True
     """
     return factorise(arnoldi_steps, system_of(operator, start, square=True), steps, callback)
 

@@ -19,6 +19,20 @@ class Operator(ABC):
     """A real linear map from tensors of `domain_shape` to tensors of `range_shape`.
 
     To make one, set the two shapes and write `apply` and `adjoint`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tvideo import krylov
+    >>> class Doubling(krylov.Operator):
+    ...     domain_shape = range_shape = (3,)
+    ...
+    ...     def apply(self, tensor):
+    ...         return 2 * tensor
+    ...
+    ...     adjoint = apply
+    >>> krylov.gmres(Doubling(), np.array([2.0, 4.0, 6.0])).solution.round(9)
+    array([1., 2., 3.])
     """
 
     domain_shape: tuple[int, ...]

@@ -13,10 +13,36 @@ _NEWTON_STEPS = 100
 
 
 def residual_bounds(factorisation: Factorisation, weight: float) -> tuple[float, float]:
-    """Bounds on the residual's norm for ``min |A(x) - start|^2 + weight |x|^2``.
+    """Bound the residual's norm for ``min |A(x) - start|^2 + weight |x|^2``.
 
-    The lower is the root of the Gauss rule and the upper that of the Gauss-Radau rule, both from
-    the result of `golub_kahan`. The upper is the residual of the solution within its basis.
+    Parameters
+    ----------
+    factorisation : Factorisation
+        The result of `golub_kahan` for A and start.
+    weight : float
+        The factor of the squared penalty, above 0.
+
+    Returns
+    -------
+    lower, upper : float
+        The roots of the Gauss and the Gauss-Radau rule. The upper is the residual of the solution
+        within the basis.
+
+    Raises
+    ------
+    InputError
+        If the factorisation is not bidiagonal, or the weight is not above 0.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tvideo import algebra, krylov
+    >>> rng = np.random.default_rng(0)
+    >>> a = rng.normal(size=(8, 8, 3)) + 10 * algebra.identity(8, 3)
+    >>> b = rng.normal(size=(8, 2, 3))
+    >>> lower, upper = krylov.residual_bounds(krylov.golub_kahan(a, b, 3), weight=50)
+    >>> 0 < lower < upper < algebra.norm(b)
+    True
     """
     matrix = factorisation.matrix
     if not weight > 0 or np.triu(matrix, 1).any():

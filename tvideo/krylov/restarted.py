@@ -28,18 +28,47 @@ def gmres(
     atol: float = 0.0,
     callback: Callback | None = None,
 ) -> Result:
-    """Solve ``A(x) = rhs`` for a square operator, in `cycles` cycles of `restart` steps.
+    """Solve ``A(x) = rhs`` for a square operator by restarted global GMRES.
 
     Parameters
     ----------
-    operator
-        An `Operator`, or a tensor, which stands for the T-product with it.
-    rule
+    operator : Operator or array
+        The linear map A. A tensor stands for the T-product with it.
+    rhs : array
+        The right-hand side, as a NumPy or Dask tensor.
+    guess : array, optional
+        Where to start. Default: zero.
+    restart, cycles : int, default 10
+        The steps in a cycle, and the most cycles to run.
+    rule : callable, optional
         `gcv`, `l_curve` or a function like them, which chooses a Tikhonov weight for each
         cycle's correction from its Hessenberg matrix. None gives plain GMRES.
-    rtol, atol
+    rtol, atol : float, default 1e-6 and 0
         Stop once the residual's norm is at most `atol`, or `rtol` times that of `rhs`. For noisy
         data, give the noise's norm as `atol`.
+    callback : callable, optional
+        Called with a `Step` after every step.
+
+    Returns
+    -------
+    Result
+        The `solution`, lazy where `rhs` is, and how the solver went.
+
+    Raises
+    ------
+    InputError
+        If the operator is not square, a shape does not fit, or a setting is out of range.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tvideo import algebra, krylov
+    >>> rng = np.random.default_rng(0)
+    >>> a = rng.normal(size=(8, 8, 3)) + 10 * algebra.identity(8, 3)
+    >>> x = rng.normal(size=(8, 2, 3))
+    >>> result = krylov.gmres(a, algebra.tprod(a, x), rtol=1e-10)
+    >>> result.stopped.name, np.allclose(result.solution, x)
+    ('CONVERGED', True)
     """
     require_at_least(0, rtol=rtol, atol=atol)
     system = system_of(operator, rhs, guess, square=True)

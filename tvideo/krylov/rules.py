@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from tvideo.errors import InputError
 from tvideo.krylov.result import Choice
+from tvideo.options import switch
 
 Rule = Callable[[np.ndarray, np.ndarray], Choice]
 
@@ -39,19 +40,43 @@ class SmallProblem:
 
 
 def gcv(matrix: ArrayLike, rhs: ArrayLike, *, capped: bool = True) -> Choice:
-    """The weight that minimises generalised cross-validation, in the paper's form.
+    """Choose the weight that minimises generalised cross-validation, in the paper's form.
 
     Parameters
     ----------
-    capped
+    matrix : array_like of shape (m, n)
+        A small matrix, such as that of a `Factorisation`.
+    rhs : array_like of shape (m,)
+        The right-hand side.
+    capped : bool, default True
         Search only up to the square of the smallest singular value. On a Hessenberg matrix the
         global minimum lies near the largest, and smooths far too much. Turn it off for a matrix
         that is itself ill-posed.
+
+    Returns
+    -------
+    Choice
+        The `weight`, and the function on a grid of weights.
+
+    Raises
+    ------
+    InputError
+        If the shapes do not fit, or a value is not finite.
 
     Notes
     -----
     With singular values s and the data g in the left singular basis, the function is
     ``sum((g / (s^2 + weight))^2) / sum(1 / (s^2 + weight))^2``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tvideo import krylov
+    >>> values = np.logspace(0, -6, 40)
+    >>> rhs = values + np.random.default_rng(0).normal(0, 1e-3, 40)
+    >>> choice = krylov.gcv(np.diag(values), rhs, capped=False)
+    >>> 1e-8 < choice.weight < 1e-4  # near the variance of the noise
+    True
     """
     problem = SmallProblem(matrix, rhs)
 
@@ -59,14 +84,41 @@ def gcv(matrix: ArrayLike, rhs: ArrayLike, *, capped: bool = True) -> Choice:
         damping = 1 / (problem.values**2 + weights[:, None])
         return ((damping / damping.sum(axis=1, keepdims=True) * problem.data) ** 2).sum(axis=1)
 
-    most = problem.smallest if capped else problem.largest
+    most = problem.smallest if switch("capped", capped) else problem.largest
     return _best("gcv", score, problem.smallest * 1e-8, most, sign=1)
 
 
 def l_curve(matrix: ArrayLike, rhs: ArrayLike) -> Choice:
-    """The weight at the corner of the L-curve: the residual's norm against the solution's.
+    """Choose the weight at the corner of the L-curve: the residual's norm against the solution's.
 
     The corner is the point of greatest curvature, with both axes logarithmic.
+
+    Parameters
+    ----------
+    matrix : array_like of shape (m, n)
+        A small matrix, such as that of a `Factorisation`.
+    rhs : array_like of shape (m,)
+        The right-hand side.
+
+    Returns
+    -------
+    Choice
+        The `weight`, and the curvature on a grid of weights.
+
+    Raises
+    ------
+    InputError
+        If the shapes do not fit, or a value is not finite.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tvideo import krylov
+    >>> values = np.logspace(0, -6, 40)
+    >>> rhs = values + np.random.default_rng(0).normal(0, 1e-3, 40)
+    >>> choice = krylov.l_curve(np.diag(values), rhs)
+    >>> 1e-8 < choice.weight < 1e-4  # near the variance of the noise
+    True
     """
     problem = SmallProblem(matrix, rhs)
     squares, energy = problem.values**2, problem.data**2

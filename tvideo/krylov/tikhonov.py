@@ -34,14 +34,32 @@ def golub_kahan_tikhonov(
 
     Parameters
     ----------
-    operator
-        An `Operator`, or a tensor, which stands for the T-product with it.
-    noise_norm
+    operator : Operator or array
+        The linear map A. A tensor stands for the T-product with it.
+    rhs : array
+        The right-hand side, as a NumPy or Dask tensor.
+    noise_norm : float
         A bound on the Frobenius norm of the noise in `rhs`.
-    eta
+    guess : array, optional
+        What the penalty pulls towards. Default: zero.
+    eta : float, default 1.1
         The safety factor: the residual may end at `eta` times `noise_norm`.
-    weight_limits
+    max_steps : int, default 500
+        The most steps to take.
+    weight_limits : pair of float, default (0, inf)
         The least and the greatest weight allowed. Equal limits fix the weight.
+    callback : callable, optional
+        Called with a `Step` after every step.
+
+    Returns
+    -------
+    Result
+        The `solution`, lazy where `rhs` is, and how the solver went.
+
+    Raises
+    ------
+    InputError
+        If a shape does not fit, or a setting is out of range.
 
     Notes
     -----
@@ -49,6 +67,17 @@ def golub_kahan_tikhonov(
     the residual, equals `noise_norm`. It is accepted once the Gauss-Radau rule, an upper bound,
     is within `eta` of that. The basis is not kept: the steps are then run again to sum the
     solution, so that memory does not depend on their number.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tvideo import algebra, krylov
+    >>> rng = np.random.default_rng(0)
+    >>> a = rng.normal(size=(8, 8, 3)) + 10 * algebra.identity(8, 3)
+    >>> b = rng.normal(size=(8, 2, 3))
+    >>> result = krylov.golub_kahan_tikhonov(a, b, noise_norm=0.5)
+    >>> 0.5 <= algebra.norm(algebra.tprod(a, result.solution) - b) <= 1.1 * 0.5
+    True
     """
     solver = DiscrepancySolver(noise_norm, eta, max_steps, weight_limits)
     system = system_of(operator, rhs, guess)

@@ -16,14 +16,22 @@ class TProductOperator(Operator):
 
     Parameters
     ----------
-    left, right
+    left, right : array
         Real NumPy or Dask tensors of one depth; they need not be square.
-    columns
+    columns : int, optional
         How many columns X has. Needed only without `right`.
 
     Notes
     -----
     Solvers stay in the Fourier domain of mode 3 from their first step to their last.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tvideo import krylov
+    >>> operator = krylov.TProductOperator(np.ones((4, 3, 5)), np.ones((2, 6, 5)))
+    >>> operator.domain_shape, operator.range_shape
+    ((3, 2, 5), (4, 6, 5))
     """
 
     def __init__(self, left: Array, right: Array = None, *, columns: int | None = None) -> None:
