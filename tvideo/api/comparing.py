@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from dask.delayed import Delayed
 
 from tvideo.api.job import Source, job_for
+from tvideo.api.keywords import CompareOptions, public
 from tvideo.errors import InputError
 from tvideo.methods import quality
 from tvideo.options import Options
@@ -36,10 +37,33 @@ class Comparison:
         )
 
 
-def compare(result: Source, original: Source, **options: Any) -> Comparison:
-    """Measure `result` against `original`, a few frames at a time.
+@public
+def compare(result: Source, original: Source, **options: Unpack[CompareOptions]) -> Comparison:
+    """Measure a result against the sharp original, a few frames at a time.
 
-    The option `frames` cuts both, or `original` alone where `result` is that part of it already.
+    Parameters
+    ----------
+    result, original : path, URL or array
+        Anything that `open_video` opens, a NumPy or Dask array, or an `xarray.DataArray`.
+        `frames` cuts both, or `original` alone where `result` is that part of it already.
+
+    Returns
+    -------
+    Comparison
+        `snr`, `relative_error`, `psnr` and `ssim`.
+
+    Raises
+    ------
+    InputError
+        If the two differ in size, or either cannot be used.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import tvideo
+    >>> video = np.random.default_rng(0).random((4, 32, 48, 3))
+    >>> round(tvideo.compare(video + 0.01, video).psnr, 1)
+    40.0
     """
     checked = Options.from_keywords(options)
     with job_for(original, checked) as job:

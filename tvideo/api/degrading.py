@@ -1,11 +1,12 @@
 """Blurring a sharp video on purpose, to try a restoration on."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from tvideo.api.estimating import is_auto
 from tvideo.api.job import Job, Path, Source, job_for
+from tvideo.api.keywords import DegradeFileOptions, DegradeOptions, public
 from tvideo.api.picture import Picture
 from tvideo.blur.model import Blur
 from tvideo.blur.pixels import working_dtype
@@ -17,18 +18,72 @@ from tvideo.runtime.frames import Frames
 from tvideo.runtime.memory import BlockCost
 
 
-def degrade(video: Source, blur: BlurSpec, **options: Any) -> Any:
-    """Blur a video, and add `noise` or `relative_noise` drawn with `seed`.
+@public
+def degrade(video: Source, blur: BlurSpec, **options: Unpack[DegradeOptions]) -> Any:
+    """Blur a video, and add any noise asked for.
 
-    The result is float on the pixel scale, in the layout of `video`, and lazy where that is.
+    Parameters
+    ----------
+    video : path, URL or array
+        Anything that `open_video` opens, a NumPy or Dask array, or an `xarray.DataArray`.
+    blur : str, path or array
+        As for `restore`, but given in full: it cannot be "auto".
+
+    Returns
+    -------
+    array
+        Float on the pixel scale, in the layout of `video`, and lazy unless that was in memory.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong or the video cannot be used.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import tvideo
+    >>> edge = np.tile([0.0, 0.0, 0.0, 1.0, 1.0, 1.0], (4, 1))
+    >>> tvideo.degrade(edge, np.array([[0.25, 0.5, 0.25]]))[0, 2:4].round(2)
+    array([0.25, 0.75])
     """
     with job_for(video, Options.from_keywords(options)) as job:
         dtype = working_dtype(job.video.frames.dtype)
         return job.answer(*_degraded(job, _named(job, blur), dtype), "Blurring")
 
 
-def degrade_file(source: Source, target: Path, blur: BlurSpec, **options: Any) -> None:
-    """Degrade `source` into the file or store `target`, as ``tvideo degrade`` does."""
+@public
+def degrade_file(
+    source: Source, target: Path, blur: BlurSpec, **options: Unpack[DegradeFileOptions]
+) -> None:
+    """Blur a video into a file or store, as ``tvideo degrade`` does.
+
+    Parameters
+    ----------
+    source : path, URL or array
+        Anything that `open_video` opens, a NumPy or Dask array, or an `xarray.DataArray`.
+    target : path or URL
+        The file, folder or store to write. Its suffix picks the format.
+    blur : str, path or array
+        As for `restore`, but given in full: it cannot be "auto".
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, the source cannot be used, or the target exists without
+        `overwrite`.
+    TVideoError
+        If the work fails on the way.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import tvideo
+    >>> video = np.random.default_rng(0).random((4, 32, 48, 3))
+    >>> tvideo.degrade_file(video, "soft.npy", "gaussian:2", noise="2/255", seed=1)
+    >>> np.load("soft.npy").shape
+    (4, 32, 48, 3)
+    """
     with job_for(source, Options.from_keywords(options)) as job:
         named, dtype = _named(job, blur), working_dtype(job.video.frames.dtype)
         with job.target(target, dtype, "degrade", named.kernel) as out:

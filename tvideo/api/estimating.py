@@ -3,13 +3,14 @@
 import math
 from dataclasses import asdict, dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import dask
 import numpy as np
 
 from tvideo import media
 from tvideo.api.job import Source, job_for
+from tvideo.api.keywords import EstimateOptions, public
 from tvideo.api.picture import Picture
 from tvideo.blur.blind import BlurEstimate, estimate_blur
 from tvideo.blur.pixels import to_float
@@ -33,8 +34,34 @@ class Estimate(BlurEstimate):
     codec_noise: float
 
 
-def estimate(source: Source, **options: Any) -> Estimate:
-    """Find the blur and the noise of a video from a bounded sample of its frames."""
+@public
+def estimate(source: Source, **options: Unpack[EstimateOptions]) -> Estimate:
+    """Find the blur and the noise of a video from a bounded sample of its frames.
+
+    Parameters
+    ----------
+    source : path, URL or array
+        Anything that `open_video` opens, a NumPy or Dask array, or an `xarray.DataArray`.
+
+    Returns
+    -------
+    Estimate
+        Its `blur` can be given to `restore`.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong or the video cannot be used.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import tvideo
+    >>> grey = np.random.default_rng(0).normal(0.5, 0.02, (96, 96))
+    >>> found = tvideo.estimate(grey)
+    >>> found.blur, round(found.noise, 2)
+    ('none', 0.02)
+    """
     with job_for(source, Options.from_keywords(options)) as job:
         found = find_blur(job.video)
         picture = Picture.inside_bars(job.video)
@@ -43,9 +70,35 @@ def estimate(source: Source, **options: Any) -> Estimate:
         return Estimate(**asdict(found), noise=sample.noise, codec_noise=sample.codec)
 
 
+@public
 def info(source: Source, *, axes: str | None = None, salvage: bool = False) -> dict[str, Any]:
-    """The facts about a video, as ``tvideo info --json`` prints them."""
-    return media.describe(media.open_source(source, axes=axes, salvage=salvage))
+    """Return the size, timing, colour and streams of a video.
+
+    Parameters
+    ----------
+    source : path, URL or array
+        Anything that `open_video` opens, a NumPy or Dask array, or an `xarray.DataArray`.
+
+    Returns
+    -------
+    dict
+        What ``tvideo info --json`` prints.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong or the video cannot be used.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import tvideo
+    >>> facts = tvideo.info(np.zeros((10, 48, 64, 3), np.uint8))
+    >>> facts["frames"], facts["width"], facts["height"]
+    (10, 64, 48)
+    """
+    options = Options.from_keywords({"salvage": salvage})
+    return media.describe(media.open_source(source, axes=axes, salvage=options.salvage))
 
 
 def is_auto(spec: BlurSpec) -> bool:

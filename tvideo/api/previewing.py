@@ -3,7 +3,7 @@
 import shlex
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Unpack
 
 import dask
 import numpy as np
@@ -12,6 +12,7 @@ from scipy import ndimage
 from tvideo.api import sheets
 from tvideo.api.estimating import find_blur, is_auto
 from tvideo.api.job import Job, Path, Source, job_for
+from tvideo.api.keywords import PreviewOptions, public
 from tvideo.api.outputs import SmallFile
 from tvideo.api.picture import Picture
 from tvideo.api.restoring import restoration
@@ -31,10 +32,36 @@ _WHEN_SHARP = ("gaussian:0.6", "gaussian:0.9", "gaussian:1.3")
 _FRAMES, _CANDIDATES = 8, 4
 
 
-def preview(source: Source, sheet: Path, blur: BlurSpec = "auto", **options: Any) -> None:
-    """Write a PNG of a detailed crop: the input, and results for nearby sizes and strengths.
+@public
+def preview(
+    source: Source, sheet: Path, blur: BlurSpec = "auto", **options: Unpack[PreviewOptions]
+) -> None:
+    """Draw a detailed crop: the input, and the results for nearby blur sizes and strengths.
 
     Only a few frames are read, so it takes seconds for a video of any length.
+
+    Parameters
+    ----------
+    source : path, URL or array
+        Anything that `open_video` opens, a NumPy or Dask array, or an `xarray.DataArray`.
+    sheet : path
+        The PNG file to write.
+    blur : str, path or array, default "auto"
+        As for `restore`.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, the source cannot be used, or `sheet` exists without `overwrite`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import tvideo
+    >>> sharp = np.kron(np.random.default_rng(0).random((8, 8)), np.ones((8, 8)))
+    >>> tvideo.preview(tvideo.degrade(sharp, "disk:2"), "sheet.png", "disk:2", noise="1/255")
+    >>> tvideo.info("sheet.png")["channels"]
+    3
     """
     checked = Options.from_keywords(options)
     file = SmallFile(sheet, checked.overwrite, source, blur, suffix=".png")

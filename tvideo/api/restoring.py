@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, fields
 from importlib import import_module
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
 from tvideo.api.estimating import find_blur, given_noise, is_auto
 from tvideo.api.job import Job, Path, Source, job_for
+from tvideo.api.keywords import RestoreFileOptions, RestoreOptions, public
 from tvideo.api.outputs import SmallFile
 from tvideo.api.picture import Picture
 from tvideo.api.result import Result
@@ -26,24 +27,42 @@ from tvideo.runtime.progress import say
 from tvideo.runtime.scratch import Scratch
 
 
-def restore(video: Source, blur: BlurSpec = "auto", **options: Any) -> Result:
+@public
+def restore(video: Source, blur: BlurSpec = "auto", **options: Unpack[RestoreOptions]) -> Result:
     """Take the blur out of a video or picture.
 
     Parameters
     ----------
-    video
-        A NumPy array, Dask array or `xarray.DataArray`, or anything that `open_video` opens.
-    blur
-        "auto", "gaussian:SIGMA[,RADIUS]", "disk:RADIUS", "motion:LENGTH,ANGLE", "none", the path
-        of a kernel file, or the kernel as an array.
-    **options
-        Those of ``tvideo restore``, with ``_`` for ``-``.
+    video : path, URL or array
+        Anything that `open_video` opens, a NumPy or Dask array, or an `xarray.DataArray`.
+    blur : str, path or array, default "auto"
+        "auto", "motion" (along the optical flow), "gaussian:SIGMA[,RADIUS]", "disk:RADIUS",
+        "motion:LENGTH,ANGLE", "none", the path of a kernel file, or the kernel as an array.
 
     Returns
     -------
     Result
         Its `video` is float on the pixel scale and unclipped, in the layout of `video`, and lazy
         unless `video` was in memory.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong or the video cannot be used.
+
+    See Also
+    --------
+    restore_file : For long videos: bounded memory, and carries on after an interruption.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import tvideo
+    >>> sharp = np.kron(np.random.default_rng(0).random((8, 8)), np.ones((8, 8)))
+    >>> blurred = tvideo.degrade(sharp, "gaussian:1.5", noise="1/255")
+    >>> result = tvideo.restore(blurred, "gaussian:1.5")
+    >>> tvideo.compare(result.video, sharp).psnr > tvideo.compare(blurred, sharp).psnr + 1
+    True
     """
     with job_for(video, Options.from_keywords(options)) as job:
         dtype = working_dtype(job.video.frames.dtype)
@@ -54,18 +73,53 @@ def restore(video: Source, blur: BlurSpec = "auto", **options: Any) -> Result:
         )
 
 
+@public
 def restore_file(
     source: Source,
     target: Path,
     blur: BlurSpec = "auto",
     *,
     report: Path | None = None,
-    **options: Any,
+    **options: Unpack[RestoreFileOptions],
 ) -> Report:
-    """Restore `source` into the file or store `target`, as ``tvideo restore`` does.
+    """Restore a video into a file or store, as ``tvideo restore`` does.
 
     Memory stays within the budget however long the video is. If the call is interrupted, the same
-    call carries on from the work that was finished. `report` names a file for the report as JSON.
+    call carries on from the work that was finished.
+
+    Parameters
+    ----------
+    source : path, URL or array
+        Anything that `open_video` opens, a NumPy or Dask array, or an `xarray.DataArray`.
+    target : path or URL
+        The file, folder or store to write. Its suffix picks the format.
+    blur : str, path or array, default "auto"
+        As for `restore`.
+    report : path, optional
+        A file for the report, as JSON.
+
+    Returns
+    -------
+    Report
+        What was found and chosen.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, the source cannot be used, or the target exists without
+        `overwrite`.
+    TVideoError
+        If the work fails on the way.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import tvideo
+    >>> sharp = np.kron(np.random.default_rng(0).random((8, 8)), np.ones((8, 8)))
+    >>> tvideo.degrade_file(sharp, "blurred.png", "disk:2")
+    >>> report = tvideo.restore_file("blurred.png", "restored.png", "disk:2", noise="1/255")
+    >>> report.blur, report.noise_source
+    ('disk:2', 'given')
     """
     checked = Options.from_keywords(options)
     record = SmallFile(report, checked.overwrite, source, target, blur) if report else None

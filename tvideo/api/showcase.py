@@ -5,35 +5,63 @@ import os
 import shlex
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from tvideo.api import sheets
 from tvideo.api.comparing import compare
 from tvideo.api.degrading import degrade_file
 from tvideo.api.files import open_video, save_video
+from tvideo.api.keywords import public
 from tvideo.api.outputs import SmallFile
 from tvideo.api.restoring import restore_file
 from tvideo.api.scene import draw_scene
 from tvideo.blur.pixels import to_float
 from tvideo.errors import InputError
+from tvideo.options import Options
 
 _FRAMES, _BLUR, _NOISE = 48, "disk:4", "1/255"
-_SHOWN = (_FRAMES // 2, slice(None), slice(120, 350), slice(150, 570))
+_SHOWN = (slice(None), slice(120, 350), slice(150, 570))
 _FILES = ("sharp.mp4", "blurred.mp4", "restored.mp4", "before-after.png", "figures.json")
 
 
+@public
 def demo(
     folder: str | os.PathLike[str] = "tvideo-demo", *, overwrite: bool = False, quiet: bool = False
 ) -> str:
-    """Leave three videos, a before/after picture and the figures in `folder`; return a summary."""
+    """Draw a scene, blur it and restore it, as ``tvideo demo`` does.
+
+    Parameters
+    ----------
+    folder : path, default "tvideo-demo"
+        Gets three videos, a before-and-after picture and the figures.
+
+    Returns
+    -------
+    str
+        A summary of the figures.
+
+    Raises
+    ------
+    InputError
+        If the folder cannot be made, or holds those files already without `overwrite`.
+
+    Examples
+    --------
+    >>> import tvideo
+    >>> print(tvideo.demo("street", quiet=True))  # doctest: +ELLIPSIS
+    blurred:  SNR ...
+    restored: SNR ...
+    """
+    options = Options.from_keywords({"overwrite": overwrite, "quiet": quiet})
     folder = Path(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot make {folder} ({error.strerror}); name another folder.") from None
     sharp, blurred, restored, picture, figures = (
-        SmallFile(folder / name, overwrite) for name in _FILES
+        SmallFile(folder / name, options.overwrite) for name in _FILES
     )
-    writing = {"overwrite": overwrite, "quiet": quiet, "crf": 10}
+    writing: dict[str, Any] = {"overwrite": options.overwrite, "quiet": options.quiet, "crf": 10}
     save_video(draw_scene(_FRAMES), sharp.path, **writing)
     degrade_file(sharp.path, blurred.path, _BLUR, noise=_NOISE, **writing)
     report = restore_file(blurred.path, restored.path, _BLUR, report=None, **writing)
@@ -43,7 +71,8 @@ def demo(
     figures.write(json.dumps(measured, indent=2).encode())
     panels = [
         sheets.Panel(
-            to_float(open_video(file.path)[_SHOWN].values), [f"{name}: {score.psnr:.1f} dB"]
+            to_float(open_video(file.path)[_FRAMES // 2, *_SHOWN].values),
+            [f"{name}: {score.psnr:.1f} dB"],
         )
         for file, name, score in ((blurred, "blurred", before), (restored, "restored", after))
     ]

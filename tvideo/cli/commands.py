@@ -73,7 +73,8 @@ def restore(source: str, target: str, blur: str, report: str | None, **options: 
 @click.argument("source")
 @flags.as_json
 @flags.part
-@flags.running
+@flags.cluster
+@flags.idle_chunks
 @flags.quiet
 def estimate(source: str, as_json: bool, **options: Any) -> None:
     """Find the blur and the noise of SOURCE."""

@@ -59,10 +59,13 @@ encoding = _together(
     _text("--crf", "N", "Encoder quality; lower is better (default: visually lossless)."),
     _text("--preset", "NAME", "Encoder speed, such as veryfast."),
 )
-running = _together(
+cluster = _together(
     _text("--workers", "N", "Start a local cluster of N processes (default: threads)."),
     _text("--scheduler", "ADDRESS", "Use a running Dask cluster: its address or scheduler file."),
     _text("--memory", "SIZE", "The job's budget on this machine, such as 4GB."),
-    _text("--chunks", "T,Y,X", "Frames, rows and columns of a block (default: planned)."),
 )
+running = _together(
+    cluster, _text("--chunks", "T,Y,X", "Frames, rows and columns of a block (default: planned).")
+)
+idle_chunks = _text("--chunks", "T,Y,X", "Has no effect, but scripts give it.", hidden=True)
 scratch = _text("--scratch", "PATH", "Checkpoints of golub-kahan and gmres (default: by TARGET).")
