@@ -1,10 +1,14 @@
-"""Global Krylov methods for tensor equations, on NumPy and Dask arrays."""
+"""Global Krylov methods for tensor equations, on NumPy and Dask arrays.
 
-from tvideo.krylov.bidiagonal import golub_kahan
-from tvideo.krylov.hessenberg import arnoldi
+As attributes of this package, `arnoldi`, `gmres` and `golub_kahan` are the functions. Their modules
+have the same names, and are reached by ``from tvideo.krylov.gmres import ...``.
+"""
+
+from tvideo.krylov.arnoldi import arnoldi
+from tvideo.krylov.gmres import gmres
+from tvideo.krylov.golub_kahan import golub_kahan
 from tvideo.krylov.operator import Operator
 from tvideo.krylov.quadrature import residual_bounds
-from tvideo.krylov.restarted import gmres
 from tvideo.krylov.result import Choice, Factorisation, Result, Step, Stop
 from tvideo.krylov.rules import gcv, l_curve
 from tvideo.krylov.tikhonov import golub_kahan_tikhonov

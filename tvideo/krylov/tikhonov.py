@@ -8,7 +8,7 @@ import numpy as np
 
 from tvideo.algebra.arrays import Array
 from tvideo.errors import InputError
-from tvideo.krylov.bidiagonal import golub_kahan_steps
+from tvideo.krylov.golub_kahan import golub_kahan_steps
 from tvideo.krylov.operator import Operator
 from tvideo.krylov.process import Direction
 from tvideo.krylov.quadrature import Quadrature

@@ -4,7 +4,7 @@ import math
 from functools import partial
 
 from tvideo.errors import InputError
-from tvideo.krylov.restarted import RestartedSolver
+from tvideo.krylov.gmres import RestartedSolver
 from tvideo.krylov.result import Stop
 from tvideo.krylov.rules import gcv
 from tvideo.methods.global_solve import is_noise_given, noise_of, restore_globally

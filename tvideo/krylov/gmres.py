@@ -7,7 +7,7 @@ import numpy as np
 
 from tvideo.algebra.arrays import Array
 from tvideo.errors import InputError
-from tvideo.krylov.hessenberg import arnoldi_steps
+from tvideo.krylov.arnoldi import arnoldi_steps
 from tvideo.krylov.operator import Operator
 from tvideo.krylov.process import Direction, extended
 from tvideo.krylov.result import Callback, Choice, Result, Step, Stop
