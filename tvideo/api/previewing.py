@@ -9,7 +9,6 @@ import dask
 import numpy as np
 from scipy import ndimage
 
-from tvideo.api import sheets
 from tvideo.api.estimating import find_blur, is_auto
 from tvideo.api.job import Job, Path, Source, job_for
 from tvideo.api.keywords import PreviewOptions, public
@@ -17,6 +16,7 @@ from tvideo.api.outputs import SmallFile
 from tvideo.api.picture import Picture
 from tvideo.api.restoring import restoration
 from tvideo.blur.pixels import to_float, working_dtype
+from tvideo.display import sheets
 from tvideo.media.kernels import BlurSpec, parse_blur
 from tvideo.methods.sampling import centre, spread_over
 from tvideo.options import Options

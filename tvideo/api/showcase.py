@@ -7,15 +7,15 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from tvideo.api import sheets
 from tvideo.api.comparing import compare
 from tvideo.api.degrading import degrade_file
 from tvideo.api.files import open_video, save_video
 from tvideo.api.keywords import public
 from tvideo.api.outputs import SmallFile
 from tvideo.api.restoring import restore_file
-from tvideo.api.scene import draw_scene
 from tvideo.blur.pixels import to_float
+from tvideo.display import sheets
+from tvideo.display.scene import draw_scene
 from tvideo.errors import InputError
 from tvideo.options import Options
 
