@@ -7,9 +7,9 @@ from numpy.typing import DTypeLike
 
 
 def working_dtype(dtype: DTypeLike) -> np.dtype:
-    """float64 where the pixels are, else float32."""
+    """float64 for pixels of 64 bits, else float32. Squares of small int64 counts need its range."""
     given = np.dtype(dtype)
-    return np.dtype(np.float64 if given.kind == "f" and given.itemsize >= 8 else np.float32)
+    return np.dtype(np.float64 if given.itemsize >= 8 else np.float32)
 
 
 def full_scale(dtype: DTypeLike) -> float:

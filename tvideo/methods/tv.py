@@ -59,7 +59,7 @@ class _TotalVariation(WindowSolver):
         # What a lone frame's weight says of the gradient at the blur's cutoff: its penalty, and
         # from that and the noise, its typical size.
         stiffness = slices.lone_weights * np.sqrt(rule.cutoff)
-        typical = np.sqrt(noise.mean(axis=1) / stiffness) + 1e-12
+        typical = np.sqrt(noise.mean(axis=1) / stiffness) + np.finfo(estimate.dtype).eps ** 2
         coupling = np.sqrt(rule.cutoff * slices.weights * slices.lone_weights[:, None])
 
         estimate.fill(0)

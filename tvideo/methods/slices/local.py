@@ -25,7 +25,8 @@ class LocalGain:
             detail = np.subtract(bold[strip], cautious[strip], out=bold[strip])
             cells.append(_pooled(_pooled(detail * detail, cell).T, cell).T)
         energy = ndimage.gaussian_filter(np.concatenate(cells), self._sigma, truncate=2.5)
-        gain = np.pad(energy / (energy + (cell**2 * noise + 1e-30)), 1, "edge")
+        floor = cell**2 * noise + float(np.finfo(energy.dtype).tiny)
+        gain = np.pad(energy / (energy + floor), 1, "edge")
         wide = np.ascontiguousarray(_stretched(gain.T, cell).T[:, : bold.shape[1]])
         for strip in strips:
             detail, first = bold[strip], strip.start // cell

@@ -135,7 +135,7 @@ class WeightRule:
         _, axes = np.linalg.eigh(np.einsum("b,cbij->cij", self._detail, covariance))
         axes = axes[:, :, ::-1]
         power = np.einsum("cis,cbis->csb", axes, covariance @ axes[:, None])
-        floor = 1e-13 * power.max() + 1e-30  # flat frames have no power, and rounding may go below
+        floor = 1e-13 * power.max() + 1e-60  # flat frames have no power, and rounding may go below
         power = np.maximum(power, floor)
         power += self._lacking_floor(power.mean(axis=1))[:, None, None]
         return axes.transpose(0, 2, 1), power
@@ -148,7 +148,8 @@ class WeightRule:
         show no codec error even with such a floor, and keep their precision.
         """
         lowest = power.min(axis=1)
-        if lowest.min() >= _BYTE_ROUNDING:
+        is_faint = power.max() < _BYTE_ROUNDING  # such as counts, which no video codec has seen
+        if is_faint or lowest.min() >= _BYTE_ROUNDING:
             return np.zeros_like(lowest)
         trial = self._model.fit(power + np.maximum(_BYTE_ROUNDING - lowest, 0)[:, None])
         evidence = min(trial.codec(np.array([self.cutoff])).max() / _PLAIN_CODEC_ERROR, 1)
