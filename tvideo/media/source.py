@@ -9,8 +9,7 @@ from tvideo.media.arrays import from_array
 from tvideo.media.location import Location, reading
 from tvideo.media.movie.read import open_movie
 from tvideo.media.npy import open_npy
-from tvideo.media.pictures.read import is_pattern, is_still, open_sequence, open_still
-from tvideo.media.pictures.tiff import TIFF_SUFFIXES, open_tiff
+from tvideo.media.pictures.read import is_pattern, open_picture, open_sequence
 from tvideo.media.stored import select
 from tvideo.media.video import Video
 
@@ -32,7 +31,7 @@ def open_source(
     if isinstance(source, str | os.PathLike):
         location = Location.of(source)
         with reading(location):
-            video = _open(location, axes)
+            video = _open(location, axes, salvage)
         video = replace(video, info=replace(video.info, source=location.text))
     elif hasattr(source, "shape") and hasattr(source, "dtype"):
         video = from_array(source, axes)
@@ -44,7 +43,7 @@ def open_source(
     return select(video, frames)
 
 
-def _open(location: Location, axes: str | None) -> Video:
+def _open(location: Location, axes: str | None, salvage: bool) -> Video:
     if location.is_folder():
         if not any((location / name).exists() for name in ("zarr.json", ".zgroup", ".zarray")):
             return open_sequence(location)
@@ -57,6 +56,4 @@ def _open(location: Location, axes: str | None) -> Video:
         raise InputError(f"{location} is empty; copy or export it again.")
     if location.suffix == ".npy":
         return open_npy(location, axes)
-    if location.suffix in TIFF_SUFFIXES:
-        return open_tiff(location, axes)
-    return open_still(location) if is_still(location) else open_movie(location)
+    return open_picture(location, axes, salvage) or open_movie(location)

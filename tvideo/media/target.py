@@ -14,6 +14,7 @@ from tvideo.media.location import Location, writing
 from tvideo.media.movie.encoders import CONTAINERS, choose_encoding
 from tvideo.media.movie.write import MovieSink
 from tvideo.media.npy import NpySink
+from tvideo.media.pictures.levels import check_video_target
 from tvideo.media.pictures.read import STILL_SUFFIXES, members
 from tvideo.media.pictures.tiff import TIFF_SUFFIXES
 from tvideo.media.pictures.write import SequenceSink, StillSink, TiffSink, sequence_names
@@ -65,6 +66,7 @@ def _kind(
 ) -> tuple[Callable[[Workspace], None], Callable[[Workspace], TargetSink]]:
     suffix = target.suffix
     if suffix in CONTAINERS:
+        check_video_target(video, target.name)
         encoding = choose_encoding(video, suffix, options)
         return _check_file, partial(MovieSink, video=video, encoding=encoding)
     if (options.codec, options.crf, options.preset) != (None, None, None):

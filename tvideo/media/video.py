@@ -67,6 +67,7 @@ class VideoInfo:
     aspect: Fraction = Fraction(1)
     depth: int | None = None
     has_alpha: bool = False
+    is_cmyk: bool = False
     interlaced: Literal["tff", "bff"] | None = None
     axes: str | None = None
 
@@ -79,8 +80,9 @@ class VideoInfo:
     content_light: str | None = None
     icc_profile: str | None = None  # base64
     exif: str | None = None  # base64
+    xmp: str | None = None  # base64
     png_chunks: str | None = None  # base64: gamma, primaries, profile and resolution
-    tiff: dict[str, Any] = field(default_factory=dict)  # resolution and ImageJ calibration
+    tiff: dict[str, Any] = field(default_factory=dict)  # resolution, calibration and layout
 
     container: str | None = None
     codec: str | None = None

@@ -1,32 +1,40 @@
-"""One picture to and from (channel, y, x): by Pillow, and by ffmpeg for 16-bit colour."""
+"""One still picture to and from (channel, y, x), with its metadata.
+
+Pillow does the work, except where it would cut samples to 8 bits or lacks the format.
+"""
 
 import base64
 import io
 import re
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import imagecodecs
 import numpy as np
-from PIL import ExifTags, Image, JpegImagePlugin
+from PIL import ExifTags, Image, ImageCms, ImageFile, JpegImagePlugin, PngImagePlugin
 
 from tvideo.errors import InputError
 from tvideo.media.location import Location
-from tvideo.media.movie.process import run
+from tvideo.media.pictures.floats import decode_floats
+from tvideo.media.pictures.heif import colour_tags, decode_avif, decode_heic, is_heic
+from tvideo.media.pictures.samples import as_text, stretched, upright
 from tvideo.media.video import VideoInfo
 
 _ORIENTATION = ExifTags.Base.Orientation
 _PNG_HEADER = 33  # bytes: the signature and IHDR
-_PACKED = {1: "gray16le", 2: "ya16le", 3: "rgb48le", 4: "rgba64le"}
+_PNG_MEANING = (b"gAMA", b"cHRM", b"sRGB", b"iCCP", b"cICP", b"pHYs")
+_XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:=["']|>))\d""")
+_INCH, _CENTIMETRE = 2, 3  # TIFF's units of resolution
 _SAVING: dict[str, dict[str, Any]] = {
     "JPEG": {"quality": 97, "subsampling": 0},
     "WEBP": {"lossless": True, "exact": True},
     "AVIF": {"quality": 95, "subsampling": "4:4:4"},
-    "PNG": {"compress_level": 3},
 }
 
 
-def open_image(location: Location, file: Any) -> Image.Image:
+def open_image(location: Location, file: Any) -> ImageFile.ImageFile:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", Image.DecompressionBombWarning)
         try:
@@ -40,100 +48,141 @@ def open_image(location: Location, file: Any) -> Image.Image:
             raise InputError(f"{location} is not a picture that can be read; check it.") from None
 
 
-def upright(picture: np.ndarray, orientation: int) -> np.ndarray:
-    """Turn the last two axes as an EXIF orientation asks."""
-    if orientation in (5, 6, 7, 8):
-        picture = picture.swapaxes(-1, -2)
-    rows, columns = orientation in (3, 4, 7, 8), orientation in (2, 3, 6, 7)
-    return picture[..., :: -1 if rows else 1, :: -1 if columns else 1]
-
-
 def decode(content: bytes, location: Location) -> tuple[np.ndarray, VideoInfo]:
+    if found := decode_floats(content, location):
+        return found[0], VideoInfo(depth=32, has_alpha=len(found[0]) in (2, 4), codec=found[1])
+    if is_heic(content):
+        pixels, notes = decode_heic(content)
+        exif = Image.Exif()
+        exif.load(notes.get("exif") or b"")
+        picture = pixels.transpose(2, 0, 1)
+        info = _info(picture, notes, exif, content)
+        return picture, replace(info, codec="hevc", **colour_tags(content))
     with open_image(location, io.BytesIO(content)) as image:
         if image.format != "MPO" and getattr(image, "is_animated", False):
             raise InputError(f"{location} holds several frames, where one picture is needed.")
-        if channels := _deep_channels(image, content):
-            image.load()  # ffmpeg would pass over a cut
-            pixels = decode_deep(
-                content, str(image.format).lower(), (image.height, image.width, channels)
-            )
-        else:
-            pixels = plain_pixels(image)
+        pixels, depth = _pixels(image, content)
         exif = image.getexif()
-        picture = upright(np.atleast_3d(pixels).transpose(2, 0, 1), exif.pop(_ORIENTATION, 1))
-        profile = image.info.get("icc_profile") if image.mode != "CMYK" else None
-        is_jpeg = image.format in ("JPEG", "MPO")
-        sampling = {0: "444", 1: "422"}.get(JpegImagePlugin.get_sampling(image), "420")
-        return picture, VideoInfo(
-            depth=8 * picture.itemsize,
-            has_alpha=len(picture) in (2, 4),
-            icc_profile=base64.b64encode(profile).decode() if profile else None,
-            exif=base64.b64encode(exif.tobytes()).decode() if exif else None,
-            png_chunks=_png_chunks(content) if image.format == "PNG" else None,
-            codec="mjpeg" if is_jpeg else str(image.format).lower(),
-            pixel_format=(f"yuvj{sampling}p" if len(picture) > 1 else "gray") if is_jpeg else None,
-            bit_rate=float(8 * len(content) * VideoInfo.rate),
-        )
+        picture = upright(np.atleast_3d(pixels).transpose(2, 0, 1), exif.get(_ORIENTATION, 1))
+        notes = {str(name): value for name, value in image.info.items()} | {"depth": depth}
+        if exif.get(_ORIENTATION, 1) in (5, 6, 7, 8) and "dpi" in notes:
+            notes["dpi"] = notes["dpi"][::-1]
+        info = replace(_info(picture, notes, exif, content), codec=str(image.format).lower())
+        if image.format in ("JPEG", "MPO"):
+            sampling = {0: "444", 1: "422"}.get(JpegImagePlugin.get_sampling(image), "420")
+            form = {1: "gray", 3: f"yuvj{sampling}p"}.get(len(picture))
+            info = replace(info, codec="mjpeg", pixel_format=form)
+        elif image.format == "PNG":
+            kept = b"".join(chunk for kind, chunk in _chunks(content) if kind in _PNG_MEANING)
+            info = replace(info, png_chunks=as_text(kept))
+        elif image.format == "AVIF":
+            info = replace(info, **colour_tags(content))
+        if image.mode == "CMYK":
+            info = replace(info, is_cmyk=True, has_alpha=False)
+        return picture, info
 
 
-def _png_chunks(content: bytes) -> str | None:
-    """The chunks that say what the values mean, most of which Pillow would not write again."""
-    kept, start = b"", _PNG_HEADER
-    while (kind := content[start + 4 : start + 8]) not in (b"IDAT", b""):
-        stop = start + 12 + int.from_bytes(content[start : start + 4])
-        if kind in (b"gAMA", b"cHRM", b"sRGB", b"iCCP", b"cICP", b"pHYs"):
-            kept += content[start:stop]
+def _info(picture: np.ndarray, notes: dict[str, Any], exif: Any, content: bytes) -> VideoInfo:
+    """`notes` are under Pillow's names. The picture is upright, so its orientation is dropped."""
+    exif.pop(_ORIENTATION, None)
+    dpi = [float(value) for value in notes.get("dpi", (0, 0))]
+    return VideoInfo(
+        depth=notes["depth"],
+        has_alpha=len(picture) in (2, 4),
+        icc_profile=as_text(notes.get("icc_profile")),
+        exif=as_text(exif.tobytes()) if exif else None,
+        xmp=as_text(without_orientation(notes.get("xmp"))),
+        tiff={"resolution": dpi, "unit": _INCH} if min(dpi) > 0 else {},
+        bit_rate=float(8 * len(content) * VideoInfo.rate),
+    )
+
+
+def without_orientation(xmp: bytes | str | None) -> bytes:
+    """XMP for a picture that has been turned upright."""
+    content = xmp.encode() if isinstance(xmp, str) else bytes(xmp or b"")
+    return _XMP_ORIENTATION.sub(rb"\g<1>1", content)
+
+
+def _chunks(png: bytes) -> Iterator[tuple[bytes, bytes]]:
+    """The kind and whole content of each chunk between the header and the pixels."""
+    start = _PNG_HEADER
+    while (kind := png[start + 4 : start + 8]) not in (b"IDAT", b""):
+        stop = start + 12 + int.from_bytes(png[start : start + 4])
+        yield kind, png[start:stop]
         start = stop
-    return base64.b64encode(kept).decode() or None
 
 
-def _deep_channels(image: Image.Image, content: bytes) -> int:
-    """How many channels a 16-bit colour picture has, which Pillow cuts to 8 bits; else 0."""
+def _pixels(image: ImageFile.ImageFile, content: bytes) -> tuple[np.ndarray, int]:
+    """Grey, RGB or CMYK, with alpha if it has any, as (y, x) or (y, x, channel); and the depth."""
+    if image.format == "AVIF":
+        return decode_avif(content)
     if image.format == "PNG" and content[24] == 16:
-        return {2: 3, 4: 2, 6: 4}.get(content[25], 0)
+        image.load()  # names a cut, and finds the metadata behind the pixels
+        return imagecodecs.png_decode(content), 16
     if image.format == "PPM" and content.startswith(b"P6"):
-        numbers = re.sub(rb"#.*", b"", content[:1024]).split()
-        return 3 if int(numbers[3]) > 255 else 0
-    return 0
-
-
-def decode_deep(content: bytes, codec: str, shape: tuple[int, ...]) -> np.ndarray:
-    arguments = ["-noautorotate", "-f", "image2pipe", "-c:v", codec, "-frame_size", len(content)]
-    arguments += ["-i", "-", "-pix_fmt", _PACKED[shape[2]], "-f", "rawvideo", "-"]
-    return np.frombuffer(run(arguments, given=content), "<u2").reshape(shape)
-
-
-def plain_pixels(image: Image.Image) -> np.ndarray:
-    """Grey or RGB, with alpha if it has any, as (y, x) or (y, x, channel)."""
-    if image.mode.startswith("I;16") or (image.mode == "I" and image.format != "TIFF"):
-        return np.asarray(image).astype(np.uint16)
-    if image.mode in ("I", "F"):
-        return np.asarray(image)
+        white = int(re.sub(rb"#.*", b"", content[: image.tile[0].offset]).split()[3])
+        if white > 255:
+            shape = (image.height, image.width, 3)
+            samples = np.frombuffer(content, ">u2", int(np.prod(shape)), image.tile[0].offset)
+            return stretched(samples.reshape(shape), white, np.uint16), 16
+    if image.mode.startswith("I"):
+        return np.asarray(image).astype(np.uint16), 16
+    if image.mode in ("F", "CMYK"):
+        return np.asarray(image), 32 if image.mode == "F" else 8
     mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
-    return np.asarray(image.convert(mode + "A" * image.has_transparency_data))
+    return np.asarray(image.convert(mode + "A" * image.has_transparency_data)), 8
 
 
 def picture_format(suffix: str) -> str:
     return Image.registered_extensions()[suffix]
 
 
+def dots_per_inch(info: VideoInfo) -> tuple[float, ...] | None:
+    scale = {_INCH: 1, _CENTIMETRE: 2.54}.get(info.tiff.get("unit", 0))
+    return tuple(scale * value for value in info.tiff["resolution"]) if scale else None
+
+
 def encode(picture: np.ndarray, suffix: str, info: VideoInfo) -> bytes:
     pixels, kind = picture.transpose(1, 2, 0), picture_format(suffix)
-    if kind != "PNG" or not info.png_chunks:
-        return _encode(pixels, kind, info)
-    content = _encode(pixels, kind, replace(info, icc_profile=None))
-    rest = content.index(b"pHYs") + 17 if content[37:41] == b"pHYs" else _PNG_HEADER  # ffmpeg's
-    return content[:_PNG_HEADER] + base64.b64decode(info.png_chunks) + content[rest:]
-
-
-def _encode(pixels: np.ndarray, kind: str, info: VideoInfo) -> bytes:
-    height, width, channels = pixels.shape
-    if pixels.dtype == np.uint16 and channels > 1:
-        arguments = ["-f", "rawvideo", "-pix_fmt", _PACKED[channels], "-s", f"{width}x{height}"]
-        arguments += ["-i", "-", "-c:v", kind.lower(), "-f", "image2pipe", "-"]
-        return run(arguments, given=np.ascontiguousarray(pixels))
-    notes = {name: getattr(info, name) for name in ("icc_profile", "exif")}
+    notes: dict[str, Any] = {name: getattr(info, name) for name in ("icc_profile", "exif", "xmp")}
     notes = {name: base64.b64decode(value) for name, value in notes.items() if value}
-    image, file = Image.fromarray(pixels[..., 0] if channels == 1 else pixels), io.BytesIO()
-    image.save(file, kind, **_SAVING.get(kind, {}), **notes)
+    if (dpi := dots_per_inch(info)) and max(dpi) < (2**16 if kind == "JPEG" else 2**25):
+        notes["dpi"] = dpi
+    height, width, channels = pixels.shape
+    if info.is_cmyk and channels == 4:
+        image = Image.frombytes("CMYK", (width, height), pixels.tobytes())
+        if kind != "JPEG":
+            image = _as_rgb(image, notes.pop("icc_profile", None))
+    elif pixels.dtype == np.uint16 and kind == "PPM" and channels == 3:
+        return b"P6\n%d %d\n65535\n" % (width, height) + pixels.astype(">u2").tobytes()
+    elif kind == "PNG":
+        return _png(pixels, notes, base64.b64decode(info.png_chunks or ""))
+    else:
+        image = Image.fromarray(pixels[..., 0] if channels == 1 else pixels)
+    if kind == "PNG":
+        return _png(np.asarray(image), notes, b"")
+    image.save(file := io.BytesIO(), kind, **_SAVING.get(kind, {}), **notes)
     return file.getvalue()
+
+
+def _as_rgb(inks: Image.Image, profile: bytes | None) -> Image.Image:
+    """In sRGB, by the inks' own profile if they have one."""
+    if not profile:
+        return inks.convert("RGB")
+    profiles = io.BytesIO(profile), ImageCms.createProfile("sRGB")
+    return ImageCms.profileToProfile(inks, *profiles, outputMode="RGB") or inks
+
+
+def _png(pixels: np.ndarray, notes: dict[str, Any], kept: bytes) -> bytes:
+    """libpng writes the pixels, at any depth. Pillow writes the metadata, round one pixel.
+
+    `kept` are the source's own chunks, which go before Pillow's of the same kind.
+    """
+    text = PngImagePlugin.PngInfo()
+    if "xmp" in notes:
+        text.add_itxt("XML:com.adobe.xmp", notes["xmp"].decode(errors="replace"))
+    Image.new("L", (1, 1)).save(file := io.BytesIO(), "PNG", pnginfo=text, **notes)
+    chunks = dict(_chunks(file.getvalue())) | dict(_chunks(bytes(_PNG_HEADER) + kept))
+    samples = pixels[..., 0] if pixels.shape[2] == 1 else pixels
+    content = bytes(imagecodecs.png_encode(samples.copy(), level=3))  # it needs plain strides
+    return content[:_PNG_HEADER] + b"".join(chunks.values()) + content[_PNG_HEADER:]

@@ -14,7 +14,9 @@ from tvideo.errors import InputError
 from tvideo.media.limits import check_shape
 from tvideo.media.location import Location, digest, reading
 from tvideo.media.movie.read import open_movie
+from tvideo.media.pictures.astronomy import FITS_SIGNATURE, SER_SIGNATURE, open_fits, open_ser
 from tvideo.media.pictures.codec import decode, open_image
+from tvideo.media.pictures.heif import is_heic
 from tvideo.media.pictures.tiff import TIFF_SIGNATURES, TIFF_SUFFIXES, open_tiff
 from tvideo.media.stored import StoredFrames
 from tvideo.media.video import Video, VideoInfo, regular_times
@@ -22,13 +24,44 @@ from tvideo.runtime.frames import Tile
 
 _NETPBM = (".ppm", ".pgm", ".pbm", ".pnm")
 STILL_SUFFIXES = (".png", ".jpg", ".jpeg", ".jfif", ".webp", ".avif", ".bmp", ".tga", *_NETPBM)
-_FFMPEG_SUFFIXES = (".exr", ".dpx", ".jxl")
-PICTURE_SUFFIXES = (*STILL_SUFFIXES, *TIFF_SUFFIXES, *_FFMPEG_SUFFIXES)
+_READ_ONLY_SUFFIXES = (".heic", ".heif", ".hif", ".exr", ".hdr", ".pfm")
+_FITS_SUFFIXES = (".fits", ".fit", ".fts")
+_FFMPEG_SUFFIXES = (".dpx", ".jxl")
+_CAMERA_RAW_SUFFIXES = (".arw", ".cr2", ".cr3", ".nef", ".nrw", ".orf", ".pef", ".raf", ".rw2")
+PICTURE_SUFFIXES = (
+    *STILL_SUFFIXES,
+    *TIFF_SUFFIXES,
+    *_READ_ONLY_SUFFIXES,
+    *_FITS_SUFFIXES,
+    *_FFMPEG_SUFFIXES,
+)
 NUMBER = re.compile(r"%(0\d+)?d")
 _SIZES_CHECKED = 200
 
 
-def is_still(location: Location) -> bool:
+def open_picture(location: Location, axes: str | None, salvage: bool) -> Video | None:
+    """A still or a stack in one file; None for a file that is left to ffmpeg."""
+    start = _start(location)
+    if start.startswith(SER_SIGNATURE):
+        return open_ser(location, salvage)
+    if start.startswith(FITS_SIGNATURE):
+        return open_fits(location, axes)
+    if start.startswith(TIFF_SIGNATURES) and location.suffix != ".dng":
+        return open_tiff(location, axes)
+    return _open_still(location) if _is_still(location, start) else None
+
+
+def _start(location: Location) -> bytes:
+    """The bytes that tell a file's format."""
+    if location.suffix in _CAMERA_RAW_SUFFIXES:  # most pass for a TIFF of their thumbnail
+        raise InputError(f"{location} is a camera's raw file; develop it into a TIFF first.")
+    with reading(location), location.open() as file:
+        return bytes(file.read(64))
+
+
+def _is_still(location: Location, start: bytes) -> bool:
+    if is_heic(start) or location.suffix in (".exr", ".hdr", ".pfm"):
+        return True
     if location.suffix not in STILL_SUFFIXES:
         return False
     with location.open() as file, open_image(location, file) as image:
@@ -41,12 +74,16 @@ def is_pattern(location: Location) -> bool:
 
 def load_picture(location: Location) -> tuple[np.ndarray, VideoInfo]:
     """The one picture in a file, upright, as (channel, y, x)."""
-    with reading(location), location.open() as file:
-        is_tiff = file.read(4) in TIFF_SIGNATURES
-    if not is_tiff and location.suffix not in _FFMPEG_SUFFIXES:
+    start = _start(location)
+    if start.startswith(TIFF_SIGNATURES):
+        video = open_tiff(location, None, alone=True)
+    elif start.startswith(FITS_SIGNATURE):
+        video = open_fits(location, None)
+    elif location.suffix in _FFMPEG_SUFFIXES:
+        video = open_movie(location)
+    else:
         with reading(location, "it is cut off or damaged, so copy or save it again"):
             return decode(location.read(), location)
-    video = open_tiff(location, None) if is_tiff else open_movie(location)
     frames: Any = video.frames
     if frames.shape[0] > 1:
         raise InputError(f"{location} holds several frames, where one picture is needed.")
@@ -70,6 +107,10 @@ class _PictureFrames(StoredFrames):
         files = {number: self.files[number] for number in range(span.start, span.stop)}
         return StoredFrames.blocks(replace(self, files=files), span, tiles)
 
+    def stamp(self, span: slice) -> str:
+        """A text that changes when any file that holds these frames does."""
+        return digest([Location(self.files[n]).version() for n in range(span.start, span.stop)])
+
     def _picture(self, file: Location) -> np.ndarray:
         picture, (_, channels, height, width) = load_picture(file)[0], self.shape
         if picture.shape[1:] != (height, width):
@@ -84,15 +125,17 @@ class _PictureFrames(StoredFrames):
             picture = np.concatenate(
                 [picture, to_dtype(np.ones((1, height, width)), picture.dtype)]
             )
-        if len(picture) != channels or picture.itemsize > self.dtype.itemsize:
+        # Only 8 bits among 16 mean the same once scaled; other types may well be counts.
+        is_like = picture.dtype == self.dtype or (picture.dtype, self.dtype) == ("u1", "u2")
+        if len(picture) != channels or not is_like:
             raise InputError(
-                f"{file} has other channels or more bits than the first picture; "
+                f"{file} has other channels, more bits or another type than the first picture; "
                 "save them all in one way."
             )
         return to_dtype(picture, self.dtype)
 
 
-def open_still(location: Location) -> Video:
+def _open_still(location: Location) -> Video:
     video = _open(location, [location])
     axes = "yx" if video.frames.shape[1] == 1 else "yxc"
     return replace(video, info=replace(video.info, axes=axes, container="picture"))
@@ -127,7 +170,7 @@ def _open(location: Location, files: list[Location]) -> Video:
 def _check_sizes(frames: _PictureFrames, files: list[Location]) -> None:
     """From the headers of a spread of files. Reading checks the rest."""
     for number in np.unique(np.linspace(0, len(files) - 1, _SIZES_CHECKED).astype(int))[1:]:
-        if files[number].suffix in STILL_SUFFIXES:
+        if files[number].suffix in STILL_SUFFIXES and not is_heic(_start(files[number])):
             with files[number].open() as file, open_image(files[number], file) as image:
                 if image.size[::-1] != frames.shape[2:]:  # unless it is turned, this will raise
                     frames.load(slice(number, number + 1), frames.whole_frame)

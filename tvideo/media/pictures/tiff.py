@@ -1,195 +1,201 @@
-"""TIFF, with any number of pages and channels, in any type."""
+"""TIFF as a source: any number of pages and channels, in any type, in one file or a set."""
 
-import base64
-import logging
 import math
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import re
 from dataclasses import dataclass, replace
+from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
-from tifffile import PHOTOMETRIC
 
 from tvideo.errors import InputError
 from tvideo.media.axes import canonical_shape, layout_of, rearranged, region
 from tvideo.media.limits import check_shape, pixel_type
-from tvideo.media.location import Location, digest, reading
-from tvideo.media.movie.index import size_change
+from tvideo.media.location import Location, digest
 from tvideo.media.npy import RawFrames
-from tvideo.media.pictures.codec import decode_deep, open_image, plain_pixels, upright
+from tvideo.media.pictures.tiff_metadata import tiff_info
+from tvideo.media.pictures.tiff_pages import check_readable, is_as_stored, opened, page_pixels
 from tvideo.media.stored import StoredFrames
-from tvideo.media.video import Video, VideoInfo, nearest_rate, regular_times
+from tvideo.media.video import Video, regular_times
 from tvideo.runtime.frames import Tile
 
 TIFF_SUFFIXES = (".tif", ".tiff")
 TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_REMEDY = "it is cut off or damaged, so copy or save it again"
-_CALIBRATION = ("unit", "spacing", "finterval", "fps", "mode")
-_AS_STORED = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB)
-
-
-@contextmanager
-def _opened(location: Location) -> Iterator[Any]:
-    """tifffile only logs a broken chain of pages, and goes on with those it found."""
-
-    def refuse(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.ERROR:
-            errors.append(record.getMessage().rpartition("> ")[2])
-        return False
-
-    errors: list[str] = []
-    tifffile.logger().addFilter(refuse)
-    try:
-        with reading(location, _REMEDY), location.open() as file, tifffile.TiffFile(file) as tiff:
-            yield tiff
-            if errors:
-                raise ValueError(errors[0])
-    finally:
-        tifffile.logger().removeFilter(refuse)
-
-
-def _orientation(page: Any) -> int:
-    return int(page.tags.valueof("Orientation", 1))
-
-
-def _page_pixels(tiff: Any, number: int, location: Location) -> np.ndarray:
-    """Upright and in the page's own axes, or with colour last where Pillow had to read it."""
-    page = tiff.pages.get(number, aspage=True)
-    if page.photometric in _AS_STORED and _is_decodable(page):
-        pixels = page.asarray()
-    elif page.bitspersample == 16 and page.samplesperpixel > 2 and not tiff.is_bigtiff:
-        content = bytearray(location.read())  # ffmpeg reads the first page, so make it this one
-        content[4:8] = page.offset.to_bytes(4, "little" if tiff.byteorder == "<" else "big")
-        pixels = decode_deep(
-            bytes(content), "tiff", (page.imagelength, page.imagewidth, page.samplesperpixel)
-        )
-        pixels = np.moveaxis(pixels, 2, page.axes.index("S"))
-    else:
-        with location.open() as file, open_image(location, file) as image:
-            image.seek(number)
-            pixels = plain_pixels(image)
-        return np.moveaxis(pixels, 2, 0) if page.axes.startswith("S") else pixels
-    plane = (page.axes.index("Y"), page.axes.index("X"))
-    turned = upright(np.moveaxis(pixels, plane, (-2, -1)), _orientation(page))
-    return np.moveaxis(turned, (-2, -1), plane)
-
-
-def _is_decodable(page: Any) -> bool:
-    """By tifffile, which leaves LZW, JPEG and some predictors to a package we do without."""
-    try:
-        page.decode(None, 0)
-    except ValueError:
-        return False
-    return page.bitspersample in (1, 8, 16, 32, 64) and page.predictor in (1, 2)
+_SETS_IGNORED = {"is_ome": False, "is_mmstack": False, "is_ndtiff": False}
+_ANONYMOUS_KINDS = ("shaped", "generic", "uniform")
+_AXIS_NAMES = {"T": "time", "Z": "depth (z)", "C": "channel", "S": "colour", "R": "position"}
 
 
 @dataclass(eq=False)
-class _PagedFrames(StoredFrames):
-    """`pages` has the page numbers, along the axes that come before a page's own."""
+class TiffPages(StoredFrames):
+    """Frames that are decoded page by page.
+
+    Attributes
+    ----------
+    files
+        Every file of the set.
+    pages
+        Along the axes before a page's own: the number of its file, and where in that file its
+        directory starts. Zero or less is minus its place in the series, for tifffile to look up.
+    """
 
     layout: str
+    files: tuple[Location, ...]
     pages: np.ndarray
 
     def load(self, span: slice, tile: Tile) -> np.ndarray:
         index: Any = region(self.layout, span, tile)
-        numbers, inner = self.pages[*index[: self.pages.ndim], ...], index[self.pages.ndim :]
-        with _opened(self.location) as tiff:
-            parts = [_page_pixels(tiff, int(n), self.location)[inner].copy() for n in numbers.flat]
-        return rearranged(np.reshape(parts, (*numbers.shape, *parts[0].shape)), self.layout)
+        lead = self.pages.ndim - 1
+        pages, inner, parts = self.pages[*index[:lead], ...], index[lead:], []
+        for number, run in groupby(pages.reshape(-1, 2).tolist(), lambda page: page[0]):
+            with opened(self.files[number]) as tiff:
+                parts += [page_pixels(_page_at(tiff, place))[inner].copy() for _, place in run]
+        return rearranged(np.reshape(parts, (*pages.shape[:-1], *parts[0].shape)), self.layout)
+
+    def stamp(self, span: slice) -> str:
+        """A text that changes when any file that holds these frames does."""
+        index: Any = region(self.layout, span, self.whole_frame)[: self.pages.ndim - 1]
+        return digest([self.files[n].version() for n in np.unique(self.pages[*index, ..., 0])])
 
 
-def open_tiff(location: Location, axes: str | None) -> Video:
-    with _opened(location) as tiff:
-        series, page = tiff.series[0], tiff.series[0].keyframe
+def _page_at(tiff: Any, place: int) -> Any:
+    if place <= 0:
+        return tiff.series[0].pages[-place]
+    tiff.filehandle.seek(place)  # spares walking the chain of all pages before it
+    return tifffile.TiffPage(tiff, index=1)
+
+
+def open_tiff(location: Location, axes: str | None, *, alone: bool = False) -> Video:
+    """With `alone`, the file's own pages, whatever set of files it belongs to."""
+    with opened(location, **(_SETS_IGNORED if alone else {})) as tiff:
+        parts = _parts(tiff, location)
+        series, page = parts[0], parts[0].keyframe
         check_shape((1, page.samplesperpixel, page.imagelength, page.imagewidth), location)
-        others = [other for other in tiff.series[1:] if not other.keyframe.is_reduced]
-        for other in others:
-            if other.keyframe.shape != page.shape or other.dtype != series.dtype:
-                size = other.keyframe.imagelength, other.keyframe.imagewidth
-                raise size_change(location, (page.imagelength, page.imagewidth), size)
+        check_readable(page, location)
         shape, names, stored = series.shape, series.axes, series.dtype.newbyteorder(tiff.byteorder)
-        is_raw = series.dataoffset and not others and _orientation(page) == 1
-        is_raw = is_raw and page.photometric in _AS_STORED
+        is_raw = len(parts) == 1 and page.parent is tiff and not series.is_multifile
+        is_raw = is_raw and is_as_stored(page) and series.dataoffset
         if is_raw:
-            end = series.dataoffset + series.nbytes
+            files: tuple[Location, ...] = (location,)
+            _check_length(location, series.dataoffset + series.nbytes)
         else:
-            found = [each for part in (series, *others) for each in part.pages]
-            end = max(max(np.add(p.dataoffsets, p.databytecounts)) for p in found)
-        if end > location.size():
-            raise InputError(f"{location} is cut off; copy or save it again.")
-        if not is_raw:
-            sample = _page_pixels(tiff, page.index, location)
-            pages, lead = np.array([each.index for each in found]), shape[: -page.ndim]
-            if math.prod(lead) == len(pages) and shape[len(lead) :] == page.shape:
-                pages, names = pages.reshape(lead), names[: len(lead)]
-            else:
-                names = "T"
-            names += page.axes + "S" * (sample.ndim - page.ndim)
-            shape, stored = (*pages.shape, *sample.shape), sample.dtype
-        layout = layout_of(shape, axes, [name if name in "TCSYX" else "?" for name in names])
-        info = _info(tiff, page, names, stored, layout)
-    canonical, dtype = canonical_shape(shape, layout), pixel_type(stored, location)
+            files, pages = _page_table(tiff, parts, location)
+            lead, names = _leading_axes(parts, len(pages))
+            sample = _first_pixels(series, files[pages[0, 0]], pages[0, 1])
+            names += page.axes if sample.ndim == page.ndim else page.axes + "S"
+            shape, stored = (*lead, *sample.shape), sample.dtype
+        layout, dtype = _layout(shape, names, axes, location), pixel_type(stored, location)
+        info = tiff_info(tiff, page, names, dtype, layout)
+    canonical = canonical_shape(shape, layout)
     check_shape(canonical, location)
-    common = (location, digest(location.version(), layout), canonical, dtype, layout)
+    common = (location, digest([f.version() for f in files], layout), canonical, dtype, layout)
     frames = (
         RawFrames(*common, shape, stored, series.dataoffset)
         if is_raw
-        else _PagedFrames(*common, pages)
+        else TiffPages(*common, files, pages.reshape(*lead, 2))
     )
-    info = replace(info, has_alpha=info.has_alpha and canonical[1] in (2, 4))
+    info = replace(info, has_alpha=info.has_alpha and canonical[1] in (2, 4 + info.is_cmyk))
     return Video(frames, regular_times(canonical[0], info.rate), info, frames.version)
 
 
-def _info(tiff: Any, page: Any, names: str, stored: np.dtype, layout: str) -> VideoInfo:
-    kept: dict[str, Any] = {"dtype": pixel_type(stored, "").name, "axes": names}
-    kept["rgb"] = page.photometric != PHOTOMETRIC.MINISBLACK and "S" in names
-    if "XResolution" in page.tags and min(page.resolution) > 0:
-        kept |= {"resolution": list(page.resolution), "unit": int(page.resolutionunit)}
-    imagej = tiff.imagej_metadata or {}
-    if imagej:
-        kept["imagej"] = {key: imagej[key] for key in _CALIBRATION if key in imagej}
-    rate = 1 / imagej["finterval"] if imagej.get("finterval") else imagej.get("fps")
-    profile = page.iccprofile if page.photometric in _AS_STORED else None
-    return VideoInfo(
-        rate=nearest_rate(rate) if rate else VideoInfo.rate,
-        depth=8 * stored.itemsize,
-        has_alpha=any(extra in (1, 2) for extra in page.extrasamples),
-        axes=layout,
-        icc_profile=base64.b64encode(profile).decode() if profile else None,
-        tiff=kept,
-        container="tiff",
-        codec="mjpeg" if page.compression == tifffile.COMPRESSION.JPEG else "tiff",
+def _parts(tiff: Any, location: Location) -> list[Any]:
+    """The series that make up the video: one, or runs of like pages that were appended."""
+    parts = [series for series in tiff.series if not series.keyframe.is_reduced] or tiff.series[:1]
+    first = parts[0]
+    if tiff.is_ome and "BinaryOnly" in tiff.ome_metadata and len(tiff.pages) > 1:
+        raise InputError(
+            f"{location} leaves its axes to another file of its OME set; open the set's first "
+            "file, or export the set as one OME-TIFF."
+        )
+    if len(parts) > 1 and first.kind not in _ANONYMOUS_KINDS:
+        raise InputError(
+            f"{location} holds {len(parts)} series, such as stage positions, which are no one "
+            "video; save each series as a file of its own."
+        )
+    for page in (other.keyframe for other in parts[1:]):
+        if (page.shape, page.dtype) != (first.keyframe.shape, first.dtype):
+            old, new = (
+                f"{p.imagewidth}x{p.imagelength} ({p.samplesperpixel} of {p.dtype})"
+                for p in (first.keyframe, page)
+            )
+            raise InputError(
+                f"The size or type changes from {old} to {new} in {location}; "
+                "save pages of one kind in a file."
+            )
+    return parts
+
+
+def _page_table(
+    tiff: Any, parts: list[Any], location: Location
+) -> tuple[tuple[Location, ...], np.ndarray]:
+    """The files of the set, and a row of `TiffPages.pages` for each page."""
+    found = [page for series in parts for page in series.pages]
+    if any(page is None for page in found):
+        raise _incomplete(tiff, location, sum(page is None for page in found))
+    if parts[0].kind == "generic":  # which groups pages by how they are coded
+        found.sort(key=lambda page: page.index)
+    numbers, ends, rows = {location: 0}, {location: 0}, []
+    for place, page in enumerate(found):
+        file = location if page.parent is tiff else Location(page.parent.filehandle.path)
+        ends[file] = max(ends.get(file, 0), *np.add(page.dataoffsets, page.databytecounts))
+        # tifffile corrects LSM's directories, and some microscopes write none.
+        is_looked_up = tiff.is_lsm or page.is_virtual
+        number = numbers.setdefault(file, len(numbers))
+        rows.append((0, -place) if is_looked_up else (number, page.offset))
+    for file, end in ends.items():
+        _check_length(file, end)
+    return tuple(numbers), np.array(rows)
+
+
+def _first_pixels(series: Any, file: Location, place: int) -> np.ndarray:
+    if not series.keyframe.parent.filehandle.closed:
+        return page_pixels(series.keyframe)
+    with opened(file) as other:
+        return page_pixels(_page_at(other, place))
+
+
+def _incomplete(tiff: Any, location: Location, count: int) -> InputError:
+    named = set(re.findall(r'FileName="([^"]+)"', tiff.ome_metadata or "")) - {location.name}
+    if named and not location.is_local:
+        return InputError(f"{location} is one of an OME set of files; copy the set to a disk.")
+    folder = Path(location.path).resolve().parent
+    if missing := sorted(name for name in named if not (folder / name).exists()):
+        return InputError(
+            f"{location} is one of an OME set of files, which lacks {', '.join(missing[:3])}; "
+            "put all its files in one folder, under their first names."
+        )
+    return InputError(
+        f"{location} lacks {count} of the planes that its metadata lists, as when a recording "
+        "is stopped early; save the planes that it has as a new stack."
     )
 
 
-def write_tiff(
-    file: Any,
-    pieces: Iterable[np.ndarray],
-    shape: tuple[int, ...],
-    layout: str,
-    dtype: np.dtype,
-    info: VideoInfo,
-) -> None:
-    """`pieces` are the values of an array of `shape`, in order."""
-    kept, channels = info.tiff, shape[layout.index("c")] if "c" in layout else 1
-    is_last = layout.endswith("c")
-    is_rgb = channels in (3, 4) and kept.get("rgb", is_last) and (is_last or layout.endswith("cyx"))
-    names = layout.upper().replace("C", "S" if is_rgb or is_last else "C").replace("-", "Q")
-    if info.axes == layout and len(kept.get("axes", "")) == len(shape):
-        names = kept["axes"]
-    options: dict[str, Any] = {"photometric": "rgb" if is_rgb else "minisblack"}
-    if is_rgb or is_last:
-        options["planarconfig"] = "contig" if is_last else "separate"
-        extra = channels - (3 if is_rgb else 1)
-        options["extrasamples"] = ["unassalpha" if info.has_alpha else "unspecified"] * extra
-    if "resolution" in kept:
-        options |= {"resolution": tuple(kept["resolution"]), "resolutionunit": kept["unit"]}
-    if info.icc_profile:
-        options["iccprofile"] = base64.b64decode(info.icc_profile)
-    imagej = "imagej" in kept and names == kept["axes"] and set(names) <= set("TZCYXS")
-    is_big = math.prod(shape) * dtype.itemsize > 2**32 - 2**27
-    with tifffile.TiffWriter(file, bigtiff=is_big and not imagej, imagej=imagej) as writer:
-        metadata = {"axes": names, **(kept["imagej"] if imagej else {})}
-        writer.write(iter(pieces), shape=shape, dtype=dtype, metadata=metadata, **options)
+def _check_length(file: Location, end: int) -> None:
+    if end > file.size():
+        raise InputError(f"{file} is cut off; copy or save it again.")
+
+
+def _leading_axes(parts: list[Any], count: int) -> tuple[tuple[int, ...], str]:
+    """The sizes and names of the axes along which `count` pages lie."""
+    series, page = parts[0], parts[0].keyframe
+    lead, names = series.shape[: -page.ndim], series.axes[: -page.ndim]
+    if series.shape[len(lead) :] == page.shape:
+        if math.prod(lead) == count:
+            return lead, names
+        if (len(lead) > 1 or names == "C") and all(p.shape == series.shape for p in parts):
+            return (len(parts), *lead), "T" + names
+    return (count,), "T"
+
+
+def _layout(shape: tuple[int, ...], names: str, axes: str | None, location: Location) -> str:
+    long = [(name, size) for name, size in zip(names, shape, strict=True) if size > 1]
+    if len(others := [axis for axis in long if axis[0] not in "YX"]) > 2:
+        listed = ", ".join(f"{_AXIS_NAMES.get(n, 'unnamed')} of {size}" for n, size in others)
+        raise InputError(
+            f"{location} has the axes {listed}, and a video has two beside y and x; "
+            "save each slice of one axis as a stack of its own."
+        )
+    known = "TSYX" if "S" in dict(long) else "TCSYX"  # channels that are each in colour are frames
+    return layout_of(shape, axes, [name if name in known else "?" for name in names])

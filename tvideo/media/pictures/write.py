@@ -13,9 +13,11 @@ from tvideo.errors import InputError, TVideoWarning
 from tvideo.media.axes import bare_layout, rearranged
 from tvideo.media.location import Location
 from tvideo.media.npy import NpySink
-from tvideo.media.pictures.codec import encode, picture_format
+from tvideo.media.pictures.codec import dots_per_inch, encode, picture_format
+from tvideo.media.pictures.levels import check_levels
 from tvideo.media.pictures.read import NUMBER, STILL_SUFFIXES, is_numbered, members
-from tvideo.media.pictures.tiff import TIFF_SUFFIXES, write_tiff
+from tvideo.media.pictures.tiff import TIFF_SUFFIXES
+from tvideo.media.pictures.tiff_write import is_one_page, write_tiff
 from tvideo.media.sink import GatheringSink
 from tvideo.media.video import Video, VideoInfo
 from tvideo.media.workspace import Workspace
@@ -24,12 +26,30 @@ _WRITTEN = (*STILL_SUFFIXES, *TIFF_SUFFIXES)
 _LONGEST_SIDE = {"JPEG": 65_500, "WEBP": 16_383}
 
 
-def _tiff_type(info: VideoInfo, preferred: np.dtype) -> np.dtype:
+def _tiff_type(video: Video, preferred: np.dtype) -> np.dtype:
+    """The source's own type, so that counts stay counts."""
+    info, source = video.info, video.frames.dtype
     if "dtype" in info.tiff:
         return np.dtype(info.tiff["dtype"])
+    if source.kind in "iu" and info.depth == 8 * source.itemsize:
+        return source
     if info.depth is None or info.depth > 16:
         return preferred
     return np.dtype(np.uint8 if info.depth <= 8 else np.uint16)
+
+
+def _lost_metadata(kind: str, info: VideoInfo) -> list[str]:
+    """What a file in this format, by Pillow's name for it, cannot hold."""
+    has_notes = kind in ("PNG", "JPEG", "WEBP", "AVIF")
+    lost = {
+        "CMYK inks (it is RGB)": info.is_cmyk and kind not in ("JPEG", "TIFF"),
+        "ICC profile": info.icc_profile and not has_notes and kind != "TIFF",
+        "EXIF tags": info.exif and not has_notes,
+        "XMP": info.xmp and not has_notes and kind != "TIFF",
+        "colour primaries": info.png_chunks and info.primaries and kind != "PNG",
+        "resolution": dots_per_inch(info) and kind not in ("PNG", "JPEG", "BMP", "TIFF"),
+    }
+    return [name for name, is_lost in lost.items() if is_lost]
 
 
 class _Format:
@@ -40,7 +60,8 @@ class _Format:
         self._channels, depth = video.frames.shape[1], video.info.depth or 8
         self.losses: list[str] = []
         if suffix in TIFF_SUFFIXES:
-            self.dtype = _tiff_type(video.info, preferred)
+            self.dtype = _tiff_type(video, preferred)
+            self.losses = _lost_metadata("TIFF", video.info)
             return
         if self._channels > 4 or (self._channels == 2 and not video.info.has_alpha):
             raise InputError(
@@ -50,17 +71,15 @@ class _Format:
         kind = picture_format(suffix)
         if max(video.frames.shape[2:]) > _LONGEST_SIDE.get(kind, math.inf):
             raise InputError(f"The picture is too large for {suffix}; write a .png or .tif.")
-        self.dtype = np.dtype(np.uint16 if depth > 8 and kind in ("PNG", "PPM") else np.uint8)
+        check_levels(video, f"A {suffix} picture")
+        is_deep = depth > 8 and kind in ("PNG", "PPM") and not video.info.is_cmyk
+        self.dtype = np.dtype(np.uint16 if is_deep else np.uint8)
         if depth > 8 * self.dtype.itemsize:
             self.losses.append(f"{depth} bits (it has {8 * self.dtype.itemsize})")
-        if self._channels in (2, 4) and kind in ("JPEG", "PPM", "BMP"):
+        if self._channels in (2, 4) and not video.info.is_cmyk and kind in ("JPEG", "PPM", "BMP"):
             self._channels -= 1
             self.losses.append("alpha")
-        is_deep = self.dtype == np.uint16 and self._channels > 1
-        if is_deep or kind not in ("PNG", "JPEG", "WEBP", "AVIF"):
-            profile = video.info.icc_profile and not (kind == "PNG" and video.info.png_chunks)
-            notes = {"ICC profile": profile, "EXIF tags": video.info.exif}
-            self.losses += [name for name, value in notes.items() if value]
+        self.losses += _lost_metadata(kind, video.info)
 
     def encode(self, frame: np.ndarray) -> bytes:
         if self._suffix not in TIFF_SUFFIXES:
@@ -95,19 +114,22 @@ class TiffSink(NpySink):
 
     def __init__(self, work: Workspace, video: Video, dtype: np.dtype) -> None:
         count, channels = video.frames.shape[:2]
+        axes = video.info.axes or video.info.tiff.get("layout")  # a store has forgotten the first
+        video = replace(video, info=replace(video.info, axes=axes))
         layout = bare_layout(video)
         if layout != video.info.axes or not layout.endswith(("yx", "yxc")):
             layout = "t" * (count > 1) + "yx" + "c" * (channels > 1)
         layout = layout.removesuffix("c") if channels == 1 else layout
-        self._info, dtype = video.info, _tiff_type(video.info, dtype)
+        self._info, dtype = video.info, _tiff_type(video, dtype)
         work.need_space(
             math.prod(video.frames.shape) * dtype.itemsize * (2 - bool(work.progress.get("done")))
         )
         super().__init__(work, replace(video, info=replace(video.info, axes=layout)), dtype)
+        self.warn_of_loss(_lost_metadata("TIFF", video.info))
 
     def _pages(self) -> Iterator[np.ndarray]:
         page = self.stored_shape[self.layout.index("y") :]
-        if self.layout.endswith("cyx") and self._info.tiff.get("rgb"):
+        if is_one_page(self.layout, self.shape[1], self._info):
             page = self.stored_shape[-3:]
         with self.file.open("rb") as file:
             file.seek(self.offset)
@@ -167,6 +189,7 @@ def sequence_names(target: Location, video: Video) -> Names | None:
         if len({file.name for file in files if file.suffix in _WRITTEN}) == count:
             return Names(target, [file.name for file in files], None)
     fits_png = channels in (1, 3, 4) and (info.depth or 8) <= 16
+    fits_png = fits_png and not info.is_cmyk and video.frames.dtype.kind != "i"
     return Names(target, [f"{n:06d}{'.png' if fits_png else '.tif'}" for n in numbers], None)
 
 

@@ -1,0 +1,127 @@
+import struct
+
+import imagecodecs
+import numpy as np
+import OpenEXR
+import pytest
+import tifffile
+
+import tvideo
+from tests.media.driver import convert, pixels
+from tvideo.errors import InputError, TVideoWarning
+from tvideo.media import open_source
+
+
+def write_exr(path, channels, **header):
+    OpenEXR.File({"type": OpenEXR.scanlineimage, **header}, channels).write(str(path))
+
+
+@pytest.mark.parametrize("name", ["half.exr", "float.exr", "a.hdr", "a.pfm"])
+def test_values_above_one_survive(tmp_path, rng, name):
+    values, path = rng.integers(128, 256, (6, 8, 3)).astype("f4") / 16, tmp_path / name
+    if name == "a.hdr":
+        path.write_bytes(imagecodecs.rgbe_encode(values))
+    elif name == "a.pfm":
+        path.write_bytes(b"PF\n8 6\n1.0\n" + values[::-1].astype(">f4").tobytes())
+    else:
+        write_exr(path, {"RGB": values.astype("f2" if "half" in name else "f4")})
+    convert(path, tmp_path / "b.tif")
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "b.tif"), values, strict=True)
+    path.write_bytes(path.read_bytes()[:-20])
+    with pytest.raises(InputError, match="cut off"):
+        open_source(path)
+
+
+def test_an_exr_is_its_display_window(tmp_path, rng):
+    values = rng.random((2, 3), np.float32)
+    windows = {"dataWindow": ((2, 1), (4, 2)), "displayWindow": ((0, 0), (3, 3))}
+    windows = {key: tuple(np.array(corners, "i4")) for key, corners in windows.items()}
+    write_exr(tmp_path / "a.exr", {"Y": values}, **windows)
+    expected = np.pad(values[:, :2], ((1, 1), (2, 0)))
+    np.testing.assert_array_equal(pixels(open_source(tmp_path / "a.exr"))[0, 0], expected)
+
+
+def fits_unit(stored, first="SIMPLE", **more):
+    bits = 8 * stored.itemsize * (-1 if stored.dtype.kind == "f" else 1)
+    cards = {first: "T" if first == "SIMPLE" else "'IMAGE   '", "BITPIX": bits}
+    cards |= {"NAXIS": stored.ndim} | {f"NAXIS{n}": s for n, s in enumerate(stored.shape[::-1], 1)}
+    text = "".join(f"{k:8}= {v:>20} / a note".ljust(80) for k, v in (cards | more).items())
+    data = stored.astype(stored.dtype.newbyteorder(">")).tobytes() if stored.ndim else b""
+    return (text + "END").ljust(2880).encode() + data + bytes(-len(data) % 2880)
+
+
+@pytest.mark.parametrize(
+    ("stored", "scale", "zero", "dtype"),
+    [
+        ("i2", 1, 32768, "u2"),
+        ("i2", 1, 0, "i2"),
+        ("u1", 1, -128, "i1"),
+        ("i4", 1, 2**31, "u4"),
+        ("i2", 0.5, 100, "f4"),
+        ("f8", 1, 0, "f8"),
+    ],
+)
+def test_a_fits_cube_gives_its_counts(tmp_path, rng, stored, scale, zero, dtype):
+    values = rng.integers(-30000, 30000, (5, 6, 8)).astype(stored)
+    image = fits_unit(values, "XTENSION", BSCALE=scale, BZERO=zero)
+    (tmp_path / "a.fits").write_bytes(fits_unit(np.array(0, "u1")) + image)
+    convert(tmp_path / "a.fits", tmp_path / "b.npy", chunks=(2, 4, 5))
+    expected = (values[:, ::-1] * np.float64(scale) + zero).astype(dtype)
+    np.testing.assert_array_equal(np.load(tmp_path / "b.npy"), expected, strict=True)
+
+
+def write_ser(path, frames, colour):
+    count, height, width = frames.shape[:3]
+    numbers = struct.pack("<7i", 0, colour, 0, width, height, 8 * frames.itemsize, count)
+    path.write_bytes((b"LUCAM-RECORDER" + numbers).ljust(178, b"\0") + frames.tobytes())
+    return path
+
+
+@pytest.mark.parametrize(("colour", "pattern"), [*enumerate(["RGGB", "GRBG", "GBRG", "BGGR"], 8)])
+def test_a_bayer_mosaic_gives_its_colours_in_16_bits(tmp_path, colour, pattern):
+    t, y, x, c = np.ogrid[:2, :8, :10, :3]
+    scene = (1001 + 7 * t + 40 * y + 12 * x + 20000 * c).astype("<u2")  # bilinear is exact on it
+    mosaic = np.empty((2, 8, 10), "<u2")
+    for (row, column), letter in zip(np.ndindex(2, 2), pattern, strict=True):
+        mosaic[:, row::2, column::2] = scene[:, row::2, column::2, "RGB".index(letter)]
+    convert(write_ser(tmp_path / "a.ser", mosaic, colour), tmp_path / "b.npy", chunks=(1, 3, 5))
+    np.testing.assert_array_equal(np.load(tmp_path / "b.npy")[:, 1:-1, 1:-1], scene[:, 1:-1, 1:-1])
+
+
+def test_a_cut_off_ser_can_be_salvaged(tmp_path, rng):
+    frames = rng.integers(0, 256, (4, 6, 8, 3), np.uint8)
+    path = write_ser(tmp_path / "a.ser", frames[..., ::-1], colour=101)
+    path.write_bytes(path.read_bytes()[:-10])
+    with pytest.raises(InputError, match="--salvage"):
+        open_source(path)
+    with pytest.warns(TVideoWarning, match="3 of its 4 frames"):
+        video = open_source(path, salvage=True)
+    np.testing.assert_array_equal(pixels(video).transpose(0, 2, 3, 1), frames[:3])
+
+
+@pytest.mark.parametrize("method", ["adaptive", "tv"])
+@pytest.mark.parametrize("dtype", ["i2", "i4", "u4", "i8"])
+def test_restored_counts_are_counts(tmp_path, rng, dtype, method):
+    options = {"blur": "gaussian:1", "method": method, "quiet": True}
+    y, x = np.ogrid[:32, :32]
+    counts = 2000 + 1500 * np.sin(y / 3) * np.cos(x / 4) + rng.normal(0, 10, (2, 32, 32))
+    tvideo.restore_file(counts.astype(dtype), tmp_path / "a.tif", **options)
+    restored = tifffile.imread(tmp_path / "a.tif")
+    expected = tvideo.restore(counts.round() / 4000, **options).video * 4000
+    assert restored.dtype == dtype
+    assert np.abs(restored - expected).mean() < 0.2 * np.abs(counts - expected).mean()
+
+
+@pytest.mark.parametrize("name", ["a.mp4", "a%d.png"])
+@pytest.mark.parametrize("dtype", ["f4", "i4"])
+def test_counts_are_never_written_as_a_flat_picture(tmp_path, rng, name, dtype):
+    with pytest.raises(InputError, match="flat picture"):
+        convert(rng.integers(200, 3800, (2, 16, 16)).astype(dtype), tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+def test_clipped_highlights_are_named(tmp_path, rng):
+    values = rng.random((16, 16))
+    values[3, 4] = 6
+    with pytest.warns(TVideoWarning, match="clips .* to 6"):
+        convert(values, tmp_path / "a.png")
