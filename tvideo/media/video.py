@@ -2,14 +2,17 @@
 
 from dataclasses import asdict, dataclass, field, fields, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
 
-from tvideo.errors import redact
+from tvideo.errors import InputError, redact
 from tvideo.runtime.frames import Frames
 
 DEFAULT_RATE = Fraction(25)
+_OVERSHOOT = 0.5  # beyond 0 to 1: more than restoring a picture on that scale leaves
+_SAMPLED_SIDE = 1024
 
 
 @dataclass(frozen=True)
@@ -160,6 +163,41 @@ class Video:
         """Beyond the rounding to milliseconds that some containers do."""
         return len(self.times) > 2 and bool(np.ptp(np.diff(self.times)) > 1.001e-3)
 
+    def sample(self) -> np.ndarray:
+        """The colours at the centre of the middle frame, read now, as (channel, y, x)."""
+        count, _, *size = self.frames.shape
+        y, x = (
+            slice(max(n - _SAMPLED_SIDE, 0) // 2, min((n + _SAMPLED_SIDE) // 2, n)) for n in size
+        )
+        (still,) = self.frames.stills([count // 2], (y, x))
+        return still.compute().reshape(-1, y.stop - y.start, x.stop - x.start)[: self.colours]
+
+    @cached_property
+    def is_measurement(self) -> bool:
+        """Whether it looks like an instrument's data, rather than a photograph or footage.
+
+        A store answers as its source did. Only floats of unknown origin are read to find out.
+        """
+        info, depth = self.info, self.info.depth
+        is_astronomical = info.codec == "fits" or info.container == "ser"
+        if is_astronomical or info.tiff.keys() & {"ome", "imagej"}:
+            return True
+        if self.colours not in (1, 3, 4):
+            return True
+        if depth is None:
+            try:
+                return bool(off_scale(self.sample()).any())
+            except InputError:  # such as NaN for missing data, which reading the frames reports
+                return True
+        is_stack = info.container == "pictures" or len(info.tiff.get("axes", "")) > 2
+        is_plain_grey = self.colours == 1 and not (info.icc_profile or info.exif or info.has_alpha)
+        return depth > 16 or (is_plain_grey and (depth > 8 or (info.codec == "tiff" and is_stack)))
+
+
+def off_scale(values: np.ndarray) -> np.ndarray:
+    """Where floats lie too far outside 0 to 1 to be a picture's."""
+    return np.abs(values - 0.5) > 0.5 + _OVERSHOOT
+
 
 def regular_times(count: int, rate: Fraction) -> np.ndarray:
     return np.arange(count) * float(rate.denominator) / rate.numerator
@@ -189,6 +227,7 @@ def describe(video: Video) -> dict[str, Any]:
         "bit_depth": info.depth,
         "fps": float(info.rate),
         "rate": str(info.rate),
+        "is_measurement": video.is_measurement,
         "variable_rate": video.has_variable_rate,
         "duration": round(video.end - float(video.times[0]), 6),
         "pixel_aspect": str(info.aspect),

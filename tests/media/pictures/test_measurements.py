@@ -92,7 +92,7 @@ def test_a_cut_off_ser_can_be_salvaged(tmp_path, rng):
     frames = rng.integers(0, 256, (4, 6, 8, 3), np.uint8)
     path = write_ser(tmp_path / "a.ser", frames[..., ::-1], colour=101)
     path.write_bytes(path.read_bytes()[:-10])
-    with pytest.raises(InputError, match="--salvage"):
+    with pytest.raises(InputError, match="salvage=True"):
         open_source(path)
     with pytest.warns(TVideoWarning, match="3 of its 4 frames"):
         video = open_source(path, salvage=True)
@@ -125,3 +125,33 @@ def test_clipped_highlights_are_named(tmp_path, rng):
     values[3, 4] = 6
     with pytest.warns(TVideoWarning, match="clips .* to 6"):
         convert(values, tmp_path / "a.png")
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "dtype", "top", "expected"),
+    [
+        ("a.ome.tif", (8, 9, 3), "u1", 255, True),
+        ("a.fits", (8, 9), "u1", 255, True),
+        ("a.tif", (5, 8, 9), "u1", 255, True),
+        ("a.tif", (8, 9), "u2", 4000, True),
+        ("a.npy", (8, 9, 3), "i4", 4000, True),
+        ("a.npy", (2, 8, 9, 5), "u1", 255, True),
+        ("a.npy", (2, 8, 9), "f4", 300, True),
+        ("a.npy", (2, 8, 9), "f4", 1.2, False),
+        ("a.npy", (2, 8, 9, 3), "u1", 255, False),
+        ("a.tif", (8, 9), "u1", 255, False),
+        ("a.tif", (8, 9, 3), "u2", 65535, False),
+        ("a.png", (8, 9, 3), "u1", 255, False),
+    ],
+)
+def test_a_measurement_is_told_from_a_picture(tmp_path, rng, name, shape, dtype, top, expected):
+    values, path = rng.uniform(0, top, shape).astype(dtype), tmp_path / name
+    if path.suffix == ".fits":
+        path.write_bytes(fits_unit(values))
+    else:
+        {".npy": np.save, ".tif": tifffile.imwrite, ".png": imagecodecs.imwrite}[path.suffix](
+            path, values
+        )
+    convert(path, tmp_path / "b.zarr", dtype="f4")
+    assert tvideo.info(path)["is_measurement"] is expected
+    assert tvideo.info(tmp_path / "b.zarr")["is_measurement"] is expected

@@ -6,10 +6,8 @@ import numpy as np
 
 from tvideo.blur.pixels import to_float
 from tvideo.errors import InputError, TVideoWarning
-from tvideo.media.video import Video
+from tvideo.media.video import Video, off_scale
 
-_OVERSHOOT = 0.5  # beyond 0 to 1: more than restoring a picture on that scale leaves
-_SAMPLED_SIDE = 1024
 _REMEDY = "write a .tif, .npy or .zarr, or scale the values to 0 to 1 first"
 
 
@@ -20,12 +18,9 @@ def check_levels(video: Video, target: str) -> None:
     """
     if (video.info.depth or 32) <= 16 and video.frames.dtype.kind != "i":
         return
-    count, _, *size = video.frames.shape
-    y, x = (slice(max(n - _SAMPLED_SIDE, 0) // 2, min((n + _SAMPLED_SIDE) // 2, n)) for n in size)
-    (still,) = video.frames.stills([count // 2], (y, x))
-    stored = still.compute().reshape(-1, y.stop - y.start, x.stop - x.start)[: video.colours]
+    stored = video.sample()
     values, span = to_float(stored), f"{stored.min():.4g} to {stored.max():.4g}"
-    outside = np.count_nonzero(np.abs(values - 0.5) > 0.5 + _OVERSHOOT)
+    outside = np.count_nonzero(off_scale(values))
     is_black = stored.dtype.kind != "f" and stored.itemsize > 2 and 0 < values.max() < 1 / 510
     if is_black or outside > 0.9 * np.count_nonzero(values):
         scale = "0 to 1" if stored.dtype.kind == "f" else f"the whole range of {stored.dtype}"
