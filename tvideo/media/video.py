@@ -1,9 +1,13 @@
 """A video in hand: its pixels, its timestamps, and what is needed to write it again."""
 
-from dataclasses import asdict, dataclass, field, fields, replace
+import math
+import re
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, Literal, Self
+from types import UnionType
+from typing import Any, Literal, Self, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
@@ -17,12 +21,21 @@ _SAMPLED_SIDE = 1024
 
 @dataclass(frozen=True)
 class Stream:
-    """Something that travels beside the picture. `index` is its place in the carrier file."""
+    """Something that travels beside the picture.
+
+    Attributes
+    ----------
+    index
+        Its place in the carrier file.
+    shifts
+        Where the carrier's clock is broken: seconds to add, from each byte position on.
+    """
 
     index: int
     kind: Literal["audio", "subtitle", "cover", "attachment", "video", "data"]
     codec: str
     channels: int = 0
+    shifts: tuple[tuple[int, float], ...] = ()
 
     def __str__(self) -> str:
         return f"{'cover art' if self.kind == 'cover' else self.kind} stream ({self.codec})"
@@ -54,6 +67,8 @@ class VideoInfo:
         The layout of the bare array or picture it came from, in the letters t, c, y and x.
     bit_rate
         Of the picture alone, in bits a second.
+    loops
+        How often a GIF repeats: 0 is for ever, and -1 is not at all.
     carrier
         The file that holds `streams`, `chapters` and `tags`.
     source
@@ -91,6 +106,7 @@ class VideoInfo:
     codec: str | None = None
     pixel_format: str | None = None
     bit_rate: float | None = None
+    loops: int | None = None
 
     streams: tuple[Stream, ...] = ()
     chapters: int = 0
@@ -110,20 +126,65 @@ class VideoInfo:
                 values[name] = list(value)
             elif name in ("carrier", "source"):
                 values[name] = redact(value)
+        for stream in values["streams"]:
+            if shifts := stream.pop("shifts"):
+                stream["shifts"] = [list(shift) for shift in shifts]
         return values
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> Self:
-        known = {f.name: values[f.name] for f in fields(cls) if values.get(f.name) is not None}
-        for name in known.keys() & {"rate", "time_base", "aspect"}:
-            known[name] = Fraction(known[name])
-        for name in known.keys() & {"timeline", "left_behind"}:
-            known[name] = tuple(known[name])
-        known["streams"] = tuple(Stream(**stream) for stream in known.get("streams", ()))
+        """The inverse of `to_json`. The values come from a file, so each is checked."""
+        known = {}
+        for name, kind in get_type_hints(cls).items():
+            if (value := values.get(name)) is not None:
+                try:
+                    known[name] = _parsed(value, kind)
+                    if name in _ALLOWED and not _ALLOWED[name](known[name]):
+                        raise ValueError
+                except (TypeError, ValueError, ArithmeticError):
+                    raise InputError(
+                        f"The source's tvideo attribute gives {name} as {value!r:.60}, which it "
+                        "cannot be; correct or remove that entry."
+                    ) from None
         return cls(**known)
 
     def without_extras(self) -> Self:
         return replace(self, streams=(), chapters=0, tags={}, carrier=None)
+
+
+_WORD = re.compile(r"[\w-]+", re.ASCII).fullmatch
+_ALLOWED: dict[str, Callable[[Any], object]] = {
+    **dict.fromkeys(("rate", "time_base", "aspect"), lambda ratio: ratio > 0),
+    **dict.fromkeys(("matrix", "primaries", "transfer", "chroma_location"), _WORD),
+    "range": ("tv", "pc").__contains__,
+    "depth": range(1, 65).__contains__,
+    "loops": range(-1, 2**16).__contains__,
+    "mastering_display": re.compile(r"((G|B|R|WP|L)\(\d+,\d+\)){5}").fullmatch,
+    "content_light": re.compile(r"\d+,\d+").fullmatch,
+    "streams": lambda streams: all(s.index >= 0 and _WORD(s.codec) for s in streams),
+}
+
+
+def _parsed(value: Any, kind: Any) -> Any:
+    """A JSON value as the annotated type `kind`. Raises TypeError or ValueError if it is not."""
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin in (Union, UnionType):
+        return None if value is None else _parsed(value, parts[0])
+    if origin is tuple and isinstance(value, list | tuple):
+        kinds = parts[:1] * len(value) if parts[-1] is ... else parts
+        return tuple(_parsed(*pair) for pair in zip(value, kinds, strict=True))
+    if origin is dict and isinstance(value, dict):
+        return {_parsed(key, parts[0]): _parsed(item, parts[1]) for key, item in value.items()}
+    if kind is Stream and isinstance(value, dict):
+        hints = get_type_hints(kind).items()
+        return Stream(**{name: _parsed(value[name], hint) for name, hint in hints if name in value})
+    if kind is Fraction and re.fullmatch(r"\d{1,20}([./]\d{1,20})?", str(value)):
+        return Fraction(str(value))
+    if kind is float and isinstance(value, int | float) and math.isfinite(value):
+        return float(value)
+    if kind is Any or (value in parts if origin is Literal else type(value) is kind is not float):
+        return value
+    raise TypeError
 
 
 @dataclass(frozen=True, eq=False)
