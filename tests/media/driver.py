@@ -31,7 +31,7 @@ def pump(video, sink, chunks=(16, 4096, 4096), stop=None):
 def convert(source, target, *, chunks=(16, 4096, 4096), stop=None, job="job", dtype=None, **given):
     """Returns how many frames an earlier run had done."""
     options = Options(**given)
-    video = open_source(source, frames=options.frames, axes=options.axes)
+    video = open_source(source, frames=options.frames, axes=options.axes, salvage=options.salvage)
     with open_target(target, video, options, job=job, dtype=dtype or video.frames.dtype) as sink:
         done = sink.done
         pump(video, sink, chunks, stop)

@@ -7,7 +7,6 @@ from tests.media.driver import convert, pixels
 from tvideo.errors import InputError
 from tvideo.media import describe, open_source
 from tvideo.media.movie import index
-from tvideo.media.movie.process import _messages
 from tvideo.methods.sampling import spread_over
 
 X264 = "-pix_fmt yuv420p -g 12"
@@ -100,13 +99,6 @@ def test_key_frames_are_counted_from_the_selection(tmp_path):
     assert spread_over(video.frames, spacing=5, most=4) == [0, 7, 12, 19]
     (still,) = video.frames.stills([7], video.frames.whole_frame)
     np.testing.assert_array_equal(still.compute(), pixels(video, slice(7, 8)))
-
-
-def test_a_complaint_inside_another_log_line_is_heard():
-    line = "[Parsed_showinfo_0 @ 0x1] [info] color_range:tvcorrupt decoded frame"
-    assert _messages(line) == [("info", "color_range:tv"), ("warning", "corrupt decoded frame")]
-    title = "title : corrupt decoded frame"
-    assert _messages(f"[info] {title}") == [("info", title)]
 
 
 def test_rotation_is_applied(tmp_path):

@@ -56,4 +56,4 @@ def _open(location: Location, axes: str | None, salvage: bool) -> Video:
         raise InputError(f"{location} is empty; copy or export it again.")
     if location.suffix == ".npy":
         return open_npy(location, axes)
-    return open_picture(location, axes, salvage) or open_movie(location)
+    return open_picture(location, axes, salvage) or open_movie(location, salvage)

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from av.video.format import VideoFormat, names
 
-from tvideo.media.movie.process import manual
 from tvideo.media.video import VideoInfo
 from tvideo.runtime.cells import Coding
 
@@ -25,6 +25,19 @@ _RED_AND_BLUE = {
 _SITINGS = {
     **{"topleft": (-0.5, -0.5), "left": (0.0, -0.5), "bottomleft": (0.5, -0.5)},
     **{"top": (-0.5, 0.0), "center": (0.0, 0.0), "bottom": (0.5, 0.0)},
+}
+_CODE_POINTS = {  # of ITU-T H.273, as ffmpeg spells them
+    "range": "- tv pc",
+    "matrix": "gbr bt709 - - fcc bt470bg smpte170m smpte240m ycgco bt2020nc bt2020c smpte2085 "
+    "chroma-derived-nc chroma-derived-c ictcp ipt-c2 ycgco-re ycgco-ro",
+    "primaries": "- bt709 - - bt470m bt470bg smpte170m smpte240m film bt2020 smpte428 smpte431 "
+    "smpte432 - - - - - - - - - ebu3213",
+    "transfer": "- bt709 - - bt470m bt470bg smpte170m smpte240m linear log100 log316 iec61966-2-4 "
+    "bt1361e iec61966-2-1 bt2020-10 bt2020-12 smpte2084 smpte428 arib-std-b67",
+}
+TAG_NAMES = {
+    tag: {code: name for code, name in enumerate(spelled.split()) if name != "-"}
+    for tag, spelled in _CODE_POINTS.items()
 }
 GREY, RGB = (0,), (1, 2, 0)  # ffmpeg's planes are green, blue, red
 
@@ -61,8 +74,12 @@ class PixelFormat:
 
 @cache
 def pixel_formats() -> dict[str, PixelFormat]:
-    rows = re.findall(r"^[IO.]{2}\.[P.][B.] (\w+) +(\d) +\d+ +([\d-]+)", manual("-pix_fmts"), re.M)
-    return {n: PixelFormat(n, int(c), max(map(int, bits.split("-")))) for n, c, bits in rows}
+    forms = {}
+    for name in sorted(names):
+        form = VideoFormat(name)
+        if bits := [component.bits for component in form.components]:
+            forms[name] = PixelFormat(name, len(bits), sum(bits) if form.is_bayer else max(bits))
+    return forms
 
 
 def planes_format(planes: int, dtype: np.dtype) -> str:
@@ -85,6 +102,12 @@ def cell_coding(info: VideoInfo, size: tuple[int, int]) -> Coding | None:
     return Coding(*shares, pixel_formats()[name].depth, info.range == "pc", siting)
 
 
+def _known(info: VideoInfo, tag: str, otherwise: str) -> str:
+    """A tag as a word for a filter graph, which takes no text from a file."""
+    value = getattr(info, tag)
+    return str(value) if value in TAG_NAMES[tag].values() else otherwise
+
+
 def _full_chroma(form: PixelFormat) -> str:
     depth = next(bits for bits in (8, 9, 10, 12, 16) if bits >= form.depth)
     return f"yuv{'a' * form.has_alpha}444p" + (f"{depth}le" if depth > 8 else "")
@@ -105,7 +128,8 @@ def _swscale(info: VideoInfo, levels: str) -> str:
 def _repacker(form: PixelFormat) -> str:
     """Between `form` and planes. swscale would shift deep values where they need stretching."""
     if not form.is_planar:
-        return _SWSCALE
+        is_deep_mosaic = form.name.startswith("bayer") and form.depth > 8
+        return f"{_SWSCALE},format=rgb48le,{_SWSCALE}" if is_deep_mosaic else _SWSCALE
     return "zscale" if 8 < form.depth < 16 else "null"
 
 
@@ -113,7 +137,7 @@ def decoding_filters(info: VideoInfo, size: tuple[int, int], planes: str) -> lis
     form = pixel_formats()[str(info.pixel_format)]
     if form.family != "yuv":
         return [_UNTAGGED, "setparams=range=pc", _repacker(form), f"format={planes}"]
-    levels, filters = info.range or "tv", [_UNTAGGED]
+    levels, filters = _known(info, "range", "tv"), [_UNTAGGED]
     if not _zscale_subsamples(form, info, size):
         filters += [_swscale(info, levels), f"format={_full_chroma(form)}"]
     siting = info.chroma_location if info.chroma_location in _SITINGS else "center"
@@ -124,12 +148,13 @@ def decoding_filters(info: VideoInfo, size: tuple[int, int], planes: str) -> lis
 def encoding_filters(info: VideoInfo, size: tuple[int, int]) -> list[str]:
     """From planes to `info.pixel_format`, converted and tagged as `info` says."""
     form = pixel_formats()[str(info.pixel_format)]
-    filters = ["setparams=range=pc", f"setfield={info.interlaced or 'prog'}"]
+    scan = info.interlaced if info.interlaced in ("tff", "bff") else "prog"
+    filters = ["setparams=range=pc", f"setfield={scan}"]
     siting = info.chroma_location if info.chroma_location in _SITINGS else "left"
     if form.family != "yuv":
         filters.append(_repacker(form))
     else:
-        levels = info.range or "tv"
+        levels = _known(info, "range", "tv")
         wanted = f"matrix={usable_matrix(info.matrix)}:range={levels}:chromal={siting}"
         filters.append(f"{_ZSCALE}:matrixin=gbr:rangein=pc:{wanted}")
         if not _zscale_subsamples(form, info, size):
@@ -145,14 +170,13 @@ def cell_filters(info: VideoInfo) -> list[str]:
 
 
 def _tagging(info: VideoInfo) -> list[str]:
-    tags = {
-        "colorspace": info.matrix,
-        "range": info.range or "tv",  # or ffmpeg would add a scaler, which drops the siting
-        "color_primaries": info.primaries,
-        "color_trc": info.transfer,
+    words = {
+        "colorspace": _known(info, "matrix", "unknown"),
+        # Never unknown, or ffmpeg would add a scaler, which drops the siting.
+        "range": _known(info, "range", "tv"),
+        "color_primaries": _known(info, "primaries", "unknown"),
+        "color_trc": _known(info, "transfer", "unknown"),
     }
-    # Tags may come from a store's attributes, so only plain words reach the graph.
-    words = {k: v if v and re.fullmatch(r"[\w-]+", v) else "unknown" for k, v in tags.items()}
     aspect = f"setsar={info.aspect.numerator}/{info.aspect.denominator}:max=65535"
     tagging = "setparams=" + ":".join(f"{key}={word}" for key, word in words.items())
     return [tagging, aspect]

@@ -1,21 +1,28 @@
-"""Decoding a run of frames, each checked against the index."""
+"""Decoding runs of frames, each frame checked against the index."""
 
 import queue
+import re
+import secrets
 import warnings
+from collections import deque
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tvideo.errors import TVideoError, TVideoWarning
 from tvideo.media.location import Location
-from tvideo.media.movie.index import SHOW, Shown, damaged, parse_frame, size_change
+from tvideo.media.movie.damage import damaged
+from tvideo.media.movie.index import size_change, sizes_after
 from tvideo.media.movie.process import Ffmpeg, FfmpegError
 from tvideo.media.movie.serve import ffmpeg_input
 from tvideo.runtime.cells import CHROMA, SAMPLES, SIDE, put_luma
 
-_LOG_SECONDS = 30  # a frame's line is logged before the frame is sent
+_STATS_SECONDS = 30  # a frame's statistics are written before the frame is sent
+_READ_AHEAD = 32  # frames by which ffmpeg's failure may come early
+# ffmpeg has no other way to tell of this. The line is matched whole, with its author.
+_PATCHED = re.compile(r"(\[[\w:#/-]+ @ \w+\] )*\[warning\] corrupt decoded frame")
 
 
 @dataclass(frozen=True)
@@ -24,17 +31,25 @@ class Recipe:
 
     Attributes
     ----------
+    filters
+        By the number of the frame from which they hold: joined recordings may differ in colour.
     planes
         The channel that each of ffmpeg's planes belongs in. None asks for cells.
+    indexed
+        Whether the container seeks to key frames by itself.
+    salvage
+        Whether to go on past damage.
     """
 
     location: Location
     options: tuple[str, ...]
     track: int
-    filters: tuple[str, ...]
+    filters: dict[int, tuple[str, ...]]
     planes: tuple[int, ...] | None
     size: tuple[int, int]
     dtype: np.dtype
+    indexed: bool
+    salvage: bool
 
     @property
     def frame_shape(self) -> tuple[int, int, int]:
@@ -45,7 +60,7 @@ class Recipe:
 
 @dataclass(frozen=True)
 class Run:
-    """Frames to decode.
+    """Frames to decode in one pass from one place, all with the same filters.
 
     Attributes
     ----------
@@ -62,101 +77,175 @@ class Run:
     seeks: tuple[float, ...]
 
     @property
-    def has_gaps(self) -> bool:
-        return self.numbers[-1] - self.numbers[0] >= len(self.numbers)
-
-    @property
     def marks(self) -> Sequence[int] | np.ndarray:
         """What the frames are known by."""
         return self.numbers if self.ticks is None else self.ticks
 
-    @property
-    def filter(self) -> str:
-        if self.has_gaps:
-            known_by = "n" if self.ticks is None else "pts"
-            return "select=" + "+".join(rf"eq({known_by}\,{mark})" for mark in self.marks)
-        return f"trim=start_{'frame' if self.ticks is None else 'pts'}={self.marks[0]}"
+    def without(self, count: int) -> "Run":
+        ticks = None if self.ticks is None else self.ticks[count:]
+        return Run(self.numbers[count:], ticks, self.seeks)
 
-    def passes(self, mark: int) -> bool:
-        """Whether `filter` lets a frame through."""
-        return mark in self.marks if self.has_gaps else bool(mark >= self.marks[0])
+    def selection(self) -> list[str]:
+        """Filters that pass these frames and then end."""
+        marks, (end, known_by) = self.marks, ("frame", "n") if self.ticks is None else ("pts",) * 2
+        gaps: list[int] = []
+        if not isinstance(self.numbers, range):
+            gaps = np.flatnonzero(np.diff(self.numbers) > 1).tolist()
+        firsts, lasts = [0, *(gap + 1 for gap in gaps)], [*gaps, -1]
+        spans = zip(firsts, lasts, strict=True)
+        wanted = "+".join(f"between({known_by},{marks[a]},{marks[b]})" for a, b in spans)
+        if self.seeks:  # a seek that missed the key frame loses the first frame, and so shows
+            wanted = f"st(0,ld(0)+key);if(eq(pts,{marks[0]}),ld(0),{wanted})"
+        return [f"trim=end_{end}={marks[-1] + 1}", f"select='{wanted}'"]
 
 
-class Decoder:
-    def __init__(self, recipe: Recipe, run: Run, threads: int) -> None:
-        self.delivered = 0
-        self._recipe, self._run, self._threads = recipe, run, threads
-        self._seeks: list[float | None] = [*run.seeks, None]
-        self._stack = ExitStack()
-        self._launch()
+class _Pass:
+    """One ffmpeg process, which sends the frames of `runs` and says which each one is."""
 
-    def _launch(self) -> None:
-        recipe, run, self._seek = self._recipe, self._run, self._seeks.pop(0)
-        self._shown: queue.SimpleQueue[Shown] = queue.SimpleQueue()
-        self._seen, self._keyed, self._concealed = 0, self._seek is None, False
-        seek = ["-seek_timestamp", 1, "-noaccurate_seek", "-ss", f"{self._seek or 0:.6f}"]
-        filters = [SHOW, run.filter, *recipe.filters, "settb=1", "setpts=N"]
+    def __init__(self, recipe: Recipe, runs: Sequence[Run], threads: int) -> None:
+        self.is_patched = False
+        self._recipe, self._stack = recipe, ExitStack()
+        self._marks: queue.SimpleQueue[int] = queue.SimpleQueue()
+        # Landing between key frames upsets a decoder, which is no sign of damage.
+        self._has_begun = recipe.indexed or not runs[0].seeks
+        self._label = secrets.token_hex(8)  # no text in the file can pass for a line of statistics
         name = self._stack.enter_context(ffmpeg_input(recipe.location))
-        arguments = [*recipe.options, "-threads", self._threads]
-        arguments += [*([] if self._seek is None else seek), "-i", name]
-        arguments += ["-map", f"0:{recipe.track}", "-vf", ",".join(filters)]
-        arguments += ["-frames:v", len(run.numbers), "-fps_mode", "passthrough"]
-        arguments += ["-enc_time_base", "filter", "-threads", 1]
+        arguments: list[object] = ["-copyts", "-filter_complex_threads", 1]
+        for run in runs:
+            if run.seeks:
+                arguments += ["-seek_timestamp", 1, "-noaccurate_seek"]
+                arguments += ["-ss", f"{run.seeks[0]:.6f}"]
+            arguments += [*recipe.options, "-threads", threads, "-i", name]
+        mark = "{ni}" if runs[0].ticks is None else "{ptsi}"
+        arguments += ["-filter_complex", self._graph(runs), "-fps_mode", "passthrough"]
+        arguments += ["-stats_enc_pre", "pipe:2", "-stats_enc_pre_fmt", f"{self._label} {mark}"]
+        arguments += ["-enc_time_base", "filter", "-threads", 1, "-max_error_rate", 1]
         arguments += ["-thread_queue_size", 1]  # or eight raw frames would wait for the pipe
         arguments += ["-avioflags", "direct", "-f", "rawvideo", "-"]
         self._process = self._stack.enter_context(Ffmpeg(arguments, self._listen))
 
-    def _listen(self, level: str, text: str) -> None:
-        shown, run = parse_frame(text), self._run
-        if shown is None:
-            begun = self._keyed and not self._shown.empty()
-            self._concealed |= begun and level != "info" and "corrupt decoded frame" in text
-            return
-        self._keyed |= shown.is_key and (run.ticks is None or shown.tick <= run.ticks[0])
-        if run.passes(self._seen if run.ticks is None else shown.tick):
-            self._shown.put(shown)
-        self._seen += 1
+    def _graph(self, runs: Sequence[Run]) -> str:
+        recipe, (height, width) = self._recipe, self._recipe.size
+        # ffmpeg would rescale a frame of another size in silence; this makes it fail.
+        guard = f"crop=w='if(eq(iw,{width})*eq(ih,{height}),iw,-1)':exact=1"
+        # A change of format builds the filters anew, and they count from zero again.
+        selects = len(recipe.filters) == 1 or runs[0].ticks is not None
+        labels, chains = [f"[run{n}]" for n in range(len(runs))], []
+        for n, run in enumerate(runs):
+            filters = [guard, *(run.selection() if selects else [])]
+            chains.append(f"[{n}:{recipe.track}]{','.join(filters)}{labels[n]}")
+        section = max(first for first in recipe.filters if first <= runs[0].numbers[0])
+        filters = [f"concat=n={len(runs)}"] if len(runs) > 1 else []
+        filters += [*recipe.filters[section], "settb=1", "setpts=N"]
+        return ";".join([*chains, "".join(labels) + ",".join(filters)])
 
-    def read_into(self, frame: np.ndarray) -> None:
-        """Fill a contiguous (channel, y, x) array with the next frame."""
-        while fault := self._next(frame):
-            if self.delivered or not self._seeks:
-                raise damaged(self._recipe.location, fault)
-            self.close()
-            self._launch()
-        if self._concealed:
-            self._concealed = False
-            message = f"{self._recipe.location} has damaged frames, which the decoder patched."
-            warnings.warn(message, TVideoWarning, stacklevel=2)
-        self.delivered += 1
+    def _listen(self, line: str) -> None:
+        if self._label in line and (mark := re.search(rf"{self._label} (-?\d+)$", line)):
+            self._has_begun = True
+            self._marks.put(int(mark[1]))
+        elif self._has_begun and _PATCHED.fullmatch(line):
+            self.is_patched = True
 
-    def _next(self, frame: np.ndarray) -> str | None:
-        """What went wrong, if anything."""
-        recipe, run = self._recipe, self._run
-        missing = f"frame {run.numbers[self.delivered]} cannot be decoded"
-        if not self._receive(frame):
-            try:
-                self._process.wait()
-            except FfmpegError as error:
-                if str(error).startswith("status -"):
-                    message = f"ffmpeg was killed while reading {recipe.location}; run again."
-                    raise TVideoError(message) from None
-                return f"{missing}: {error}"
-            return missing
-        shown = self._shown.get(timeout=_LOG_SECONDS)
-        if shown.size != recipe.size:
-            raise size_change(recipe.location, recipe.size, shown.size)
-        expected = shown.tick if run.ticks is None else run.ticks[self.delivered]
-        return None if self._keyed and shown.tick == expected else missing
-
-    def _receive(self, frame: np.ndarray) -> bool:
-        recipe = self._recipe
+    def receive(self, frame: np.ndarray) -> int | None:
+        """Fill `frame` with the next frame and return its mark, or None at the end."""
+        recipe, read_into = self._recipe, self._process.read_into
         if recipe.planes is not None:
-            return all(self._process.read_into(frame[plane]) for plane in recipe.planes)
-        luma = np.empty(recipe.size, recipe.dtype)
-        is_whole = self._process.read_into(luma) and self._process.read_into(frame[CHROMA])
-        put_luma(luma, frame)
-        return is_whole
+            is_whole = all(read_into(frame[plane]) for plane in recipe.planes)
+        else:
+            luma = np.empty(recipe.size, recipe.dtype)
+            if is_whole := read_into(luma) and read_into(frame[CHROMA]):
+                put_luma(luma, frame)
+        try:
+            return self._marks.get(timeout=_STATS_SECONDS) if is_whole else None
+        except queue.Empty:
+            return None
+
+    def complaint(self) -> str:
+        """Why the output ended."""
+        try:
+            self._process.wait()
+        except FfmpegError as error:
+            if str(error).startswith("status -"):
+                message = f"ffmpeg was killed while reading {self._recipe.location}; run again."
+                raise TVideoError(message) from None
+            return f": {error}"
+        return ""
 
     def close(self) -> None:
         self._stack.close()
+
+
+class Decoder:
+    """Delivers the frames of `runs` in turn. One process serves up to `together` runs."""
+
+    def __init__(
+        self, recipe: Recipe, runs: Sequence[Run], threads: int, together: int = 1
+    ) -> None:
+        self.delivered = 0
+        self._recipe, self._runs = recipe, deque(runs)
+        self._threads = 1 if recipe.salvage else threads  # threads patch damage unpredictably
+        self._together = together if len(recipe.filters) == 1 and not recipe.salvage else 1
+        self._pass: _Pass | None = None
+        self._served = self._done = 0  # runs left to this pass; frames delivered of the first
+        self._kept: tuple[int, np.ndarray] | None = None  # the last frame received, if salvaging
+
+    def read_into(self, frame: np.ndarray) -> None:
+        """Fill a contiguous (channel, y, x) array with the next frame."""
+        while (fault := self._next(frame)) is not None:
+            run = self._runs[0]
+            if self._together > 1:
+                self._together, self._runs[0], self._done = 1, run.without(self._done), 0
+            elif run.seeks and not self._done:
+                self._runs[0] = replace(run, seeks=run.seeks[1:])
+            else:
+                self._give_up(frame, fault)
+                break
+            self.close()
+        self.delivered += 1
+        self._done += 1
+        if self._done == len(self._runs[0].numbers):
+            self._runs.popleft()
+            self._done, self._served = 0, self._served - 1
+            if not self._served:
+                self.close()
+
+    def _next(self, frame: np.ndarray) -> str | None:
+        """None if the right frame came; else the end of a sentence on what went wrong."""
+        recipe, run = self._recipe, self._runs[0]
+        if self._pass is None:
+            runs = list(self._runs)[: self._together]
+            self._pass, self._served = _Pass(recipe, runs, self._threads), len(runs)
+        wanted, mark = run.marks[self._done], self._kept[0] if self._kept else None
+        if self._kept and mark is not None and mark >= wanted:
+            frame[...] = self._kept[1]
+            return None if mark == wanted else ""
+        skips = recipe.salvage or run.ticks is None
+        while (mark := self._pass.receive(frame)) is not None:
+            if recipe.salvage:
+                self._kept = mark, frame.copy()
+            if mark >= wanted or not skips:
+                is_sound = recipe.salvage or not self._pass.is_patched
+                return None if mark == wanted and is_sound else ""
+        return self._pass.complaint()
+
+    def _give_up(self, frame: np.ndarray, fault: str) -> None:
+        recipe, run = self._recipe, self._runs[0]
+        number = run.numbers[self._done]
+        if self._kept:
+            frame[...] = self._kept[1]
+            message = f"Frame {number} of {recipe.location} is lost; its neighbour stands in."
+            warnings.warn(message, TVideoWarning, stacklevel=2)
+            return
+        if fault and run.ticks is not None:
+            with ffmpeg_input(recipe.location) as name:
+                for size in sizes_after(
+                    name, recipe.track, int(run.ticks[self._done]), _READ_AHEAD
+                ):
+                    if size != recipe.size:
+                        raise size_change(recipe.location, recipe.size, size)
+        raise damaged(recipe.location, f"a frame near frame {number} cannot be decoded{fault}")
+
+    def close(self) -> None:
+        if self._pass:
+            self._pass.close()
+        self._pass = self._kept = None

@@ -35,6 +35,11 @@ _DELIVERY_CODECS = ("h264", "hevc", "vp9", "av1")
 # Frames that an encoder holds, by preset, counted in RGB frames.
 _HELD_FRAMES = {"ultrafast": 12, "superfast": 30, "veryfast": 42, "faster": 58, "fast": 68}
 _LARGE_FRAME = 4096 * 2304
+_X265_BLOCK = 64  # x265 corrupts its memory on frames narrower than its blocks
+# What `ffmpeg -h` says of the usual encoders, which spares a launch.
+_YUV = "yuv420p yuv422p yuv444p yuv420p10le yuv422p10le yuv444p10le gray gray10le"
+_X265_MORE = "gbrp gbrp10le yuv420p12le yuv422p12le yuv444p12le gbrp12le gray12le"
+_KNOWN_FORMATS = {"libx264": _YUV, "libx265": f"{_YUV} {_X265_MORE}"}
 
 
 class Feed(NamedTuple):
@@ -119,11 +124,21 @@ def choose_encoding(video: Video, suffix: str, options: Options) -> Encoding:
         Feed(form.name, (*colour.cell_filters(written),)),
         colour.cell_coding(written, size),
         tuple(before),
-        ("-c:v", encoder, *_quality(encoder, options), *_tuning(encoder, written, video)),
+        ("-c:0", encoder, *_quality(encoder, options), *_tuning(encoder, written, video)),
         (*(name for name, is_lost in lost.items() if is_lost), *info.left_behind),
         memory,
         overlap=2 * memory < (options.memory or 4e9) / 3,
     )
+
+
+def _video_encoders() -> list[str]:
+    return re.findall(r"^ V\S{5} (\w\S*)", manual("-encoders"), re.M)
+
+
+def _manual(encoder: str) -> str:
+    if encoder in _KNOWN_FORMATS:
+        return f"pixel formats: {_KNOWN_FORMATS[encoder]}\n  -crf \n  -preset "
+    return manual("-h", f"encoder={encoder}")
 
 
 def _encoder(muxer: str, codec: str | None, video: Video, alpha: bool, depth: int) -> str:
@@ -134,7 +149,7 @@ def _encoder(muxer: str, codec: str | None, video: Video, alpha: bool, depth: in
         return "ffv1"
     if codec is not None:
         encoder = _ALIASES.get(codec.lower(), codec.lower())
-        if encoder not in re.findall(r"^ V\S{5} (\w\S*)", manual("-encoders"), re.M):
+        if encoder not in _KNOWN_FORMATS and encoder not in _video_encoders():
             raise InputError(
                 f"ffmpeg has no video encoder {codec!r}; "
                 "use --codec libx264, libx265, libvpx-vp9, libsvtav1, prores or ffv1."
@@ -147,7 +162,8 @@ def _encoder(muxer: str, codec: str | None, video: Video, alpha: bool, depth: in
     if muxer == "matroska" and (alpha or depth > 12):
         return "ffv1"
     # Few players take 10-bit H.264, but x265 codes neither fields nor tiny frames.
-    suits_x265 = not info.interlaced and muxer != "avi" and min(video.frames.shape[2:]) >= 32
+    height, width = video.frames.shape[2:]
+    suits_x265 = not info.interlaced and muxer != "avi" and height >= 32 and width >= _X265_BLOCK
     return "libx265" if depth > 8 and suits_x265 else "libx264"
 
 
@@ -183,7 +199,7 @@ def _pixel_format(encoder: str, muxer: str, video: Video, alpha: bool, depth: in
             not form.is_planar or form.name.startswith("yuvj") != (encoder == "mjpeg"),
         )
 
-    listed = re.search(r"pixel formats: (.*)", manual("-h", f"encoder={encoder}"))
+    listed = re.search(r"pixel formats: (.*)", _manual(encoder))
     names = listed[1].split() if listed else ["gray", "rgb24", "rgba", "rgb48le", "yuv444p"]
     forms = [pixel_formats()[n] for n in names if n in pixel_formats() and n != "pal8"]
     if not (forms := [form for form in forms if not form.is_float]):
@@ -214,7 +230,7 @@ def _tagged(info: VideoInfo, form: PixelFormat, encoder: str) -> VideoInfo:
 
 def _quality(encoder: str, options: Options) -> list[str]:
     crf, preset = options.crf, options.preset
-    offered = manual("-h", f"encoder={encoder}")
+    offered = _manual(encoder)
     for name, value in (("crf", crf), ("preset", preset)):
         is_deadline = name == "preset" and encoder.startswith("libvpx")
         if value is not None and f"  -{name} " not in offered and not is_deadline:
@@ -245,11 +261,13 @@ def _tuning(encoder: str, info: VideoInfo, video: Video) -> list[str]:
     lean = ":rc-lookahead=4:sync-lookahead=0:bframes=0:ref=1:sliced-threads=1" if is_large else ""
     # Every segment gets the same headers, and they state the rate where there is one.
     x264 = ["-x264-params", f"stitchable=1:force-cfr={int(not video.has_variable_rate)}{lean}"]
+    narrow = ":ctu=16" if video.frames.shape[3] < _X265_BLOCK else ""
+    x265 = ["-x265-params", f"log-level=error:open-gop=0:info=0:pools={threads()}{narrow}"]
     prores = "4444" if "444" in str(info.pixel_format) else "hq"
     arguments = {
         "libx264": x264,
         "libx264rgb": x264,
-        "libx265": ["-x265-params", f"log-level=error:open-gop=0:info=0:pools={threads()}"],
+        "libx265": x265,
         "libvpx-vp9": ["-row-mt", "1"],
         "libvpx": ["-auto-alt-ref", "0"],
         "libaom-av1": ["-cpu-used", "6"],

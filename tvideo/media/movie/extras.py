@@ -5,9 +5,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from tvideo.errors import TVideoError, TVideoWarning
+import av
+
+from tvideo.errors import InputError, TVideoError, TVideoWarning
 from tvideo.media.location import Location, Visible
-from tvideo.media.movie.header import read_header
+from tvideo.media.movie.damage import find_damage
+from tvideo.media.movie.header import open_container, read_header
+from tvideo.media.movie.packets import list_packets
 from tvideo.media.movie.process import FfmpegError, run
 from tvideo.media.movie.serve import ffmpeg_input
 from tvideo.media.video import Stream, Video, VideoInfo
@@ -48,10 +52,49 @@ def reachable_carrier(info: VideoInfo) -> Location | None:
     if not (info.streams or info.chapters or info.tags):
         return None
     if info.carrier and Visible(Location(info.carrier))() is None:
+        if info.carrier != info.source:  # a source was checked when it was opened
+            _check_carrier(Location(info.carrier))
         return Location(info.carrier)
     message = "The file with the source's audio, subtitles and tags is gone; going on without them."
     warnings.warn(message, TVideoWarning, stacklevel=2)
     return None
+
+
+def _check_carrier(carrier: Location) -> None:
+    with ffmpeg_input(carrier) as name:
+        try:
+            with open_container(name) as container:
+                damage = find_damage(carrier, container, list_packets(container, None), None)
+        except av.FFmpegError:
+            damage = "it cannot be opened"
+    if damage:
+        raise InputError(
+            f"{carrier}, which holds the audio, subtitles and tags, is cut off or damaged "
+            f"({damage}); copy it again, or delete it to go on without them."
+        )
+
+
+def retiming(streams: Sequence[Stream], end: float | None = None) -> list[str]:
+    """Input options that move streams onto the frames' mended clock, and stop them at `end`."""
+    arguments, is_moved = [], any(stream.shifts for stream in streams)
+    for stream in streams:
+        if stream.shifts or (end is not None and stream.kind == "audio" and is_moved):
+            # Packets that a parser split off have no position, so the last one is remembered.
+            shift = f"st(0,max(ld(0),POS));TS+round(({_lookup(((0, 0.0), *stream.shifts))})/TB)"
+            # An encoder's padding overlaps the next recording, and would delay it.
+            drop = "if(gt(n,0)*lt(pts+duration/2,ld(0)),1,0*st(0,pts+duration))"
+            drop += "" if end is None else f"+gte(pts*tb,{end:.6f})"
+            filters = (f"setts=ts={shift}", f"noise=amount=0:drop={drop}")
+            arguments += [f"-bsf:{stream.index}", ",".join(f.replace(",", r"\,") for f in filters)]
+    return arguments
+
+
+def _lookup(shifts: Sequence[tuple[int, float]]) -> str:
+    """An expression for the shift at the byte position `ld(0)`, as a balanced tree."""
+    if len(shifts) == 1:
+        return f"{shifts[0][1]:.6f}"
+    half = len(shifts) // 2
+    return f"if(lt(ld(0),{shifts[half][0]:d}),{_lookup(shifts[:half])},{_lookup(shifts[half:])})"
 
 
 def _ways(stream: Stream, muxer: str, cut: Cut) -> list[str]:
@@ -112,7 +155,9 @@ def mapping(codecs: dict[Stream, str], cut: Cut) -> list[object]:
             # Cues that are over go; one that is showing at the cut stays for the rest of its time.
             clip = r"setts=ts=max(TS\,0):duration=DURATION+min(TS\,0)"
             arguments += [f"-bsf:{place}", rf"noise=amount=0:drop=lte(pts+duration\,0),{clip}"]
-    return arguments + ([] if cut.length is None else ["-t", f"{cut.length:.6f}"])
+    # -t goes by the clock as it was stored, so `retiming` cuts streams that were moved.
+    is_moved = any(stream.shifts for stream in codecs)
+    return arguments + ([] if cut.length is None or is_moved else ["-t", f"{cut.length:.6f}"])
 
 
 def pack_extras(info: VideoInfo, folder: Path) -> tuple[Path, tuple[Stream, ...]] | None:
@@ -128,7 +173,8 @@ def pack_extras(info: VideoInfo, folder: Path) -> tuple[Path, tuple[Stream, ...]
     with ffmpeg_input(carrier) as name:
         for muxer in muxers if kept else ["ffmetadata"]:
             file = folder / f"streams.{ {'matroska': 'mkv', 'mpegts': 'ts'}.get(muxer, muxer) }"
-            arguments = ["-copyts", "-i", name, *maps, "-c", "copy", "-map_metadata", "0"]
+            arguments = ["-copyts", *retiming(kept), "-i", name, *maps, "-c", "copy"]
+            arguments += ["-map_metadata", "0"]
             arguments += tagging(info) if muxer == "ffmetadata" else []
             if muxer in ("mp4", "mov") and all(stream.kind != "cover" for stream in kept):
                 arguments += ["-movflags", "use_metadata_tags"]  # any tag, but then no cover
@@ -139,7 +185,8 @@ def pack_extras(info: VideoInfo, folder: Path) -> tuple[Path, tuple[Stream, ...]
             except FfmpegError as error:
                 failure = error
                 continue
-            return file, read_header(f"file:{file}").streams_beside(None)
+            with open_container(f"file:{file}") as container:
+                return file, read_header(container).streams
     raise TVideoError(
         f"The audio and subtitles cannot be put in the store ({failure}); "
         "check the disk's free space, or write a video file."

@@ -1,12 +1,13 @@
 """A video file's frames: by seeking from any task, or by one decoder in order."""
 
 import threading
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, partial
-from itertools import groupby
+from itertools import pairwise
 
 import numpy as np
 from dask.base import tokenize
@@ -21,6 +22,8 @@ from tvideo.runtime.cells import Coding
 from tvideo.runtime.frames import Frames, Tile, crop, extent, within
 
 _PROCESS_BYTES = 50e6
+_SHARED_BYTES = 400e6  # for the decoders of scattered runs that share a process
+_MOST_SHARING = 32
 _HELD_FRAMES = 11  # references, and those queued between ffmpeg's threads
 
 
@@ -32,8 +35,6 @@ class MovieFrames(StoredFrames):
     ----------
     ticks, keys
         The timestamps of all frames (None if they cannot be trusted), and of the key frames.
-    indexed
-        Whether the container seeks to key frames by itself.
     coding
         That of its samples, if they are whole cells.
     """
@@ -42,30 +43,40 @@ class MovieFrames(StoredFrames):
     ticks: np.ndarray | None
     keys: np.ndarray
     time_base: Fraction
-    indexed: bool
     coding: Coding | None
 
     def as_cells(self, coding: Coding) -> Frames | None:
         if coding != self.coding:
             return None
-        recipe = replace(self.recipe, filters=(), planes=None)
+        recipe = replace(self.recipe, filters={0: ()}, planes=None)
         return replace(self, shape=(self.shape[0], *recipe.frame_shape), recipe=recipe)
 
-    def run(self, frames: slice | list[int]) -> Run:
+    def runs(self, frames: slice | list[int]) -> list[Run]:
+        """Split frames where their format changes, and where seeking spares decoding."""
         numbers = range(self.shape[0])[frames] if isinstance(frames, slice) else frames
+        edges = {0, len(numbers), *(bisect_left(numbers, first) for first in self.recipe.filters)}
+        if isinstance(numbers, list):
+            keys = self._key_numbers
+            key = keys[np.maximum(np.searchsorted(keys, numbers, "right") - 1, 0)]
+            edges |= {n for n in range(1, len(numbers)) if key[n] > numbers[n - 1] + 1}
+        return [self._run(numbers[start:stop]) for start, stop in pairwise(sorted(edges))]
+
+    def _run(self, numbers: Sequence[int]) -> Run:
         if self.ticks is None:
             return Run(numbers, None, ())
-        ticks, unit = self.ticks[frames], float(self.time_base)
+        is_span = isinstance(numbers, range)
+        ticks = self.ticks[numbers[0] : numbers[-1] + 1] if is_span else self.ticks[list(numbers)]
+        unit, indexed = float(self.time_base), self.recipe.indexed
         key = int(np.searchsorted(self.keys, ticks[0], "right")) - 1
         seeks = []
         if key > 0:
-            seeks.append(ticks[0] * unit + 1e-6 if self.indexed else self.keys[key] * unit - 0.5)
+            seeks.append(ticks[0] * unit + 1e-6 if indexed else self.keys[key] * unit - 0.5)
         if key > 2:
             seeks.append(self.keys[key - 2] * unit - 2)
         return Run(numbers, ticks, tuple(map(float, seeks)))
 
     def load(self, span: slice, tile: Tile) -> np.ndarray:
-        return _decode(self.recipe, self.run(span), tile)
+        return _decode(self.recipe, self.runs(span), tile)
 
     def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
         """One decoder serves all tiles, and is sent only its part of the index."""
@@ -79,15 +90,14 @@ class MovieFrames(StoredFrames):
         return [on_blocks(partial(crop, (within(a, y), within(b, x))), whole) for a, b in tiles]
 
     def stills(self, numbers: Sequence[int], tile: Tile) -> list[Delayed]:
-        """Those that follow the same key frame are picked up on one pass from it."""
-        stills: list[Delayed] = []
-        for _, same in groupby(numbers, lambda n: np.searchsorted(self._key_numbers, n, "right")):
-            block = self._decoded(group := list(same), tile)
-            stills += [on_blocks(partial(_still, n), block) for n in range(len(group))]
-        return stills
+        """One process fetches all, however scattered, unless their decoders would be too large."""
+        if not numbers:
+            return []
+        block = self._decoded([int(number) for number in numbers], tile)
+        return [on_blocks(partial(_still, n), block) for n in range(len(numbers))]
 
     def _decoded(self, frames: slice | list[int], tile: Tile) -> Delayed:
-        task = delayed(partial(_decode, self.recipe, self.run(frames)), name="decode")
+        task = delayed(partial(_decode, self.recipe, self.runs(frames)), name="decode")
         return task(tile, dask_key_name=f"decode-{tokenize(self, frames, tile)}")
 
     @contextmanager
@@ -109,17 +119,20 @@ class MovieFrames(StoredFrames):
         return int(_PROCESS_BYTES + frame * (_HELD_FRAMES + 1.5 * min(threads(), 4)))
 
 
-def _decode(recipe: Recipe, run: Run, tile: Tile) -> np.ndarray:
+def _decode(recipe: Recipe, runs: Sequence[Run], tile: Tile) -> np.ndarray:
     y, x = tile
     spare = np.empty(recipe.frame_shape, recipe.dtype)
-    block = np.empty((len(run.numbers), len(spare), extent(y), extent(x)), recipe.dtype)
+    count = sum(len(run.numbers) for run in runs)
+    block = np.empty((count, len(spare), extent(y), extent(x)), recipe.dtype)
     is_whole = block.shape[1:] == spare.shape
-    with closing(Decoder(recipe, run, threads=1)) as decoder:
+    coded = 1.5 * recipe.size[0] * recipe.size[1] * recipe.dtype.itemsize
+    together = min(max(int(_SHARED_BYTES / (coded * _HELD_FRAMES)), 1), _MOST_SHARING)
+    with closing(Decoder(recipe, runs, threads=1, together=together)) as decoder:
         for frame in block:
             decoder.read_into(frame if is_whole else spare)
             if not is_whole:
                 frame[...] = spare[:, y, x]
-    return checked(block, (run.numbers[0], 0, y.start, x.start), recipe.location)
+    return checked(block, (runs[0].numbers[0], 0, y.start, x.start), recipe.location)
 
 
 def _still(index: int, block: np.ndarray) -> np.ndarray:
@@ -144,8 +157,8 @@ class _InOrder(Frames):
         ahead = self._first + decoder.delivered - span.start if decoder else 0
         if decoder is None or not 0 <= ahead <= len(self._last):
             self.close()
-            run, self._first, ahead = self._movie.run(slice(span.start, None)), span.start, 0
-            decoder = self._decoder = Decoder(self._movie.recipe, run, min(threads(), 4))
+            runs, self._first, ahead = self._movie.runs(slice(span.start, None)), span.start, 0
+            decoder = self._decoder = Decoder(self._movie.recipe, runs, min(threads(), 4))
         overlap = self._last[len(self._last) - ahead :]
         if extent(span) <= ahead:
             return overlap[: extent(span)]

@@ -1,15 +1,18 @@
-"""What a container says about itself. The bundle has no ffprobe, so this reads ffmpeg's log."""
+"""Opening a container with PyAV, and what it says about itself."""
 
 import re
-from contextlib import suppress
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, cast
 
-from tvideo.media.movie.process import FfmpegError, run
+import av
+from av.container import Flags, InputContainer
+from av.stream import Disposition
+
+from tvideo.media.movie.process import Ffmpeg
 from tvideo.media.video import Stream
 
-_STREAM = re.compile(r" +Stream #0:(\d+)(?:\[\w+\])?(?:\((\w+)\))?[^:]*: (\w+): (\w+)(.*)")
-_TAG = re.compile(r"( {4,})(\S.*?) *: (.*)")
 _BOOKKEEPING = re.compile(
     r"major_brand|minor_version|compatible_brands|encoder.*|handler_name|vendor_id|duration.*"
     r"|_statistics.*|bps.*|number_of.*|alpha_mode|software",
@@ -17,85 +20,71 @@ _BOOKKEEPING = re.compile(
 )
 
 
-@dataclass
-class Track:
-    index: int
-    kind: str
-    codec: str
-    summary: str
-    tags: dict[str, str] = field(default_factory=dict)
-
-    def find(self, pattern: str) -> str | None:
-        match = re.search(pattern, self.summary)
-        return match[1] if match else None
-
-    def as_stream(self) -> Stream:
-        known = self.kind in ("audio", "subtitle", "cover", "attachment", "video")
-        kind: Any = self.kind if known else "data"
-        layout = self.find(r" Hz, ([^,]+)") or ""
-        named = {"mono": 1, "stereo": 2, "quad": 4}.get(layout)
-        channels = named or sum(map(int, re.findall(r"\d+", layout)))
-        return Stream(self.index, kind, self.codec, channels)
+@contextmanager
+def open_container(name: str, relayed: bool = False) -> Iterator[InputContainer]:
+    """Open what `ffmpeg_input` names. With `relayed`, ffmpeg decodes the picture for PyAV."""
+    if not relayed:
+        direct = {"http_proxy": "none"}  # a remote file is served on loopback
+        with av.open(name, "r", container_options=direct, metadata_errors="replace") as container:
+            # The stamps must be those that ffmpeg sees.
+            container.flags &= ~cast(Any, Flags.gen_pts).value
+            yield container
+        return
+    arguments = ["-copyts", "-i", name, "-map", "0", "-c", "copy", "-c:v", "rawvideo"]
+    arguments += ["-fps_mode", "passthrough", "-enc_time_base", "demux", "-f", "nut", "-"]
+    with (
+        Ffmpeg(arguments) as process,
+        av.open(process.stdout, "r", format="nut", metadata_errors="replace") as container,
+    ):
+        yield container
 
 
-@dataclass
+@dataclass(frozen=True)
 class Header:
-    container: str = ""
-    start: float = 0.0
-    chapters: int = 0
-    is_tiled: bool = False
-    tags: dict[str, str] = field(default_factory=dict)
-    tracks: list[Track] = field(default_factory=list)
-    complaints: list[str] = field(default_factory=list)
+    """`streams` leaves out the tracks that a muxer makes anew from chapters and timecode."""
 
-    def streams_beside(self, picture: Track | None) -> tuple[Stream, ...]:
-        """Without the tracks that a muxer makes anew from the chapters and the timecode tag."""
-        remade = "tmcd|text" if self.chapters else "tmcd"
-        return tuple(
-            track.as_stream()
-            for track in self.tracks
-            if track is not picture
-            and not (track.kind == "data" and track.find(rf"\(({remade}) /"))
-        )
+    container: str
+    start: float
+    duration: float | None
+    chapters: int
+    tags: dict[str, str]
+    streams: tuple[Stream, ...]
 
 
-def read_header(name: str) -> Header:
-    """`container` stays empty if ffmpeg cannot open the file."""
-    header, lines = Header(), list[str]()
-
-    def listen(level: str, text: str) -> None:
-        (lines if level == "info" else header.complaints).append(text)
-
-    with suppress(FfmpegError):  # it always ends by asking for an output
-        run(["-i", name], listen)
-    tags: dict[str, str] | None = header.tags
-    for line in lines:
-        if match := re.match(r"Input #0, (\w+)", line):
-            header.container = match[1]
-        elif match := re.match(r"  Duration: (?:.*start: (-?[\d.]+))?", line):
-            header.start, tags = float(match[1] or 0), {}
-        elif re.match(r" +Chapter #0:", line):
-            header.chapters += 1
-        elif match := _STREAM.match(line):
-            header.tracks.append(_track(match))
-            tags = header.tracks[-1].tags
-        elif re.match(r" +(Side data:|Program |Stream group )", line):
-            header.is_tiled |= "Tile Grid" in line
-            tags = None  # what follows describes the track, and is no tag
-        elif (
-            tags is not None
-            and (match := _TAG.match(line))
-            and not _BOOKKEEPING.fullmatch(match[2])
-        ):
-            tags[match[2]] = match[3]
-        elif header.tracks:
-            header.tracks[-1].summary += "\n" + line
-    # Those in a group, such as a picture and its timecode, are listed out of turn.
-    header.tracks = sorted({t.index: t for t in header.tracks}.values(), key=lambda t: t.index)
-    return header
+def read_header(container: InputContainer) -> Header:
+    chapters = len(container.chapters())
+    streams = []
+    for stream in container.streams:
+        described = _describe(stream)
+        is_timecode = described.codec in ("none", "tmcd") and "timecode" in stream.metadata
+        is_chapters = described.codec == "bin_data" and chapters
+        if not (described.kind == "data" and (is_timecode or is_chapters)):
+            streams.append(described)
+    return Header(
+        container.format.name.partition(",")[0],
+        (container.start_time or 0) / av.time_base,
+        container.duration and container.duration / av.time_base,
+        chapters,
+        user_tags(container.metadata),
+        tuple(streams),
+    )
 
 
-def _track(match: re.Match[str]) -> Track:
-    kind = "cover" if "(attached pic)" in match[5] else match[3].lower()
-    tags = {} if match[2] in (None, "und") else {"language": match[2]}
-    return Track(int(match[1]), kind, match[4], match[5], tags)
+def user_tags(metadata: Mapping[str, str]) -> dict[str, str]:
+    """The tags without those that muxers and encoders write for themselves."""
+    return {
+        key: value
+        for key, value in metadata.items()
+        if not _BOOKKEEPING.fullmatch(key) and (key, value) != ("language", "und")
+    }
+
+
+def _describe(stream: Any) -> Stream:
+    kind: Any = "data" if stream.type == "unknown" else stream.type
+    if kind == "video" and stream.disposition & Disposition.attached_pic:
+        kind = "cover"
+    if (context := stream.codec_context) is None:
+        name = stream.name if stream.type == "data" else None
+        return Stream(stream.index, kind, name or "none")
+    channels = context.channels if kind == "audio" else 0
+    return Stream(stream.index, kind, context.codec.canonical_name, channels)

@@ -1,59 +1,36 @@
 """Which frames a video file holds and when, found without decoding it wherever that is safe."""
 
-import io
 import re
 from array import array
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field
-from fractions import Fraction
-from typing import NamedTuple
+from itertools import chain, islice
+from typing import Any
 
+import av
 import numpy as np
+from av.container import InputContainer
+from numpy.lib.stride_tricks import sliding_window_view
 
 from tvideo.errors import InputError
 from tvideo.media.location import Location
-from tvideo.media.movie.header import Header, Track
-from tvideo.media.movie.process import DAMAGED, Ffmpeg, FfmpegError, run
+from tvideo.media.movie.header import open_container
+from tvideo.media.movie.packets import NO_TIME, Listing, Packets, demux
+from tvideo.media.movie.picture import FrameFormat, describe_picture, format_of
+from tvideo.media.movie.process import threads
 
-SHOW = "showinfo=checksum=0"
-NO_TIME = -(2**63)
-_FRAME = re.compile(
-    r"n: *\d+ pts: *(-?\d+|NOPTS) .*? fmt:(\w+) (?:cl:(\w+) )?sar:(\d+)/(\d+) s:(\d+)x(\d+) "
-    r"i:(\w) iskey:(\d)"
-)
-_CUT_OFF = re.compile(r"partial file|ended prematurely|Truncating packet|Packet corrupt")
-_DISORDER = re.compile(r"Non-monoton|Invalid DTS|unset")
-_KEY, _HIDDEN = 1, 4  # a packet's flags; an edit list hides packets
 # In these a packet is one frame, or the first frames show that it is not.
-_PLAIN_CODECS = re.compile(
+PLAIN_CODECS = re.compile(
     r"h264|hevc|av1|vp9|mpeg[12]video|prores|dnxhd|ffv1|mjpeg|rawvideo|v210|dvvideo|png|qtrle"
     r"|huffyuv|ffvhuff|utvideo|cfhd|jpeg2000"
 )
-_TIMED_CONTAINERS = {"mov", "matroska", "mpegts", "flv", "mxf", "nut", "ivf", "avi", "dv"}
+INDEXED_CONTAINERS = ("mov", "matroska")  # these seek to key frames by themselves
+_TIMED_CONTAINERS = {*INDEXED_CONTAINERS, "mpegts", "flv", "mxf", "nut", "ivf", "avi", "dv"}
 _TIMED_CONTAINERS |= {"yuv4mpegpipe"}
 _CHEAP_PIXELS = 4e7  # decoded in a fraction of a second
 _FIRST_FRAMES = 8
-
-
-class Shown(NamedTuple):
-    """A decoded frame, as the showinfo filter tells it."""
-
-    tick: int
-    size: tuple[int, int]
-    is_key: bool
-    pixel_format: str
-    chroma_location: str | None
-    aspect: Fraction
-    scan: str
-
-
-def parse_frame(text: str) -> Shown | None:
-    if not (m := _FRAME.match(text)):
-        return None
-    aspect = Fraction(int(m[4]), int(m[5])) if int(m[4]) and int(m[5]) else Fraction(1)
-    tick = NO_TIME if m[1] == "NOPTS" else int(m[1])
-    return Shown(tick, (int(m[7]), int(m[6])), m[9] == "1", m[2], m[3], aspect, m[8])
+_REORDER = 16  # the furthest that a codec moves a frame from its place in the file
 
 
 def size_change(location: Location, first: Sequence[int], then: Sequence[int]) -> InputError:
@@ -63,158 +40,210 @@ def size_change(location: Location, first: Sequence[int], then: Sequence[int]) -
     )
 
 
-def damaged(location: Location, cause: object) -> InputError:
-    return InputError(
-        f"{location} is cut off or damaged ({cause}); get a whole copy, "
-        "or save what is readable as a new file with ffmpeg."
-    )
+@dataclass(frozen=True)
+class Track:
+    """A picture stream, and a way to open its container afresh."""
 
-
-@dataclass
-class Packets:
-    time_base: Fraction
-    ticks: np.ndarray  # of those that are shown, in display order
-    keys: np.ndarray
-    last_duration: int
-    size: int
-    orderly: bool
-
-
-@dataclass
-class Decoded:
-    """What a pass of the decoder saw."""
-
-    first: list[Shown] = field(default_factory=list)
-    ticks: array = field(default_factory=lambda: array("q"))
-    sizes: dict[tuple[int, int], None] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)  # all that was said about the first frame
-    damage: str | None = None
-
-    def listen(self, level: str, text: str) -> None:
-        if shown := parse_frame(text):
-            self.ticks.append(shown.tick)
-            self.sizes[shown.size] = None
-            if len(self.first) < _FIRST_FRAMES:
-                self.first.append(shown)
-        elif level != "info" and DAMAGED.search(text):
-            if self.ticks or "corrupt" in text:  # a recording may begin between key frames
-                self.damage = text
-        elif len(self.ticks) <= 1 and len(self.notes) < 1000:
-            self.notes.append(text)
+    open: Callable[[], AbstractContextManager[InputContainer]]
+    container: str
+    index: int
+    codec: str
+    area: int
 
 
 @dataclass
 class Index:
-    """`ticks` has an entry for each frame. Only with `seekable` do they identify the frames."""
+    """The frames of a track, in display order.
 
-    ticks: np.ndarray
-    seekable: bool
-    packets: Packets
-    opening: Decoded
+    Attributes
+    ----------
+    ticks, places
+        Each frame's timestamp as it is stored, and its byte position.
+    seekable
+        Whether the ticks identify the frames. If not, frames are counted from the start.
+    formats
+        By the number of the frame from which each holds.
+    picture
+        Fields for `VideoInfo`.
+    patched, failures
+        The frames that the decoder found damaged, and those before which it refused a packet.
+    is_transparent
+        For formats that are always decoded with alpha, whether it is ever used.
+    """
+
+    ticks: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
+    places: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
+    seekable: bool = False
+    formats: dict[int, FrameFormat] = field(default_factory=dict)
+    picture: dict[str, Any] = field(default_factory=dict)
+    patched: list[int] = field(default_factory=list)
+    failures: list[int] = field(default_factory=list)
+    is_transparent: bool | None = None
 
 
-def input_options(track: Track) -> list[str]:
-    # A container's clean aperture is not applied: those pixels belong to the video too.
-    options = ["-copyts", "-apply_cropping", "codec"]
-    if track.codec in ("vp8", "vp9") and track.find(r"(?i)(alpha_mode *: 1)"):
-        options += ["-c:v", "libvpx-vp9" if track.codec == "vp9" else "libvpx"]  # these read alpha
-    return options
+def build_index(track: Track, listing: Listing, salvage: bool) -> Index:
+    """Index a track. Without `salvage`, stop at the first damaged frame."""
+    packets = listing.streams[track.index]
+    is_timed = track.container in _TIMED_CONTAINERS
+    is_long = len(packets.ticks) * track.area > _CHEAP_PIXELS and not salvage
+    is_plain = is_timed and PLAIN_CODECS.fullmatch(track.codec) and _is_orderly(packets)
+    colours = _stated_colours(track, listing)
+    if is_long and is_plain and not colours and (index := _from_packets(track, listing)):
+        return index
+    with track.open() as container:
+        stream = _prepared(container, track.index, threads() if is_long else 1)
+        index = _from_frames(track, stream, demux(container, stream), colours, stops=not salvage)
+    ticks = index.ticks
+    if is_timed and len(ticks) and packets.is_key.any() and packets.ticks.min() > NO_TIME:
+        index.seekable &= bool(np.isin(ticks, packets.ticks).all())
+    else:
+        index.seekable = False
+    return index
 
 
-def build_index(name: str, location: Location, header: Header, track: Track) -> Index:
-    def decode(before: Sequence[object] = (), after: Sequence[object] = ()) -> Decoded:
-        seen = Decoded()
-        source = [*input_options(track), *before, "-i", name, "-map", f"0:{track.index}", *after]
+def _stated_colours(track: Track, listing: Listing) -> dict[int, dict[str, Any]]:
+    """The colour of each recording in a joined stream, by byte position; nothing if all agree.
+
+    Each needs a new decoder: one that meets an untagged recording keeps the last one's tags.
+    """
+    if track.container in INDEXED_CONTAINERS or len(listing.samples) < 2:
+        return {}
+    stated = {}
+    for header, sample in listing.samples.items():
+        with suppress(av.FFmpegError):
+            decoder: Any = av.CodecContext.create(track.codec, "r")
+            for form in map(format_of, [*decoder.decode(sample), *decoder.decode(None)]):
+                stated[header] = {"matrix": form.matrix, "range": form.range}
+    if len({tuple(colour.values()) for colour in stated.values()}) < 2:
+        return {}
+    return {place: stated.get(header, {}) for place, header in listing.headers.items()}
+
+
+def _is_orderly(packets: Packets) -> bool:
+    """Whether sorting the timestamps is sure to give the display order."""
+    ticks = packets.ticks[packets.is_shown]
+    if len(ticks) < 2 or not packets.is_key.any() or ticks.min() == NO_TIME:
+        return False
+    order = np.argsort(ticks, kind="stable")
+    steps, moved = np.diff(ticks[order]), np.abs(order - np.arange(len(ticks)))
+    if steps.min() <= 0 or moved.max() > _REORDER:
+        return False
+    if not moved.any():
+        return True
+    # A stray stamp leaves one hole, and crowds its new neighbours, among otherwise even steps.
+    near = sliding_window_view(steps / np.median(steps), min(_REORDER + 2, len(steps)))
+    near = near[(near.max(1) > 1.5) & (near.min(1) < 0.55)]
+    return not (np.count_nonzero(np.abs(near - 1) > 0.1, axis=1) <= 3).any()
+
+
+def _prepared(container: InputContainer, track: int, count: int) -> Any:
+    stream: Any = container.streams[track]
+    # Never threads for slices, with which H.264 does not look for damage.
+    stream.codec_context.thread_type, stream.codec_context.thread_count = "FRAME", count
+    return stream
+
+
+def _decode(stream: Any, packets: Iterable[Any]) -> Iterator[av.VideoFrame | None]:
+    """Decode to the end. None stands for a packet that the decoder refused."""
+
+    def readable() -> Iterator[Any]:
+        with suppress(av.FFmpegError):  # listing the packets has told of it
+            yield from packets
+
+    for packet in chain(readable(), [None]):
         try:
-            run([*source, "-vf", SHOW, "-fps_mode", "passthrough", "-f", "null", "-"], seen.listen)
-        except FfmpegError as error:
-            seen.damage = str(error)
-        return seen
+            yield from stream.codec_context.decode(packet)
+        except av.FFmpegError:
+            yield None
 
-    packets = _list_packets(name, location, header, track)
-    area = np.prod([int(side) for side in (track.find(r", (\d+x\d+)") or "1x1").split("x")])
-    plain = _PLAIN_CODECS.fullmatch(track.codec) and header.container in _TIMED_CONTAINERS
-    if plain and packets.orderly and len(packets.ticks) * area > _CHEAP_PIXELS:
-        opening = decode(after=["-frames:v", _FIRST_FRAMES])
+
+def _from_frames(
+    track: Track,
+    stream: Any,
+    packets: Iterable[Any],
+    colours: Mapping[int, dict[str, Any]],
+    stops: bool,
+    most: int | None = None,
+) -> Index:
+    index, rows, first = Index(), array("q"), list[av.VideoFrame]()
+    waiting, place, colour, last_format = dict[int | None, int](), 0, dict[str, Any](), None
+
+    def noted() -> Iterator[Any]:
+        for packet in packets:
+            waiting[packet.pts] = packet.pos or 0
+            yield packet
+
+    for frame in _decode(stream, noted()):
+        number = len(rows) // 3
+        if frame is None:
+            index.failures += [number] if number else []  # it may begin between key frames
+        else:
+            place = waiting.pop(frame.pts, 0) or place
+            stamps = frame.pts, frame.best_effort_timestamp
+            rows.extend((*(NO_TIME if tick is None else tick for tick in stamps), place))
+            index.patched += [number] if frame.is_corrupt else []
+            colour = colours.get(place, colour)
+            if (form := format_of(frame)._replace(**colour)) != last_format:
+                index.formats[number] = last_format = form
+            first += [frame] if number < _FIRST_FRAMES else []
+            if form.pixel_format == "pal8" or track.codec in ("gif", "webp_anim"):
+                index.is_transparent = index.is_transparent or _is_transparent(frame)
+        if len(rows) // 3 == most or (stops and (index.patched or index.failures)):
+            break
+    stored, guessed, index.places = np.array(rows).reshape(-1, 3).T
+    falls = stored[1:] < stored[:-1]
+    # Some files stamp frames in the order of decoding, or not at all; then libav's guess is better.
+    is_usable = falls.sum() < 0.2 * len(stored) + 1 and not (stored == NO_TIME).any()
+    index.ticks = stored if is_usable else guessed
+    index.seekable = bool(is_usable and (stored[1:] > stored[:-1]).all())
+    index.picture = describe_picture(stream, first) if first else {}
+    return index
+
+
+def _is_transparent(frame: av.VideoFrame) -> bool:
+    return bool(frame.to_ndarray(format="rgba")[..., 3].min() < 255)
+
+
+def _from_packets(track: Track, listing: Listing) -> Index | None:
+    """Trust the packets, if the few frames that are decoded bear them out."""
+    packets = listing.streams[track.index]
+    with track.open() as container:
+        stream = _prepared(container, track.index, 1)
+        index = _from_frames(track, stream, demux(container, stream), {}, True, _FIRST_FRAMES)
+        if index.patched or index.failures:
+            return index
+        if not index.seekable or len(index.formats) != 1 or index.is_transparent is not None:
+            return None
         # Frames that lean on pictures from before the file's start are never shown.
-        ticks = packets.ticks[packets.ticks >= (opening.ticks[0] if opening.ticks else 0)]
-        if opening.ticks and np.array_equal(ticks[: len(opening.ticks)], opening.ticks):
-            last = float(packets.keys[-1] * packets.time_base)
-            ending: list[object] = ["-seek_timestamp", 1, "-noaccurate_seek", "-ss"]
-            if header.container in ("mov", "matroska"):  # their demuxers notice a cut
-                few = len(packets.keys) * area < 2 * _CHEAP_PIXELS
-                later = decode(["-discard", "nokey", *([] if few else [*ending, last])])
-            else:
-                later = decode([*ending, last - 1])
-                if later.damage or (later.ticks and later.ticks[-1] != ticks[-1]):
-                    later = _second_look(decode([*ending, last - 12]), location, ticks)
-            _check_sizes(location, opening.sizes | later.sizes)
-            return Index(ticks, True, packets, opening)
-    whole = decode()
-    _check_sizes(location, whole.sizes)
-    if whole.damage or not whole.ticks:
-        raise damaged(location, whole.damage or "no frame can be decoded")
-    ticks = np.array(whole.ticks)
-    rising = ticks.min() > NO_TIME and (np.diff(ticks) > 0).all()
-    listed = packets.orderly and np.isin(ticks, packets.ticks).all()
-    seekable = bool(rising and listed and header.container in _TIMED_CONTAINERS)
-    return Index(ticks, seekable, packets, whole)
+        shown = np.flatnonzero(packets.is_shown & (packets.ticks >= index.ticks[0]))
+        shown = shown[np.argsort(packets.ticks[shown])]
+        if not np.array_equal(packets.ticks[shown[: len(index.ticks)]], index.ticks):
+            return None
+        for sample in [*listing.samples.values()][1:] + listing.tail[:1]:
+            stream.codec_context.flush_buffers()
+            frames = filter(None, _decode(stream, [sample]))
+            if any(format_of(frame) != index.formats[0] for frame in frames):
+                return None
+        if track.container not in INDEXED_CONTAINERS and not _ends_well(stream, listing.tail):
+            return None
+    index.ticks, index.places = packets.ticks[shown], packets.places[shown]
+    return index
 
 
-def _second_look(ending: Decoded, location: Location, ticks: np.ndarray) -> Decoded:
-    """Landing between key frames upsets a decoder, so only trouble near the end counts."""
-    count = min(len(ending.ticks), 3)
-    if count and not np.array_equal(ending.ticks[-count:], ticks[-count:]):
-        raise damaged(location, "its last frames cannot be decoded")
-    if ending.damage and "corrupt" in ending.damage:
-        raise damaged(location, "its last frames are incomplete")
-    return ending
+def _ends_well(stream: Any, tail: Sequence[Any]) -> bool:
+    """Whether the last frames decode. Starting in mid-stream may upset those before them."""
+    tail = [packet for packet in tail if packet.pts >= tail[0].pts]
+    stream.codec_context.flush_buffers()
+    whole = {frame.pts for frame in _decode(stream, tail) if frame and not frame.is_corrupt}
+    return all(packet.pts in whole for packet in tail[-3:])
 
 
-def _check_sizes(location: Location, sizes: dict[tuple[int, int], None]) -> None:
-    if len(sizes) > 1:
-        raise size_change(location, *list(sizes)[:2])
-
-
-def _list_packets(name: str, location: Location, header: Header, track: Track) -> Packets:
-    log = Counter[str]()  # of the signs of trouble
-
-    def listen(level: str, text: str) -> None:
-        if level != "info" and (match := _CUT_OFF.search(text) or _DISORDER.search(text)):
-            log[match[0]] += 1
-
-    arguments = ["-copyts", "-i", name, "-map", f"0:{track.index}", "-c", "copy"]
-    with Ffmpeg([*arguments, "-f", "framecrc", "-flush_packets", 0, "-"], listen) as process:
-        lines = io.BufferedReader(process.stdout)
-        packets = _parse_packets(lines)
-        try:
-            process.wait()
-        except FfmpegError:
-            packets.orderly = False
-    if header.container == "mpegts":  # said wherever two recordings were joined
-        del log["Packet corrupt"]
-    for sign in log:
-        if _CUT_OFF.search(sign):
-            raise damaged(location, sign.lower())
-        packets.orderly = False
-    return packets
-
-
-def _parse_packets(lines: Iterable[bytes]) -> Packets:
-    ticks, keys, size = array("q"), array("q"), 0
-    time_base, last = Fraction(1, 25), (NO_TIME, 0)
-    for line in lines:
-        if line.startswith(b"#tb"):
-            time_base = Fraction(line.split()[-1].decode())
-        elif not line.startswith(b"#"):
-            _, _, tick, duration, length, _, *more = line.split(b",")
-            flags = int(more[0][3:], 16) if more and more[0].startswith(b" F=") else _KEY
-            size += int(length)
-            if flags & _KEY:
-                keys.append(int(tick))
-            if not flags & _HIDDEN:
-                ticks.append(int(tick))
-                last = max(last, (int(tick), int(duration)))
-    shown = np.sort(ticks)
-    orderly = len(shown) and len(keys) and shown[0] > NO_TIME and (np.diff(shown) > 0).all()
-    return Packets(time_base, shown, np.sort(keys), last[1], size, bool(orderly))
+def sizes_after(name: str, track: int, tick: int, count: int) -> Iterator[tuple[int, int]]:
+    """The sizes of `count` frames from `tick` on."""
+    with open_container(name) as container:
+        stream = _prepared(container, track, 1)
+        with suppress(av.FFmpegError):
+            container.seek(tick, stream=stream)
+        frames = filter(None, _decode(stream, demux(container, stream)))
+        for frame in islice((f for f in frames if (f.pts or 0) >= tick), count):
+            yield format_of(frame).size

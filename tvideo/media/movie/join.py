@@ -1,7 +1,7 @@
 """Joining encoded segments and the source's other streams into one file."""
 
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -10,7 +10,7 @@ import numpy as np
 from tvideo.media.location import Location
 from tvideo.media.movie.clock import Clock
 from tvideo.media.movie.encoders import Encoding
-from tvideo.media.movie.extras import Cut, mapping, tagging
+from tvideo.media.movie.extras import Cut, mapping, retiming, tagging
 from tvideo.media.movie.process import run
 from tvideo.media.movie.serve import ffmpeg_input
 from tvideo.media.video import Stream, VideoInfo
@@ -30,30 +30,42 @@ class Join:
     carrier: Location | None
     codecs: dict[Stream, str] = field(default_factory=dict)
 
-    def write(
-        self, segments: Sequence[tuple[Path, float]], file: Path, trial: bool = False
-    ) -> None:
+    def write(self, segments: Sequence[tuple[Path, float]], file: Path) -> None:
         """`segments` lie beside `file`, and come with their lengths in seconds."""
         lines = [f"file {path.name}\nduration {seconds:.6f}\n" for path, seconds in segments]
         (file.parent / "segments.txt").write_text("".join(lines))
         start = float(int(self.clock.ticks[0]) * self.clock.unit)
         arguments: list[object] = ["-copyts", "-itsoffset", f"{start:.6f}", "-auto_convert", 0]
         arguments += ["-f", "concat", "-i", "segments.txt"]
-        with ExitStack() as stack:
-            if self.carrier:
-                name = stack.enter_context(ffmpeg_input(self.carrier))
-                arguments += ["-t", 1] if trial else ["-itsoffset", f"{-self.cut.origin:.6f}"]
-                arguments += ["-i", name]
-            arguments += ["-map", "0:0", *self._picture()]
-            if self.carrier:
-                arguments += [*mapping(self.codecs, self.cut), *tagging(self.info)]
-            run([*arguments, *self._container(), file.name], cwd=file.parent)
+        placing = ["-itsoffset", f"{-self.cut.origin:.6f}"]
+        placing += retiming(list(self.codecs), self.cut.length)
+        with self._beside(placing) as (inputs, outputs):
+            arguments += [*inputs, "-map", "0:0", *self._picture(), *outputs, *self._container()]
+            run([*arguments, file.name], cwd=file.parent)
+
+    def rehearse(
+        self, feed: Sequence[object], coding: Sequence[object], frame: bytes, file: Path
+    ) -> None:
+        """Encode one frame straight into the container, with a second of the other streams."""
+        with self._beside(["-t", 1]) as (inputs, outputs):
+            arguments = ["-copyts", *feed, *inputs, "-map", "0:0", *coding, *self._labels()]
+            run([*arguments, *outputs, *self._container(), file.name], given=frame, cwd=file.parent)
+
+    @contextmanager
+    def _beside(self, options: Sequence[object]) -> Iterator[tuple[list[object], list[object]]]:
+        """The input and output options that bring in the carrier."""
+        if not self.carrier:
+            yield [], []
+            return
+        with ffmpeg_input(self.carrier) as name:
+            yield [*options, "-i", name], [*mapping(self.codecs, self.cut), *tagging(self.info)]
 
     def _picture(self) -> list[object]:
         ticks, muxer = self.clock.ticks, self.encoding.muxer
         if muxer == "gif":
             timing = ["-fps_mode", "passthrough", "-enc_time_base", "1/100"]
-            return ["-vf", _PALETTES, *timing, "-final_delay", ticks[-1] - ticks[-2]]
+            loops = ["-loop", self.info.loops or 0]
+            return ["-vf", _PALETTES, *timing, *loops, "-final_delay", ticks[-1] - ticks[-2]]
         arguments: list[object] = ["-c:0", "copy"]
         if np.ptp(np.diff(ticks)) > 1:  # nothing follows the last frame to say how long it is
             unit = float(self.clock.unit)
@@ -62,7 +74,11 @@ class Join:
             others = "DURATION" if self.clock.is_steady else "NEXT_PTS-PTS"
             length = rf"if({is_last}\,{last}\,{others})"
             arguments += ["-bsf:0", f"setts=pts=PTS:dts=DTS:duration={length}"]
-        if self.encoding.encoder == "libx265" and muxer in ("mp4", "mov"):
+        return [*arguments, *self._labels()]
+
+    def _labels(self) -> list[object]:
+        arguments: list[object] = []
+        if self.encoding.encoder == "libx265" and self.encoding.muxer in ("mp4", "mov"):
             arguments += ["-tag:0", "hvc1"]  # Apple's players take no other
         for key, value in self.info.picture_tags.items():
             arguments += ["-metadata:s:0", f"{key}={value}"]

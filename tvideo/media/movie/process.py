@@ -10,16 +10,23 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any, Self, cast
 
 import imageio_ffmpeg
 
 from tvideo.errors import TVideoError, redact
 
-Listener = Callable[[str, str], None]  # takes a line of the log: its level and its text
+Listener = Callable[[str], None]  # takes each line that ffmpeg writes to its standard error
 
-_LINE = re.compile(r"(?:\[[^\]]* @ \w+\] )*\[(info|warning|error|fatal|panic)\] (.*)", re.DOTALL)
-DAMAGED = re.compile(r"corrupt decoded frame|Error submitting packet|Decoding error")
+_ERROR = re.compile(r"(?:\[[^\]]* @ \w+\] )*\[(?:error|fatal|panic)\] (.*)", re.DOTALL)
+_BANNER = re.compile(r"\[info\] ffmpeg version (?:n?(\d+)\.(\d+))?")  # a snapshot has no number
+_OLDEST = (7, 1)
+# The first level lets the banner through. The second holds before any file is opened, so that a
+# file's name, tags and chapters are never printed.
+_COMMON = (
+    "-loglevel repeat+level+info -v repeat+level+warning -nostdin -nostats -y -filter_threads 1"
+)
 _PIPE_BYTES = 2**20
 # Its input ends when we die, even by SIGKILL. Unlike prctl, this needs no code run after a fork.
 _WATCHDOG = 'read _; kill -9 "$0"'
@@ -29,12 +36,30 @@ class FfmpegError(TVideoError):
     """ffmpeg ended badly. The message is its own first complaint."""
 
 
-@cache
 def executable() -> str:
+    # imageio-ffmpeg would launch its own binary to try it; here every launch checks the banner.
+    bundled = sorted((Path(imageio_ffmpeg.__file__).parent / "binaries").glob("ffmpeg-*"))
+    if len(bundled) == 1 and os.access(bundled[0], os.X_OK) and not os.getenv("IMAGEIO_FFMPEG_EXE"):
+        return str(bundled[0])
     try:
         return str(imageio_ffmpeg.get_ffmpeg_exe())
     except RuntimeError:
         raise TVideoError("ffmpeg was not found; install it, or set IMAGEIO_FFMPEG_EXE.") from None
+
+
+def _unusable(cause: str) -> TVideoError:
+    oldest = ".".join(map(str, _OLDEST))
+    remedy = "set IMAGEIO_FFMPEG_EXE to"
+    if os.getenv("IMAGEIO_FFMPEG_EXE"):
+        remedy = "unset IMAGEIO_FFMPEG_EXE, or set it to"
+    return TVideoError(f"{executable()} {cause}; {remedy} an ffmpeg of version {oldest} or later.")
+
+
+def _check_banner(line: str) -> None:
+    if not (banner := _BANNER.match(line)):
+        raise _unusable("does not answer as ffmpeg does")
+    if banner[1] and (int(banner[1]), int(banner[2])) < _OLDEST:
+        raise _unusable(f"is ffmpeg {banner[1]}.{banner[2]}, which is too old")
 
 
 def threads() -> int:
@@ -43,36 +68,30 @@ def threads() -> int:
     return min(cores or 1, 8)
 
 
-def _messages(line: str) -> list[tuple[str, str]]:
-    """showinfo logs a line in pieces, so a decoder's complaint can land inside it, unlabelled."""
-    if not (match := _LINE.match(line)):
-        return []
-    level, text = match.groups()
-    if line.startswith("[Parsed_showinfo") and (complaint := DAMAGED.search(text)):
-        return [(level, text[: complaint.start()]), ("warning", text[complaint.start() :])]
-    return [(level, text)]
-
-
 class Ffmpeg:
     """One process, killed on leaving the `with` block if it still runs."""
 
     def __init__(
         self, arguments: Sequence[object], listener: Listener | None = None, cwd: Any = None
     ) -> None:
-        common = "-hide_banner -nostdin -nostats -y -loglevel repeat+level+info -filter_threads 1"
         hidden = ("http_proxy", "FFREPORT", "AV_LOG_FORCE_COLOR")
         apart: dict[str, Any] = {"process_group": 0} if os.name == "posix" else {}
-        self._process: Any = subprocess.Popen(
-            [executable(), *common.split(), *map(str, arguments)],
-            bufsize=0,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            cwd=cwd,
-            env={name: value for name, value in os.environ.items() if name not in hidden},
-            restore_signals=False,  # so that a file size limit is an error it can report
-            **apart,  # Ctrl-C is ours to handle
-        )
+        try:
+            self._process: Any = subprocess.Popen(
+                [executable(), *_COMMON.split(), *map(str, arguments)],
+                bufsize=0,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                cwd=cwd,
+                env={name: value for name, value in os.environ.items() if name not in hidden},
+                restore_signals=False,  # so that a file size limit is an error it can report
+                **apart,  # Ctrl-C is ours to handle
+            )
+        except OSError as error:
+            if error.filename != executable():
+                raise
+            raise _unusable(f"cannot be run ({error.strerror})") from None
         self._watchdog = None
         if os.name == "posix":
             self._watchdog = subprocess.Popen(
@@ -91,17 +110,20 @@ class Ffmpeg:
                 with suppress(OSError):
                     fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
         self._errors: deque[str] = deque(maxlen=20)
+        self._banner = ""
         self._log = threading.Thread(target=self._follow, args=(listener,), daemon=True)
         self._log.start()
 
     def _follow(self, listener: Listener | None) -> None:
         with io.BufferedReader(self._process.stderr) as log:
             for raw in log:
-                for level, text in _messages(raw.decode(errors="replace").rstrip("\r\n")):
-                    if level not in ("info", "warning"):
-                        self._errors.append(text)
-                    if listener:
-                        listener(level, text)
+                line = raw.decode(errors="replace").rstrip("\r\n")
+                if not self._banner and _BANNER.match(line):
+                    self._banner = line
+                if error := _ERROR.match(line):
+                    self._errors.append(error[1])
+                if listener:
+                    listener(line)
 
     def write(self, data: Any) -> None:
         view = memoryview(data).cast("B")
@@ -122,7 +144,9 @@ class Ffmpeg:
     def wait(self) -> None:
         self.stdin.close()
         self._log.join()
-        if status := self._process.wait():
+        if (status := self._process.wait()) >= 0:  # else it may have been killed before it spoke
+            _check_banner(self._banner)
+        if status:
             full = [line for line in self._errors if re.search("No space|quota|too large", line)]
             raise FfmpegError(redact([*full, *self._errors, f"status {status}"][0]).strip(" ."))
 
@@ -159,6 +183,11 @@ def run(
     return bytes(output)
 
 
-@cache
 def manual(*arguments: str) -> str:
+    """What ffmpeg prints about itself."""
+    return _manual(executable(), arguments)
+
+
+@cache
+def _manual(_executable: str, arguments: tuple[str, ...]) -> str:
     return run(arguments).decode(errors="replace")

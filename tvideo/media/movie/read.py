@@ -1,13 +1,18 @@
 """Opening a video file: its header, its index and its first frames, made into a `Video`."""
 
 import re
-from dataclasses import replace
+import warnings
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
+import av
 import numpy as np
+from av.container import InputContainer
+from av.stream import Disposition
 
-from tvideo.errors import InputError
+from tvideo.errors import InputError, TVideoWarning
 from tvideo.media.limits import check_shape
 from tvideo.media.location import Location, digest
 from tvideo.media.movie.colour import (
@@ -18,194 +23,244 @@ from tvideo.media.movie.colour import (
     pixel_formats,
     planes_format,
 )
+from tvideo.media.movie.damage import damaged, find_damage
 from tvideo.media.movie.decode import Recipe
 from tvideo.media.movie.frames import MovieFrames
-from tvideo.media.movie.header import Header, Track, read_header
-from tvideo.media.movie.index import NO_TIME, Index, build_index, damaged, input_options
-from tvideo.media.movie.process import run
+from tvideo.media.movie.header import Header, open_container, read_header, user_tags
+from tvideo.media.movie.index import (
+    INDEXED_CONTAINERS,
+    PLAIN_CODECS,
+    Index,
+    Track,
+    build_index,
+    size_change,
+)
+from tvideo.media.movie.packets import Listing, list_packets, seconds
+from tvideo.media.movie.picture import FrameFormat
 from tvideo.media.movie.serve import ffmpeg_input
+from tvideo.media.movie.timeline import Shifts, align, usual_step
 from tvideo.media.video import DEFAULT_RATE, Video, VideoInfo, nearest_rate
 
-_FREE_CLOCKS = ("mpegts", "mpeg")  # these start at any reading
-_FRAMES_KNOW_SCAN = ("h264", "mpeg2video")
+_FREE_CLOCKS = ("mpegts", "mpeg")  # these start at any reading, and may leap
+_LARGEST_AREA = 2**28  # that ffmpeg decodes
 
 
-def open_movie(location: Location) -> Video:
+@dataclass(frozen=True)
+class _Probe:
+    """What is known of a file before any frame is decoded."""
+
+    header: Header
+    track: Track
+    listing: Listing
+    damage: str | None
+    rate: Fraction
+    unit: Fraction
+    tags: dict[str, str]
+    has_hidden_alpha: bool
+
+
+def open_movie(location: Location, salvage: bool = False) -> Video:
+    """Open a video file. With `salvage`, a damaged one gives a warning in place of an error."""
     with location.open():  # so that a lack of permission is called that
         pass
     with ffmpeg_input(location) as name:
-        header = read_header(name)
-        track = _picture_track(header, location)
-        _check_ending(header, location)
-        index = build_index(name, location, header, track)
-        _check_y4m_ending(header, location, index)
-        first = index.opening.first[0]
-        form = pixel_formats()[first.pixel_format]
-        has_alpha = form.has_alpha
-        if form.name == "pal8" or track.codec in ("gif", "webp_anim"):  # always decoded with alpha
-            has_alpha = _is_ever_transparent(name, track)
-    times, timing = _timing(header, track, index)
+        probe = _probe(name, location)
+        if probe.damage and not salvage:
+            raise damaged(location, probe.damage)
+        index = build_index(probe.track, probe.listing, salvage)
+    _check_frames(location, probe, index, salvage)
+    times, timing, shifts = _timing(probe, index)
+    _warn_of_loss(location, probe, index, times)
+    header, track = probe.header, probe.track
+    formats = {first: _with_alpha(form, probe) for first, form in index.formats.items()}
+    forms = [pixel_formats()[form.pixel_format] for form in formats.values()]
+    depth, is_float = max(form.depth for form in forms), any(form.is_float for form in forms)
+    has_alpha = any(form.has_alpha for form in forms)
+    streams = [stream for stream in header.streams if stream.index != track.index]
     info = VideoInfo(
         **timing,
-        **_colour_tags(index.opening.notes),
-        aspect=first.aspect,
-        depth=form.depth if form.is_float else max(form.depth, 8),
-        has_alpha=has_alpha,
-        interlaced=_field_order(track, index),
-        chroma_location=None if first.chroma_location == "unspecified" else first.chroma_location,
+        **index.picture,
+        depth=depth if is_float else max(depth, 8),
+        has_alpha=has_alpha if index.is_transparent is None else index.is_transparent,
         container={"mov": "mp4" if location.suffix != ".mov" else "mov"}.get(
             header.container, header.container
         ),
         codec=track.codec,
-        pixel_format=form.name,
-        streams=header.streams_beside(track),
+        loops=_gif_loops(location) if header.container == "gif" else None,
+        streams=tuple(replace(stream, shifts=shifts.get(stream.index, ())) for stream in streams),
         chapters=header.chapters,
         tags=header.tags,
-        picture_tags=track.tags,
-        left_behind=_left_behind(track),
+        picture_tags=probe.tags,
+        carrier=location.text if streams or header.chapters or header.tags else None,
     )
-    if info.streams or info.chapters or info.tags:
-        info = replace(info, carrier=location.text)
-    if form.name.startswith("yuvj"):
-        info = replace(info, range="pc")
-    planes = (*RGB, 3) if has_alpha else GREY if form.family == "grey" else RGB
-    dtype = np.dtype("f4" if form.is_float else "u2" if form.depth > 8 else "u1")
-    shape = (len(times), len(planes), *first.size)
-    check_shape(shape, location)
-    filters = decoding_filters(info, first.size, planes_format(len(planes), dtype))
-    options = tuple(input_options(track))
+    infos = {
+        first: replace(info, pixel_format=form.pixel_format, matrix=form.matrix, range=form.range)
+        for first, form in formats.items()
+    }
+    is_grey = all(form.family == "grey" for form in forms)
+    planes = (*RGB, 3) if info.has_alpha else GREY if is_grey else RGB
+    dtype, size = np.dtype("f4" if is_float else "u2" if depth > 8 else "u1"), formats[0].size
+    check_shape(shape := (len(times), len(planes), *size), location)
+    output = planes_format(len(planes), dtype)
+    filters = {first: tuple(decoding_filters(each, size, output)) for first, each in infos.items()}
+    packets, is_indexed = probe.listing.streams[track.index], track.container in INDEXED_CONTAINERS
+    recipe = Recipe(
+        location, _options(probe), track.index, filters, planes, size, dtype, is_indexed, salvage
+    )
     frames = MovieFrames(
         location,
-        digest(location.version(), len(times), index.packets.size),
+        digest(location.version(), len(times), int(packets.sizes.sum())),
         shape,
         dtype,
-        Recipe(location, options, track.index, tuple(filters), planes, first.size, dtype),
+        recipe,
         index.ticks if index.seekable else None,
-        index.packets.keys,
-        index.packets.time_base,
-        indexed=header.container in ("mov", "matroska"),
-        coding=cell_coding(info, first.size),
+        np.sort(packets.ticks[packets.is_key]),
+        probe.unit,
+        coding=cell_coding(infos[0], size) if len(infos) == 1 else None,
     )
-    return Video(frames, times, info, frames.version)
+    return Video(frames, times, infos[0], frames.version)
 
 
-def _picture_track(header: Header, location: Location) -> Track:
-    said = " ".join(header.complaints)
-    if re.search(r"Picture size \d+x\d+ is invalid", said):
-        raise InputError(f"{location} has frames too large for ffmpeg to decode; cut them up.")
-    if re.search("moov atom not found|ended prematurely|End of file", said) and not header.tracks:
-        raise damaged(location, "its index is missing")
-    if header.container in ("", "tty"):  # ffmpeg would draw a text file
-        raise InputError(
-            f"{location} is not a video or picture that can be read; check that it is whole."
+def _probe(name: str, location: Location, relayed: str | None = None) -> _Probe:
+    """`relayed` names a codec that ffmpeg must decode, since PyAV cannot."""
+    opener = partial(open_container, name, relayed=relayed is not None)
+    try:
+        with opener() as container:
+            header, stream = read_header(container), _picture_stream(container, location)
+            context = stream.codec_context
+            if not relayed and (context is None or (context.name == "webp" and not context.width)):
+                return _probe(name, location, "webp_anim" if context else "unknown")
+            if context.width * context.height >= _LARGEST_AREA:
+                raise InputError(f"{location} has frames too large to decode; cut them up.")
+            codec, area = relayed or context.codec.canonical_name, context.width * context.height
+            if relayed:
+                header = replace(header, container=location.suffix[1:])
+            listing = list_packets(container, stream)
+            rate, unit = stream.guessed_rate or DEFAULT_RATE, stream.time_base
+            tags = {key.lower(): value for key, value in stream.metadata.items()}
+            return _Probe(
+                header,
+                Track(opener, "" if relayed else header.container, stream.index, codec, area),
+                listing,
+                find_damage(location, container, listing, stream.index),
+                Fraction(rate.numerator, rate.denominator),
+                Fraction(unit.numerator, unit.denominator),
+                user_tags(stream.metadata),
+                codec in ("vp8", "vp9") and tags.get("alpha_mode") == "1",
+            )
+    except av.FFmpegError:
+        raise _unreadable(location) from None
+
+
+def _unreadable(location: Location) -> InputError:
+    with location.open() as file:
+        opening = file.read(12)
+    is_mp4 = opening[4:8] == b"ftyp" and location.suffix in (".mp4", ".m4v", ".mov", ".3gp")
+    if is_mp4 or opening.startswith(b"\x1a\x45\xdf\xa3"):
+        return InputError(
+            f"{location} is cut off or damaged (its index is missing, which even --salvage "
+            "needs); get a whole copy."
         )
-    if header.is_tiled:
-        raise InputError(f"{location} is a picture stored in tiles; export it as PNG or JPEG.")
-    for track in header.tracks:
-        if track.kind == "video" and not track.find(r"(timed thumbnails)"):
-            return track
-    held = "only audio" if any(t.kind == "audio" for t in header.tracks) else "no pictures"
+    return InputError(
+        f"{location} is not a video or picture that can be read; check that it is whole."
+    )
+
+
+def _picture_stream(container: InputContainer, location: Location) -> Any:
+    if container.format.name == "tty":  # ffmpeg would draw a text file
+        raise _unreadable(location)
+    for stream in container.streams.video:
+        if stream.disposition & Disposition.dependent:
+            raise InputError(f"{location} is a picture stored in tiles; export it as PNG or JPEG.")
+        if not stream.disposition & (Disposition.attached_pic | Disposition.timed_thumbnails):
+            return stream
+    held = "only audio" if container.streams.audio else "no pictures"
     raise InputError(f"{location} has no video stream, {held}; give a file with video.")
 
 
-def _check_ending(header: Header, location: Location) -> None:
-    """Cuts that ffmpeg passes over in silence."""
-    size = location.size()
+def _check_frames(location: Location, probe: _Probe, index: Index, salvage: bool) -> None:
+    if not len(index.ticks):
+        raise InputError(
+            f"{location} has no frame that can be decoded, so there is none for --salvage to keep; "
+            "it is cut off, damaged or in a format that cannot be read."
+        )
+    for form in index.formats.values():
+        if form.size != index.formats[0].size:
+            raise size_change(location, index.formats[0].size, form.size)
+    if (harmed := index.patched + index.failures) and not salvage:
+        raise damaged(location, f"frame {min(harmed)} cannot be decoded")
+
+
+def _warn_of_loss(location: Location, probe: _Probe, index: Index, times: np.ndarray) -> None:
+    kept, packets = len(times), probe.listing.streams[probe.track.index]
+    # Interlaced video may have a packet for each field.
+    counts = PLAIN_CODECS.fullmatch(probe.track.codec) and not index.picture["interlaced"]
+    unread = max(int(packets.is_shown.sum()) - kept if counts else 0, len(index.failures))
+    if probe.damage or index.patched or index.failures:
+        step = usual_step(times, float(1 / probe.rate))
+        length = max(probe.header.duration or 0, times[-1] + step - times[0])
+        lost = max(unread, int(length / step + 0.25) - kept)
+        patched = f"{len(index.patched)} of them damaged and patched by the decoder"
+        patched += f" (the first is frame {index.patched[0]})" if index.patched else ""
+        message = (
+            f"{location} is cut off or damaged ({probe.damage or 'some frames do not decode'}); "
+            f"{kept} frames are kept, {patched}, and by its timestamps {lost} are lost."
+        )
+    elif unread:
+        message = (
+            f"{unread} frames of {location} are left out: they are coded as changes to pictures "
+            "that the file does not hold, as when a recording begins between key frames."
+        )
+    else:
+        return
+    warnings.warn(message, TVideoWarning, stacklevel=2)
+
+
+def _with_alpha(form: FrameFormat, probe: _Probe) -> FrameFormat:
+    """Only libvpx reads the alpha that WebM keeps beside the picture."""
+    name = form.pixel_format
+    return form._replace(
+        pixel_format=name.replace("yuv", "yuva") if probe.has_hidden_alpha else name
+    )
+
+
+def _options(probe: _Probe) -> tuple[str, ...]:
+    # A container's clean aperture is not applied: those pixels belong to the video too.
+    options = ("-apply_cropping", "codec")
+    decoder = "libvpx-vp9" if probe.track.codec == "vp9" else "libvpx"
+    return (*options, "-c:v", decoder) if probe.has_hidden_alpha else options
+
+
+def _gif_loops(location: Location) -> int:
     with location.open() as file:
-        opening = file.read(8)
-        file.seek(max(size - 16, 0))
-        ending = file.read()
-    whole = {
-        "mpegts": any(size % packet == 0 for packet in (188, 192, 204)),
-        "gif": b"\x00;" in ending,
-        "avi": size >= int.from_bytes(opening[4:], "little") or opening[4:] == b"\xff" * 4,
-    }
-    if not whole.get(header.container, True):
-        raise damaged(location, "it ends in the middle of its data")
+        stated = re.search(rb"NETSCAPE2\.0\x03\x01(..)", file.read(2**16), re.DOTALL)
+    return int.from_bytes(stated[1], "little") if stated else -1
 
 
-def _check_y4m_ending(header: Header, location: Location, index: Index) -> None:
-    """A whole file ends one frame's length after a frame's heading."""
-    if header.container == "yuv4mpegpipe":
-        with location.open() as file:
-            file.seek(location.size() - index.packets.size // len(index.ticks) - 1)
-            if file.read(1) != b"\n":
-                raise damaged(location, "its last frame is incomplete")
-
-
-def _is_ever_transparent(name: str, track: Track) -> bool:
-    found = set()
-    filters = "format=rgba,alphaextract,negate,bbox=min_val=0"
-    arguments = ["-i", name, "-map", f"0:{track.index}", "-vf", filters, "-f", "null", "-"]
-    run(arguments, lambda _, text: found.add(" x1:" in text))
-    return True in found
-
-
-def _timing(header: Header, track: Track, index: Index) -> tuple[np.ndarray, dict[str, Any]]:
-    unit, ticks = index.packets.time_base, index.ticks
-    notes = "\n".join(index.opening.notes)
-    stated = re.search(r"config in time_base: (\d+/[1-9]\d*), frame_rate: (\d+)/(\d+)", notes)
-    rate = DEFAULT_RATE
-    if stated:
-        unit = Fraction(stated[1])
-        rate = Fraction(int(stated[2]), int(stated[3])) if int(stated[2]) else rate
-    if ticks.min() == NO_TIME:
-        unit, ticks = 1 / rate, np.arange(len(ticks))
-    elif (backward := np.diff(ticks) <= 0).any():  # the clock was reset: carry on counting
-        steps = np.where(backward, max(round(1 / (rate * unit)), 1), np.diff(ticks))
-        ticks = ticks[0] + np.cumulative_sum(steps, include_initial=True)
-    times = ticks * float(unit.numerator) / unit.denominator
+def _timing(probe: _Probe, index: Index) -> tuple[np.ndarray, dict[str, Any], dict[int, Shifts]]:
+    header, listed, rate, unit = probe.header, probe.listing.streams, probe.rate, probe.unit
+    packets, has_free_clock = listed[probe.track.index], header.container in _FREE_CLOCKS
+    stamps = seconds(index.ticks, unit.numerator) / unit.denominator
+    if np.isnan(stamps).all():
+        unit = 1 / rate
+    step = usual_step(stamps, float(1 / rate))
+    if abs(step - 1 / rate) <= unit:  # rounded to the container's unit
+        step = float(1 / rate)
+    audio = (stream.index for stream in header.streams if stream.kind == "audio")
+    sounds = {number: listed[number] for number in audio if len(listed[number].ticks)}
+    times, shifts = align(stamps, index.places, step, sounds, closes_leaps=has_free_clock)
     if len(times) > 1:
         mean = (len(times) - 1) / (times[-1] - times[0])
         if abs((len(times) - 1) * (1 / mean - 1 / rate)) > max(1.5 * unit, 0.5 / rate):
             rate = nearest_rate(float(mean))
-    last = float(index.packets.last_duration * index.packets.time_base)
+    last = float(packets.durations[np.argmax(packets.ticks)] * packets.unit)
     if last <= 0 or abs(last - 1 / rate) <= min(float(unit), 1e-3):
         last = float(1 / rate)
-    return times, {
+    timing = {
         "rate": rate,
         "time_base": unit,
         "timeline": (float(times[0]), float(times[-1]), float(times[-1] + last)),
-        "origin": float(min(header.start if header.container in _FREE_CLOCKS else 0, times[0])),
-        "bit_rate": 8 * index.packets.size / float(times[-1] + last - times[0]),
+        "origin": float(min(header.start if has_free_clock else 0, times[0])),
+        "bit_rate": 8 * int(packets.sizes.sum()) / float(times[-1] + last - times[0]),
     }
-
-
-def _colour_tags(notes: list[str]) -> dict[str, Any]:
-    text, tags = "\n".join(notes), {}
-    labels = {"range": "range", "space": "matrix", "primaries": "primaries", "trc": "transfer"}
-    for label, name in labels.items():
-        match = re.search(rf"\bcolor_{label}:([\w-]+)", text)
-        if match and match[1] not in ("unknown", "reserved"):
-            tags[name] = match[1]
-    if light := re.search(r"MaxCLL=(\d+),? +MaxFALL=(\d+)", text):
-        tags["content_light"] = f"{light[1]},{light[2]}"
-    if display := re.search(r"has_primaries:1 has_luminance:1 (r\(.*)", text):
-        *places, dimmest, brightest = map(float, re.findall(r"\d+\.\d+", display[1])[:10])
-        r, g, b, white = (
-            f"({round(x * 5e4)},{round(y * 5e4)})" for x, y in np.reshape(places, (4, 2))
-        )
-        levels = f"({round(brightest * 1e4)},{round(dimmest * 1e4)})"
-        tags["mastering_display"] = f"G{g}B{b}R{r}WP{white}L{levels}"
-    return tags
-
-
-def _field_order(track: Track, index: Index) -> Any:
-    if track.find(r"rotation of -?(90|270)"):  # turned upright, its fields are columns
-        return None
-    scans = [shown.scan for shown in index.opening.first if shown.scan != "P"]
-    if scans:
-        return "tff" if scans[0] == "T" else "bff"
-    stated = track.find(r"(top|bottom) (?:coded )?first")
-    return f"{stated[0]}ff" if stated and track.codec not in _FRAMES_KNOW_SCAN else None
-
-
-def _left_behind(track: Track) -> tuple[str, ...]:
-    signs = {
-        "clean-aperture crop mark": "Frame Cropping",
-        "Dolby Vision metadata": "DOVI",
-        "spherical projection mark": "Spherical",
-        "stereo 3D mark": "Stereo 3D",
-        "closed captions": "Closed Captions",
-    }
-    return tuple(name for name, sign in signs.items() if track.find(f"(?i)({sign})"))
+    return times, timing, shifts

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,9 +12,9 @@ from tvideo.errors import InputError, TVideoError
 from tvideo.media.movie import extras
 from tvideo.media.movie.clock import clock_for, segment_bounds
 from tvideo.media.movie.encoders import Encoding, Feed
-from tvideo.media.movie.header import read_header
+from tvideo.media.movie.header import open_container
 from tvideo.media.movie.join import Join
-from tvideo.media.movie.process import Ffmpeg, FfmpegError
+from tvideo.media.movie.process import Ffmpeg, FfmpegError, run
 from tvideo.media.sink import GatheringSink
 from tvideo.media.video import Stream, Video
 from tvideo.media.workspace import Workspace
@@ -48,45 +48,58 @@ class MovieSink(GatheringSink):
     def _file(self, segment: int) -> Path:
         return self.work.local / f"segment-{segment:06d}"
 
-    def _launch(self, start: int, stop: int, file: Path, feed: Feed) -> Ffmpeg:
+    def _arguments(
+        self, start: int, stop: int, file: Path, feed: Feed
+    ) -> tuple[list[object], list[object]]:
+        """The input and output options that encode frames from the standard input."""
         encoding, script = self._encoding, file.with_suffix(".filters")
         script.write_text(",".join([*feed.filters, *self._clock.filters(start, stop)]))
-        muxer = _SEGMENT_MUXERS.get(encoding.muxer, encoding.muxer)
-        arguments: list[object] = [*encoding.before, "-pix_fmt", feed.pixel_format]
-        arguments += ["-threads", 1, "-i", "-", "-/filter:v", script.name, *encoding.after]
         counts_frames = encoding.encoder in ("mpeg1video", "mpeg2video")
         unit = 1 / self._join.info.rate if counts_frames else self._clock.unit
-        arguments += ["-fps_mode", "passthrough", "-enc_time_base", unit]
-        if not self._clock.is_steady or muxer == "avi":
-            arguments += ["-bf", 0]
+        coding: list[object] = ["-/filter:0", script.name, *encoding.after]
+        coding += ["-fps_mode:0", "passthrough", "-enc_time_base:0", unit]
+        if not self._clock.is_steady or encoding.muxer == "avi":
+            coding += ["-bf", 0]
+        return [*encoding.before, "-pix_fmt", feed.pixel_format, "-threads", 1, "-i", "-"], coding
+
+    def _segment_arguments(self, start: int, stop: int, file: Path, feed: Feed) -> list[object]:
+        muxer = _SEGMENT_MUXERS.get(self._encoding.muxer, self._encoding.muxer)
+        inputs, coding = self._arguments(start, stop, file, feed)
         if muxer in ("mp4", "mov"):
-            arguments += ["-video_track_timescale", self._clock.unit.denominator]
+            coding += ["-video_track_timescale", self._clock.unit.denominator]
         file.unlink(missing_ok=True)  # a killed job's encoder may still have it open
-        return Ffmpeg([*arguments, "-f", muxer, file.name], cwd=file.parent)
+        return [*inputs, *coding, "-f", muxer, file.name]
 
     def _try_out(self) -> None:
         """Make a file of one frame, to learn now what ffmpeg would refuse or drop at the end."""
         segment, file = self.work.local / "trial-segment", self.work.local / "trial"
-        join, info = self._join, self._join.info
+        join, info, encoding = self._join, self._join.info, self._encoding
+        frame = np.zeros((len(encoding.planes), *self.shape[2:]), self.dtype).tobytes()
+        streams, made = info.streams if join.carrier else (), []
+
+        def rehearse(codecs: dict[Stream, str]) -> None:
+            arguments = self._arguments(0, 1, file, encoding.pixels)
+            replace(join, codecs=codecs).rehearse(*arguments, frame, file)
+            made.append(codecs)
 
         def works(codecs: dict[Stream, str]) -> bool:
-            try:
-                replace(join, codecs=codecs).write([(segment, 1)], file, trial=True)
-            except FfmpegError:
-                return False
-            return True
+            made.clear()
+            with suppress(FfmpegError):
+                rehearse(codecs)
+            return bool(made)
 
+        codecs, kept = {}, set()
         with self._explained(InputError, "choose another --codec or suffix"):
-            with self._launch(0, 1, segment, self._encoding.pixels) as encoder:
-                for _ in self._encoding.planes:
-                    encoder.write(np.zeros(self.shape[2:], self.dtype))
-                encoder.wait()
-            streams = info.streams if join.carrier else ()
-            codecs = extras.choose_codecs(streams, self._encoding.muxer, join.cut, works)
-            self._join = replace(join, codecs=codecs)
-            self._join.write([(segment, 1)], file, trial=True)
-        made = read_header(f"file:{file}")
-        kept = {key.lower() for key in (*made.tags, *made.tracks[0].tags)}
+            if encoding.muxer in _SEGMENT_MUXERS:
+                arguments = self._segment_arguments(0, 1, segment, encoding.pixels)
+                run(arguments, given=frame, cwd=segment.parent)
+            if encoding.muxer != "gif":  # which holds nothing but the picture
+                codecs = extras.choose_codecs(streams, encoding.muxer, join.cut, works)
+                if made != [codecs]:
+                    rehearse(codecs)
+                with open_container(f"file:{file}") as trial:
+                    kept = {key.lower() for key in (*trial.metadata, *trial.streams[0].metadata)}
+        self._join = replace(join, codecs=codecs)
         tags = [key for key in info.tags if key.lower() not in kept and key[-4:-3] != "-"]
         holds_chapters = self._encoding.muxer in ("mp4", "mov", "matroska", "webm")
         lost = {
@@ -119,7 +132,8 @@ class MovieSink(GatheringSink):
             feed, planes = self._encoding.pixels, [frame[n] for n in self._encoding.planes]
         with self._explained():
             if self._encoder is None:
-                self._encoder = self._launch(start, stop, draft, feed)
+                arguments = self._segment_arguments(start, stop, draft, feed)
+                self._encoder = Ffmpeg(arguments, cwd=draft.parent)
             for plane in planes:
                 self._encoder.write(np.ascontiguousarray(plane))
             if number + 1 == stop:

@@ -1,0 +1,104 @@
+"""What passes between tvideo and ffmpeg: no text from a file, and few launches."""
+
+import subprocess
+from pathlib import Path
+
+import dask
+import numpy as np
+import pytest
+
+from tests.media.clips import CLICK, clip, ffmpeg, frames_of
+from tests.media.driver import convert, pixels
+from tvideo.errors import TVideoError
+from tvideo.media import open_source
+
+BT709 = "-vf scale=out_color_matrix=bt709,format=yuv420p"
+WORDS = "color_range:pc color_space:bt470bg"
+
+
+@pytest.fixture
+def launches(monkeypatch):
+    commands, popen = [], subprocess.Popen
+
+    def counting(command, *arguments, **options):
+        if "ffmpeg" in Path(command[0]).name:
+            commands.append(command)
+        return popen(command, *arguments, **options)
+
+    monkeypatch.setattr(subprocess, "Popen", counting)
+    return commands
+
+
+@pytest.mark.parametrize("where", ["title", "name", "chapters"])
+def test_text_in_a_file_is_not_taken_for_ffmpegs(tmp_path, where):
+    plain = clip(tmp_path / "a.mkv", BT709, frames=3)
+    chapter = "[CHAPTER]\nTIMEBASE=1/10000\nSTART={0}\nEND={1}\ntitle=part {0}\n".format
+    text = "".join(chapter(n, n + 1) for n in range(400)) if where == "chapters" else ""
+    title = f"title={WORDS}\\\n[warning] corrupt decoded frame\n" if where == "title" else ""
+    (tmp_path / "m.txt").write_text(f";FFMETADATA1\n{title}{text}")
+    path = tmp_path / (f"{WORDS}.mkv" if where == "name" else "b.mkv")
+    video = open_source(ffmpeg("-i a.mkv -i m.txt -map 0 -map_metadata 1 -c copy", path))
+    assert (video.info.matrix, video.info.range) == ("bt709", "tv")
+    np.testing.assert_array_equal(pixels(video), pixels(open_source(plain)))
+
+
+@pytest.mark.parametrize(
+    ("script", "cause"),
+    [
+        (None, "cannot be run"),
+        ("exit 0", "does not answer as ffmpeg"),
+        ("echo '[info] ffmpeg version 4.4.2-0ubuntu0 Copyright' >&2; exit 1", "4.4, .* too old"),
+    ],
+)
+def test_a_wrong_ffmpeg_is_blamed_and_not_the_video(tmp_path, monkeypatch, script, cause):
+    source, program = clip(tmp_path / "a.mp4", frames=2), tmp_path / "program"
+    if script:
+        program.write_text(f"#!/bin/sh\n{script}\n")
+        program.chmod(0o755)
+    monkeypatch.setenv("IMAGEIO_FFMPEG_EXE", str(program))
+    for target in ("b.npy", "b.mp4"):
+        with pytest.raises(TVideoError, match=f"{cause}.*IMAGEIO_FFMPEG_EXE"):
+            convert(source, tmp_path / target)
+
+
+@pytest.mark.filterwarnings("ignore:.*16 bits")
+@pytest.mark.parametrize("codec", [None, "libx265"])
+def test_narrow_deep_frames_are_encoded(tmp_path, codec):
+    array = np.random.default_rng(0).integers(0, 2**16, (20, 48, 48, 3), np.uint16)
+    convert(array, tmp_path / "a.mp4", codec=codec)
+    frames = frames_of(tmp_path / "a.mp4")
+    assert (len(frames), frames[0].format.components[0].bits) == (20, 10)
+
+
+def test_a_conversion_takes_a_trial_a_decoder_an_encoder_and_a_join(tmp_path, launches):
+    source = clip(tmp_path / "a.mp4", inputs=CLICK)
+    launches.clear()
+    open_source(source)
+    assert not launches
+    convert(source, tmp_path / "b.mp4")
+    assert len(launches) == 4
+
+
+@pytest.mark.parametrize("name", ["a.mp4", "a.ts"])
+def test_scattered_runs_take_one_launch(tmp_path, launches, name):
+    video = open_source(clip(tmp_path / name, "-pix_fmt yuv420p -g 10", frames=100))
+    whole, numbers = pixels(video), [2, 3, 4, 28, 29, 30, 31, 60, 61, 75, 97, 98, 99]
+    launches.clear()
+    stills = dask.compute(*video.frames.stills(numbers, video.frames.whole_frame))
+    np.testing.assert_array_equal(np.concatenate(stills), whole[numbers])
+    assert len(launches) == 1
+
+
+def test_a_format_that_only_ffmpeg_decodes_is_read(tmp_path):
+    path = clip(tmp_path / "a.webp", "-lossless 1 -pix_fmt bgra", frames=4)
+    truth = pixels(open_source(clip(tmp_path / "a.mkv", "-c:v ffv1 -pix_fmt bgr0", frames=4)))
+    video = open_source(path)
+    np.testing.assert_array_equal(pixels(video), truth)
+    np.testing.assert_allclose(video.times, np.arange(4) * 0.04)
+
+
+@pytest.mark.parametrize("loops", [-1, 0, 3])
+def test_a_gif_repeats_as_often_as_its_source(tmp_path, loops):
+    convert(clip(tmp_path / "a.gif", f"-loop {loops}", frames=3), tmp_path / "b.gif")
+    stated = (tmp_path / "b.gif").read_bytes().partition(b"NETSCAPE2.0\x03\x01")[2]
+    assert (stated[0] if stated else -1) == loops

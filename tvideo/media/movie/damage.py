@@ -1,0 +1,143 @@
+"""Damage that shows in a container's structure, most of which ffmpeg passes over in silence."""
+
+from dataclasses import dataclass
+from typing import BinaryIO
+
+import numpy as np
+from av.container import InputContainer
+
+from tvideo.errors import InputError
+from tvideo.media.location import Location
+from tvideo.media.movie import ebml
+from tvideo.media.movie.packets import Listing, Packets
+
+_CUT = "it ends in the middle of its data"
+_SYNC = 0x47
+_TS_PACKETS = {188: 0, 192: 4, 204: 0}  # their lengths, and the bytes before the sync byte
+_JOIN_SECONDS = 0.5
+_BLOCK = 2**20
+
+
+def damaged(location: Location, cause: object) -> InputError:
+    return InputError(
+        f"{location} is cut off or damaged ({cause}); get a whole copy, "
+        "or add --salvage to keep what can be read."
+    )
+
+
+def find_damage(
+    location: Location, container: InputContainer, listing: Listing, track: int | None
+) -> str | None:
+    """What is wrong with a file whose packets were listed, or None. `track` is its picture."""
+    kind, size = container.format.name.partition(",")[0], location.size()
+    picture = None if track is None else listing.streams[track]
+    with location.open() as handle:
+        file = _File(handle, size)
+        if kind == "mpegts":  # whose packets are also marked corrupt where two were joined
+            return _ts_ending(file) or (picture and _ts_loss(file, picture)) or listing.failure
+        if any(packets.is_corrupt.any() for packets in listing.streams.values()):
+            return _CUT
+        if kind == "matroska":
+            return _matroska(file) or listing.failure
+        if kind == "mov":
+            return _mov(file, container) or listing.failure
+        return listing.failure if _ends_whole(file, kind, picture) else _CUT
+
+
+@dataclass(frozen=True)
+class _File:
+    handle: BinaryIO
+    size: int
+
+    def read(self, start: int, count: int) -> bytes:
+        """Negative positions count from the end."""
+        self.handle.seek(start if start >= 0 else max(self.size + start, 0))
+        return self.handle.read(count)
+
+    def unpadded_size(self) -> int:
+        """Recorders and downloads reserve room in advance, and leave what is unused as zeros."""
+        for stop in range(self.size, 0, -_BLOCK):
+            start = max(stop - _BLOCK, 0)
+            if used := len(self.read(start, stop - start).rstrip(b"\0")):
+                return start + used
+        return 0
+
+
+def _ends_whole(file: _File, kind: str, picture: Packets | None) -> bool:
+    if kind == "gif":
+        return b"\x00;" in file.read(-16, 16)
+    if kind == "avi":
+        stated = file.read(4, 4)
+        return file.size >= int.from_bytes(stated, "little") or stated == b"\xff" * 4
+    if kind == "yuv4mpegpipe" and picture and len(picture.sizes):  # a heading, then a frame
+        return file.read(-int(picture.sizes[-1]) - 1, 1) == b"\n"
+    return True
+
+
+def _mov(file: _File, container: InputContainer) -> str | None:
+    lasts = [s.index_entries[-1] for s in container.streams if len(s.index_entries)]
+    if any(entry.pos + entry.size > file.size for entry in lasts):
+        return _CUT
+    place, indexes = 0, 0
+    while len(head := file.read(place, 16)) == 16 and head[4:8] != b"moof":
+        length = int.from_bytes(head[:4])
+        length = int.from_bytes(head[8:]) if length == 1 else length
+        if head[4:8] == b"moov" and place + length > file.size:
+            return _CUT
+        indexes += head[4:8] == b"moov"
+        if length < 8 or (place := place + length) >= file.size:
+            break
+    return "a second MP4 file is appended to it, and is never played" if indexes > 1 else None
+
+
+def _matroska(file: _File) -> str | None:
+    reached = promised = 0
+    is_live = False
+    for name, start, stop in ebml.elements(file.handle, file.size, (ebml.SEGMENT, ebml.CLUSTER)):
+        if promised and start > promised and not is_live and name != ebml.HEADER:
+            return None  # what follows a whole segment is not part of it
+        if name == ebml.SEGMENT:
+            is_live = stop is None
+        if name in (ebml.SEGMENT, ebml.CLUSTER):
+            reached, promised = start, max(promised, stop or 0)
+        elif stop is None or (not is_live and start <= promised < stop):
+            return f"its data is garbled at byte {reached}"
+        else:
+            reached, promised = stop, promised if name != ebml.HEADER else 0
+    if max(reached, promised) > file.size:
+        return _CUT
+    if reached < (max(file.unpadded_size(), promised) if is_live else promised):
+        return f"its data is garbled at byte {reached}"
+    return None
+
+
+def _ts_ending(file: _File) -> str | None:
+    used = file.unpadded_size()
+    first = max(used - 1024, 0)
+    tail = file.read(first, 2048)
+    for length, lead in _TS_PACKETS.items():
+        for start in range(max(used - first - length, 0), min(used - first, len(tail) - lead)):
+            in_step = all(tail[place] == _SYNC for place in range(start + lead, -1, -length))
+            if in_step and start + length <= len(tail):
+                return None
+    return _CUT
+
+
+def _ts_loss(file: _File, picture: Packets) -> str | None:
+    """A break in the packet counter is a loss, unless another recording starts there.
+
+    One starts with a key frame, and with its counter at zero or its clock somewhere else.
+    """
+    times, is_key = picture.times, picture.is_key
+
+    def starts_recording(number: int) -> bool:
+        head = file.read(int(picture.places[number]), 8)
+        counter = head[3 if head[0] == _SYNC else 7] & 15
+        step = times[number] - np.fmax.reduce(times[max(number - 16, 0) : number])
+        return bool(is_key[number]) and (counter == 0 or not 0 < step < _JOIN_SECONDS)
+
+    for number in np.flatnonzero(picture.is_corrupt).tolist():
+        following = range(number + 1, min(number + 3, len(times)))  # a parser marks one too early
+        if not any(map(starts_recording, following)):
+            return f"packets were lost near frame {number + 1}"
+    return None

@@ -1,0 +1,133 @@
+"""What a picture stream's first frames say about its format, colour and field order."""
+
+import io
+import struct
+from collections.abc import Sequence
+from contextlib import suppress
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import av
+from av.video.stream import VideoStream
+
+from tvideo.media.movie import ebml
+from tvideo.media.movie.colour import TAG_NAMES
+
+_FRAMES_KNOW_SCAN = ("h264", "mpeg2video")
+_FIELD_ORDERS = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}  # by the field that is coded first
+_SITINGS = {
+    **{(1, 2): "left", (2, 2): "center", (1, 1): "topleft"},
+    **{(2, 1): "top", (1, 3): "bottomleft", (2, 3): "bottom"},
+}
+# Matroska's elements: from the segment down to a track's colour, and those that are read.
+_TO_COLOUR = (ebml.SEGMENT, 0x1654AE6B, 0xAE, 0xE0, 0x55B0)
+_SITING, _CROPS = (0x55B7, 0x55B8), (0x54AA, 0x54BB, 0x54CC, 0x54DD)
+_SIDE_DATA = {
+    "DOVI_RPU_BUFFER": "Dolby Vision metadata",
+    "SPHERICAL": "spherical projection mark",
+    "STEREO3D": "stereo 3D mark",
+    "A53_CC": "closed captions",
+}
+
+
+class FrameFormat(NamedTuple):
+    """What must be known to turn a decoded frame into RGB. `size` is the upright one."""
+
+    size: tuple[int, int]
+    pixel_format: str
+    matrix: str | None
+    range: str | None
+
+
+def _is_sideways(frame: av.VideoFrame) -> bool:
+    return abs(frame.rotation) == 90
+
+
+def format_of(frame: av.VideoFrame) -> FrameFormat:
+    size, name = (frame.height, frame.width), frame.format.name
+    return FrameFormat(
+        (size[1], size[0]) if _is_sideways(frame) else size,
+        name,
+        TAG_NAMES["matrix"].get(frame.colorspace),
+        "pc" if name.startswith("yuvj") else TAG_NAMES["range"].get(frame.color_range),
+    )
+
+
+def describe_picture(stream: VideoStream, frames: Sequence[av.VideoFrame]) -> dict[str, Any]:
+    """The fields of `VideoInfo` that a stream and its first frames settle."""
+    first, stated = frames[0], _codec_parameters(stream)
+    side_data = {kind.name: bytes(first.side_data[kind]) for kind in first.side_data}
+    aspect = Fraction(*_ratio(stream.sample_aspect_ratio))
+    left_behind = ["clean-aperture crop mark"] if any(map(stated.get, _CROPS)) else []
+    left_behind += [name for kind, name in _SIDE_DATA.items() if kind in side_data]
+    return {
+        "aspect": 1 / aspect if _is_sideways(first) else aspect,
+        "interlaced": _field_order(stream, frames),
+        "primaries": TAG_NAMES["primaries"].get(first.color_primaries),
+        "transfer": TAG_NAMES["transfer"].get(first.color_trc),
+        "chroma_location": _SITINGS.get((stated.get(_SITING[0], 0), stated.get(_SITING[1], 0))),
+        "left_behind": tuple(left_behind),
+        **_light_levels(side_data),
+    }
+
+
+def _ratio(value: Any) -> tuple[int, int]:
+    return (value.numerator, value.denominator) if value else (1, 1)
+
+
+def _codec_parameters(stream: VideoStream) -> dict[int, int]:
+    """PyAV has no attribute for chroma siting or cropping, but writes both in a Matroska header."""
+    file = io.BytesIO()
+    with suppress(av.FFmpegError, ValueError), av.open(file, "w", format="matroska") as header:
+        header.add_stream_from_template(stream, opaque=True)
+        header.start_encoding()
+    content = file.getvalue()
+    return {
+        name: int.from_bytes(content[start:stop])
+        for name, start, stop in ebml.elements(file, len(content), _TO_COLOUR)
+        if name in (*_SITING, *_CROPS)
+    }
+
+
+def _light_levels(side_data: dict[str, bytes]) -> dict[str, str]:
+    """HDR metadata as x265 spells it, from libavutil's structures."""
+    tags = {}
+    if light := side_data.get("CONTENT_LIGHT_LEVEL"):
+        tags["content_light"] = "{},{}".format(*struct.unpack_from("2I", light))
+    if display := side_data.get("MASTERING_DISPLAY_METADATA"):
+        *terms, has_primaries, has_luminance = struct.unpack_from("22i", display)
+        if has_primaries and has_luminance:
+            *places, dimmest, brightest = (terms[n] / (terms[n + 1] or 1) for n in range(0, 20, 2))
+            r, g, b, white = (
+                f"({round(places[n] * 5e4)},{round(places[n + 1] * 5e4)})" for n in range(0, 8, 2)
+            )
+            levels = f"({round(brightest * 1e4)},{round(dimmest * 1e4)})"
+            tags["mastering_display"] = f"G{g}B{b}R{r}WP{white}L{levels}"
+    return tags
+
+
+def _field_order(stream: VideoStream, frames: Sequence[av.VideoFrame]) -> str | None:
+    if _is_sideways(frames[0]):  # turned upright, its fields are columns
+        return None
+    for frame in frames:
+        if frame.interlaced_frame:
+            return "tff" if _is_top_field_first(frame) else "bff"
+    context = stream.codec_context
+    knows = context.codec.canonical_name in _FRAMES_KNOW_SCAN
+    return None if knows else _FIELD_ORDERS.get(context.field_order)
+
+
+def _is_top_field_first(frame: av.VideoFrame) -> bool:
+    """PyAV has no attribute for this flag, but the select filter can test it."""
+    graph = av.filter.Graph()
+    source = graph.add_buffer(
+        width=frame.width, height=frame.height, format=frame.format, time_base=Fraction(1, 25)
+    )
+    select = graph.add("select", "eq(interlace_type,TOPFIRST)")
+    graph.link_nodes(source, select, graph.add("buffersink")).configure()
+    graph.push(frame)
+    try:
+        graph.pull()
+    except BlockingIOError:
+        return False
+    return True
