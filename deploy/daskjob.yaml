@@ -8,7 +8,9 @@ metadata:
 spec:
   job:
     spec:
-      restartPolicy: OnFailure # the same command carries on
+      # A refused call would fail at every restart. To carry on after a failure on the way,
+      # delete the DaskJob and apply it again.
+      restartPolicy: Never
       containers:
         - name: job
           image: &image tvideo:0.1.0

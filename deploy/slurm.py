@@ -6,6 +6,7 @@ Run it where it may stay for the whole job. If it is stopped, run it again to ca
 """
 
 import argparse
+import sys
 
 from dask_jobqueue import SLURMCluster
 from distributed import Client
@@ -25,6 +26,12 @@ def main() -> None:
     parser.add_argument("--cores", type=int, default=8, help="of each job, with a worker on each")
     parser.add_argument("--walltime", default="01:00:00")
     asked = parser.parse_args()
+    if asked.interface == "lo":
+        print(
+            "Warning: the scheduler listens on loopback, so only workers on this node can reach "
+            "it; for other nodes give --interface, such as ib0.",
+            file=sys.stderr,
+        )
     cluster = SLURMCluster(
         cores=asked.cores,
         processes=asked.cores,

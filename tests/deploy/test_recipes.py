@@ -1,5 +1,8 @@
+import runpy
+import sys
 from importlib import metadata
 from pathlib import Path
+from types import SimpleNamespace
 
 import jsonschema
 import pytest
@@ -61,3 +64,19 @@ def test_compose_publishes_only_on_loopback():
     ports = [port for service in services for port in service.get("ports", [])]
     assert [port.partition(":")[0] for port in ports] == ["127.0.0.1"]
     assert {service["image"] for service in services} == {f"tvideo:{tvideo.__version__}"}
+
+
+def test_a_refused_dask_job_is_not_restarted(job):
+    assert job["spec"]["job"]["spec"]["restartPolicy"] == "Never"
+
+
+@pytest.mark.parametrize(("flags", "warns"), [([], True), (["--interface", "ib0"], False)])
+def test_slurm_says_that_loopback_reaches_no_other_node(monkeypatch, capsys, flags, warns):
+    def no_cluster(**_):
+        raise SystemExit
+
+    monkeypatch.setitem(sys.modules, "dask_jobqueue", SimpleNamespace(SLURMCluster=no_cluster))
+    monkeypatch.setattr(sys, "argv", ["slurm.py", "a.zarr", "b.zarr", *flags])
+    with pytest.raises(SystemExit):
+        runpy.run_path(str(DEPLOY / "slurm.py"), run_name="__main__")
+    assert ("--interface" in capsys.readouterr().err) == warns
