@@ -3,8 +3,9 @@ import pytest
 import zarr
 from zarr.codecs import BytesCodec, ZstdCodec
 
-from tvideo.media.location import Location
 from tvideo.media.store.chunks import COMPRESSORS, LocalChunks, fastest_access
+from tvideo.storage.fence import Fence
+from tvideo.storage.location import Location
 
 SHAPE, CHUNKS = (7, 3, 21, 34), (3, 3, 8, 16)
 EVERYTHING = (slice(None),) * 4
@@ -15,7 +16,7 @@ def created(folder, dtype="uint8", **coding):
     array = zarr.create_array(
         folder, name="video", shape=SHAPE, chunks=CHUNKS, dtype=dtype, **coding
     )
-    return array, fastest_access(array, Location.of(folder))
+    return array, fastest_access(array, Location.of(folder), Fence.around(Location.of(folder)))
 
 
 def noise(dtype):

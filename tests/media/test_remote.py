@@ -8,8 +8,9 @@ from tests.media.clips import CLICK, clip
 from tests.media.driver import convert, pixels
 from tests.s3 import s3_bucket  # noqa: F401
 from tvideo.errors import InputError, redact
-from tvideo.media import lock, open_source, open_target, to_xarray
+from tvideo.media import open_source, open_target, to_xarray
 from tvideo.options import Options
+from tvideo.storage import lock
 
 
 @pytest.fixture

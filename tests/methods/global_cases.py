@@ -10,7 +10,7 @@ from tvideo.methods.problem import Problem
 from tvideo.options import Options
 from tvideo.runtime.frames import ArrayFrames, Frames
 from tvideo.runtime.memory import Resources
-from tvideo.runtime.scratch import Scratch
+from tvideo.storage.scratch import Scratch
 
 ROOMY = Resources(threads=2, task_bytes=10**9)
 

@@ -20,9 +20,9 @@ from tvideo.blur.model import Blur
 from tvideo.errors import TVideoError
 from tvideo.methods import collapse, golub_kahan
 from tvideo.runtime import held_space
-from tvideo.runtime.journal import Journal
 from tvideo.runtime.memory import Resources
-from tvideo.runtime.scratch import Scratch
+from tvideo.storage.journal import Journal
+from tvideo.storage.scratch import Scratch
 
 SHAPE, CHUNKS = (4, 3, 14, 18), (3, 9, 11)
 KERNEL, TAPS = psf.normalised(np.random.default_rng(0).random((4, 5))), np.array([0.2, 0.7, 0.1])

@@ -26,10 +26,10 @@ from tvideo.runtime.frames import DerivedFrames, Frames, Tile
 from tvideo.runtime.memory import BlockCost, Budget
 from tvideo.runtime.plan import Traffic, plan
 from tvideo.runtime.progress import say
-from tvideo.runtime.scratch import Scratch
 from tvideo.runtime.sink import ArraySink, Sink
 from tvideo.runtime.stream import stream
 from tvideo.runtime.tasks import active_client
+from tvideo.storage.scratch import Scratch
 
 if TYPE_CHECKING:
     import xarray as xr

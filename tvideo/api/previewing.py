@@ -23,8 +23,8 @@ from tvideo.options import Options
 from tvideo.runtime.blocks import on_blocks
 from tvideo.runtime.frames import ArrayFrames, Tile, widened, within
 from tvideo.runtime.progress import say
-from tvideo.runtime.scratch import Scratch
 from tvideo.runtime.sink import ArraySink
+from tvideo.storage.scratch import Scratch
 
 _CROP = (240, 320)
 _SIZES, _STRENGTHS = (0.85, 1, 1.15), (0.5, 1, 2)

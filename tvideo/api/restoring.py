@@ -24,7 +24,7 @@ from tvideo.options import Options
 from tvideo.runtime.frames import Frames
 from tvideo.runtime.memory import BlockCost, copy_cost
 from tvideo.runtime.progress import say
-from tvideo.runtime.scratch import Scratch
+from tvideo.storage.scratch import Scratch
 
 
 @public

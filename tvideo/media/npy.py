@@ -10,12 +10,13 @@ from numpy.lib import format as npy_format
 from tvideo.errors import InputError
 from tvideo.media.axes import CANONICAL, bare_layout, canonical_shape, layout_of, rearranged, region
 from tvideo.media.limits import check_shape, depth_of, pixel_type
-from tvideo.media.location import Location, digest, reading
 from tvideo.media.sink import GatheringSink
 from tvideo.media.stored import StoredFrames
 from tvideo.media.video import Video, VideoInfo, regular_times
 from tvideo.media.workspace import Workspace
 from tvideo.runtime.frames import Tile
+from tvideo.storage.failures import reading
+from tvideo.storage.location import Location, digest
 
 
 @dataclass(eq=False)
@@ -42,9 +43,8 @@ class RawFrames(StoredFrames):
     def _fetch(self, outer: slice) -> np.ndarray:
         start, stop, _ = outer.indices(self.stored_shape[0])
         stride = math.prod(self.stored_shape[1:]) * self.stored_type.itemsize
-        content = self.location.fs.cat_file(
-            self.location.path, start=self.offset + start * stride, end=self.offset + stop * stride
-        )
+        first, last = (self.offset + place * stride for place in (start, stop))
+        content = self.location.read_range(first, last)
         return np.frombuffer(content, self.stored_type).reshape(-1, *self.stored_shape[1:])
 
 

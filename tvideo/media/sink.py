@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from tvideo.errors import TVideoError, TVideoWarning
-from tvideo.media.location import Visible, writing
 from tvideo.media.video import Video
 from tvideo.media.workspace import Workspace
 from tvideo.runtime.frames import Tile
 from tvideo.runtime.sink import Sink
+from tvideo.storage.failures import Visible, writing
 
 
 class TargetSink(Sink):

@@ -6,12 +6,14 @@ from typing import Any
 
 from tvideo.errors import InputError
 from tvideo.media.arrays import from_array
-from tvideo.media.location import Location, reading
 from tvideo.media.movie.read import open_movie
 from tvideo.media.npy import open_npy
 from tvideo.media.pictures.read import is_pattern, open_picture, open_sequence
 from tvideo.media.stored import select
 from tvideo.media.video import Video
+from tvideo.media.workspace import whole_copy
+from tvideo.storage.failures import reading
+from tvideo.storage.location import Location
 
 
 def open_source(
@@ -29,7 +31,7 @@ def open_source(
         Keep the readable frames of a damaged or cut-off video file, and warn of what was lost.
     """
     if isinstance(source, str | os.PathLike):
-        location = Location.of(source)
+        location = whole_copy(Location.of(source))
         with reading(location):
             video = _open(location, axes, salvage)
         video = replace(video, info=replace(video.info, source=location.text))

@@ -10,10 +10,11 @@ from dask.delayed import Delayed
 
 from tvideo.errors import InputError
 from tvideo.media.limits import checked
-from tvideo.media.location import Location, Visible
 from tvideo.media.video import Video
 from tvideo.runtime.cells import Coding
 from tvideo.runtime.frames import Frames, ReadableFrames, Shape, Tile
+from tvideo.storage.failures import Visible
+from tvideo.storage.location import Location
 
 
 @dataclass(eq=False)
@@ -38,6 +39,10 @@ class StoredFrames(ReadableFrames):
     def read(self, span: slice, tile: Tile) -> np.ndarray:
         corner = (span.start, 0, tile[0].start, tile[1].start)
         return checked(self.load(span, tile), corner, self.location)
+
+    def stamp(self, span: slice) -> str:
+        """Look at the storage again, for a text that changes when these frames do."""
+        return self.location.version()
 
     @property
     def decoder_bytes(self) -> int:

@@ -4,13 +4,11 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from tvideo.errors import InputError
-from tvideo.media.location import Location, writing
 from tvideo.media.movie.encoders import CONTAINERS, choose_encoding
 from tvideo.media.movie.write import MovieSink
 from tvideo.media.npy import NpySink
@@ -19,9 +17,12 @@ from tvideo.media.pictures.read import STILL_SUFFIXES, members
 from tvideo.media.pictures.tiff import TIFF_SUFFIXES
 from tvideo.media.pictures.write import SequenceSink, StillSink, TiffSink, sequence_names
 from tvideo.media.sink import TargetSink, beyond_pixels
+from tvideo.media.store.streams import check_kept_streams
 from tvideo.media.video import Video
-from tvideo.media.workspace import Workspace
+from tvideo.media.workspace import Workspace, check_file_target
 from tvideo.options import Options
+from tvideo.storage.failures import writing
+from tvideo.storage.location import Location
 
 
 @contextmanager
@@ -44,14 +45,13 @@ def open_target(
     dtype
         The type to store pixels in, where the format leaves the choice. See `sink.dtype`.
     """
-    location = Location.of(target)
-    if location.is_local:  # write through a link, and lock one name for all of a file's names
-        real = Location(os.path.realpath(location.text))
-        location = real if real.suffix == location.suffix else location
+    location = Location.of(target).real  # write through a link, and lock one name for all names
     work = Workspace(location, job, options.overwrite)
     with writing(location, InputError):
         check, build = _kind(location, video, options, np.dtype(dtype))
-        _check_apart(location, video)
+        _check_apart(work, video)
+    if location.suffix in (*CONTAINERS, ".zarr"):
+        check_kept_streams(video.info)
     with work.held():
         with writing(location, InputError):
             check(work)
@@ -100,23 +100,17 @@ def _pixels_only(
 
 
 def _check_file(work: Workspace) -> None:
-    target = work.target
-    if not target.exists():
-        return
-    if target.is_folder() or (target.is_local and not Path(target.text).is_file()):
-        raise InputError(f"{target} is a folder or device, and is never replaced; name a file.")
-    if not work.overwrite:
-        raise InputError(f"{target} exists; add --overwrite to replace it.")
+    check_file_target(work.target, work.overwrite)
 
 
-def _check_apart(target: Location, video: Video) -> None:
+def _check_apart(work: Workspace, video: Video) -> None:
     if video.info.source is None:
         return
-    source = Location(video.info.source)
+    source, target = Location(video.info.source), work.target
     parts = members(source) if video.info.container == "pictures" else []
     inside = not parts and source.holds(target)
     numbered = sequence_names(target, video) if "%" in target.name else None
     for part in (source, *parts):
-        rewritten = numbered and numbered.includes(part)
-        if inside or rewritten or target.holds(part):
+        rewritten = numbered and (numbered.includes(part) or numbered.includes(part.real))
+        if inside or rewritten or target.holds(part) or work.folder.holds(part):
             raise InputError(f"The target {target} would overwrite the source; name another.")

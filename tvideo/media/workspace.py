@@ -11,11 +11,63 @@ from pathlib import Path
 from typing import Any
 
 from tvideo.errors import InputError, TVideoError, TVideoWarning
-from tvideo.media.location import Location, digest, writing
-from tvideo.media.lock import LOCK, Lock, lock_for
+from tvideo.storage.atomic import DRAFT_PREFIX
+from tvideo.storage.failures import writing
+from tvideo.storage.location import Location, digest
+from tvideo.storage.lock import LOCK, Lock, lock_for
+from tvideo.storage.publish import Move
 
 SUFFIX = ".tvideo-partial"
 _RECORD = "job.json"
+
+
+def check_file_target(target: Location, overwrite: bool) -> None:
+    """Refuse unless a file may be put there."""
+    if not target.exists():
+        return
+    if target.is_folder() or (target.is_local and not Path(target.text).is_file()):
+        raise InputError(f"{target} is a folder or device, and is never replaced; name a file.")
+    if not overwrite:
+        raise InputError(f"{target} exists; add --overwrite to replace it.")
+
+
+def whole_copy(location: Location) -> Location:
+    """`location`, or its replacement if a job stopped halfway through moving that into place."""
+    if location.is_web:
+        return location
+    move = None
+    with suppress(OSError):  # a reader may have no right to look beside its source
+        move = _half_done(location.real, _read_record(folder_for(location.real)))
+    if move is None:
+        return location
+    warnings.warn(
+        f"{location} is only partly replaced, so its whole replacement {move.new} is read; "
+        "run the command that was writing it again.",
+        TVideoWarning,
+        stacklevel=2,
+    )
+    return move.new
+
+
+def folder_for(target: Location) -> Location:
+    plain = len(target.name.encode(errors="replace")) < 200 and "%" not in target.name
+    return target.parent / f"{target.name if plain else digest(target.name)}{SUFFIX}"
+
+
+def _read_record(folder: Location) -> dict[str, Any]:
+    try:
+        return dict(json.loads((folder / _RECORD).read()))
+    except (FileNotFoundError, NotADirectoryError, ValueError, TypeError):
+        return {}
+
+
+def _half_done(target: Location, progress: dict[str, Any]) -> Move | None:
+    match progress.get("moving"):
+        case {"new": str(new), "beside": beside, "index": index, "placeholder": str(text)}:
+            folder = target.parent if beside else target
+            move = Move(folder_for(target) / Path(new).name, folder, index, text)
+            return move if move.is_half_done() else None
+    return None
 
 
 class Workspace:
@@ -34,8 +86,7 @@ class Workspace:
     def __init__(self, target: Location, job: str | None, overwrite: bool) -> None:
         self.target, self.overwrite = target, overwrite
         self.job = None if job is None else digest(job)
-        plain = len(target.name.encode(errors="replace")) < 200 and "%" not in target.name
-        self.folder = target.parent / f"{target.name if plain else digest(target.name)}{SUFFIX}"
+        self.folder = folder_for(target)
         self.scratch, self.record = self.folder / "scratch", self.folder / _RECORD
         self.local = Path(self.folder.text)
         if not target.is_local:
@@ -49,19 +100,21 @@ class Workspace:
         with ExitStack() as stack:
             with writing(self.target, InputError):
                 names = self.folder.names()
-                if names and not {LOCK, _RECORD} & set(names):
+                is_link = self.folder.is_local and Path(self.folder.text).is_symlink()
+                if is_link or (names and not {LOCK, _RECORD} & set(names)):
                     raise InputError(f"{self.folder} is in the way and is not tvideo's; move it.")
                 self._lock.acquire()
                 stack.callback(self._lock.release)
-                if self.record.exists():
-                    with suppress(ValueError):
-                        self.progress = json.loads(self.record.read())
+                self.progress = _read_record(self.folder)
+                if not self._is_same_job and (move := _half_done(self.target, self.progress)):
+                    move.run()
+                    self._clear()
                 stack.callback(self._tidy)
             yield
 
     def begin(self) -> None:
         """Carry on this job's work, or clear away another's."""
-        if self.job is None or self.progress.get("job") != self.job:
+        if not self._is_same_job:
             if self._has_work():
                 warnings.warn(
                     f"The unfinished work on {self.target.name} came from other options or "
@@ -93,38 +146,72 @@ class Workspace:
             )
 
     def publish(self, file: Path) -> None:
+        """Put a finished local file in the target's place."""
         self._lock.check()
-        if self.target.exists():
-            if not self.overwrite:
-                raise TVideoError(
-                    f"{self.target} appeared meanwhile; add --overwrite to replace it."
-                )
-            if self.target.is_local:
-                shutil.copymode(self.target.text, file)
-        self.target.take(file)
+        target = self.target.real  # a link may have appeared meanwhile
+        if target != self.target:
+            raise TVideoError(f"{self.target} has become a link meanwhile; run the job again.")
+        check_file_target(target, self.overwrite)
+        if target.is_local and target.exists():
+            shutil.copymode(target.text, file)
+        target.take(file)
+
+    def publish_files(self, new: Location, folder: Location) -> None:
+        """Put the files in `new` into `folder`, which is the target or its parent."""
+        names = set(new.names())
+        for name in names:
+            if name.startswith(DRAFT_PREFIX):  # left by a kill
+                (new / name).remove()
+        for name in sorted(names & set(folder.names())):
+            if folder.is_local or not self.overwrite:
+                check_file_target(folder / name, self.overwrite or "moving" in self.progress)
+        self.move(Move(new, folder))
+
+    def move(self, move: Move) -> None:
+        """Publish a folder. If that stops halfway, the next job on the target completes it."""
+        self._lock.check()
+        plan = {"new": move.new.name, "beside": move.target != self.target}
+        plan |= {"index": move.index, "placeholder": move.placeholder}
+        move.run(lambda: self.save(moving=plan))
 
     def finish(self) -> None:
         self.finished = True
-        self._clear()
+        try:
+            with writing(self.folder):
+                self._clear()
+        except TVideoError:
+            message = f"{self.target} is complete, but {self.folder} could not be removed."
+            warnings.warn(message, TVideoWarning, stacklevel=2)
+
+    def give_up(self) -> None:
+        """Have the work thrown away rather than carried on."""
+        self.save(job=None)
 
     @property
     def resumable(self) -> bool:
         return self.progress.get("job") is not None and self._has_work()
+
+    @property
+    def _is_same_job(self) -> bool:
+        return self.job is not None and self.progress.get("job") == self.job
 
     def _has_work(self) -> bool:
         return bool(self.progress.get("done") or self.scratch.names())
 
     def _clear(self) -> None:
         self.progress = {}
-        self.record.remove()  # first, so that half-cleared work is never taken up
-        for name in self.folder.names():
-            if name != LOCK:
-                (self.folder / name).remove()
+        if names := set(self.folder.names()) - {LOCK, _RECORD}:
+            # Emptied first, so that half-cleared work is never taken up; removed last, so that
+            # what a failure leaves is still known to be ours.
+            self.record.rewrite("{}")
+        for name in names:
+            (self.folder / name).remove()
+        self.record.remove()
         if not self.target.is_local:
             shutil.rmtree(self.local, ignore_errors=True)
 
     def _tidy(self) -> None:
         with suppress(TVideoError), writing(self.target):
             self._lock.check()
-            if not self.resumable:
+            if not (self.resumable or _half_done(self.target, self.progress)):
                 self._clear()

@@ -19,9 +19,9 @@ from tvideo.methods.problem import Problem
 from tvideo.runtime.batches import batches, block_size, computed
 from tvideo.runtime.frames import ArrayFrames, Frames
 from tvideo.runtime.held_space import HeldSpace
-from tvideo.runtime.journal import Journal, Slot
 from tvideo.runtime.memory import copy_cost
 from tvideo.runtime.tasks import active_client
+from tvideo.storage.journal import Journal, Slot
 
 _SPARE_TENSORS = 4  # temporaries, and the result
 

@@ -23,10 +23,11 @@ from tvideo.options import Chunks
 from tvideo.runtime.batches import batches, block_size
 from tvideo.runtime.blocks import on_blocks
 from tvideo.runtime.frames import Frames, ReadableFrames, Tile, tiles_of
-from tvideo.runtime.journal import Journal, Slot
 from tvideo.runtime.memory import BlockCost, copy_cost
-from tvideo.runtime.scratch import Scratch
 from tvideo.runtime.stored_space import StoredSpace
+from tvideo.runtime.tasks import active_client
+from tvideo.storage.journal import Journal, Slot
+from tvideo.storage.scratch import Scratch
 
 _BLOCK_COPIES = 12  # a task's temporaries, and the neighbouring chunks that its halo is cut from
 
@@ -35,7 +36,7 @@ def solve(problem: Problem, task: GlobalTask, operator: BlurOperator) -> Solved:
     frames, resources = problem.frames, problem.resources
     dtype = working_dtype(frames.dtype)
     needed = task.tensors * math.prod(operator.domain_shape) * dtype.itemsize
-    problem.scratch.prepare(needed, shared=True)
+    problem.scratch.prepare(needed, client=active_client())
     journal = Journal(problem.scratch, signature(problem, "out of core"))
     chunks = _chunks(problem, journal)
     space = StoredSpace(FusedBlur(operator), dtype, journal, resources, chunks)

@@ -11,7 +11,7 @@ from tvideo.methods.survey import Survey
 from tvideo.options import Options
 from tvideo.runtime.frames import Frames
 from tvideo.runtime.memory import BlockCost, Resources
-from tvideo.runtime.scratch import Scratch
+from tvideo.storage.scratch import Scratch
 
 
 @dataclass(frozen=True)

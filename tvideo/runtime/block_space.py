@@ -12,8 +12,8 @@ import zarr
 from tvideo.blur.fused import FusedBlur, Sliceable, combine_block, inner_block
 from tvideo.errors import TVideoError
 from tvideo.krylov.space import Space, Terms
-from tvideo.runtime.journal import Journal, Slot
 from tvideo.runtime.memory import Resources
+from tvideo.storage.journal import Journal, Slot
 
 BlockTask = Callable[..., list[float]]  # (region, *arguments) -> partial sums
 

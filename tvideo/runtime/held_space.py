@@ -11,8 +11,8 @@ from tvideo.blur.fused import FusedBlur
 from tvideo.blur.halo import whole
 from tvideo.runtime.block_space import BlockSpace, BlockTask
 from tvideo.runtime.frames import cut
-from tvideo.runtime.journal import Journal, Slot
 from tvideo.runtime.memory import Resources
+from tvideo.storage.journal import Journal, Slot
 
 CHECKPOINT_SECONDS = 2.0
 _WORK_PER_SAVE = 20  # so that checkpoints take a twentieth of the time at most

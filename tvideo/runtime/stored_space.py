@@ -20,9 +20,9 @@ from tvideo.runtime.batches import BLOCKS_PER_THREAD, computed
 from tvideo.runtime.block_space import BlockSpace, BlockTask
 from tvideo.runtime.blocks import on_blocks
 from tvideo.runtime.frames import cut
-from tvideo.runtime.journal import Journal, Slot
 from tvideo.runtime.memory import Resources
 from tvideo.runtime.tasks import threads_now
+from tvideo.storage.journal import Journal, Slot
 
 
 class StoredSpace(BlockSpace):

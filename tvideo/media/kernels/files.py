@@ -10,9 +10,9 @@ from PIL import Image
 from tvideo.blur.kernel_arrays import as_kernel, check_size, grey_taps
 from tvideo.errors import InputError, TVideoWarning
 from tvideo.media.kernels.tables import parse_table
-from tvideo.media.location import Location
 from tvideo.media.pictures.read import PICTURE_SUFFIXES, load_picture
 from tvideo.media.pictures.tiff import TIFF_SIGNATURES
+from tvideo.storage.location import Location
 
 MAX_TABLE_BYTES = 2**26
 

@@ -7,9 +7,9 @@ import numpy as np
 from av.container import InputContainer
 
 from tvideo.errors import InputError
-from tvideo.media.location import Location
 from tvideo.media.movie import ebml
 from tvideo.media.movie.packets import Listing, Packets
+from tvideo.storage.location import Location
 
 _CUT = "it ends in the middle of its data"
 _SYNC = 0x47

@@ -12,12 +12,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tvideo.errors import TVideoError, TVideoWarning
-from tvideo.media.location import Location
 from tvideo.media.movie.damage import damaged
 from tvideo.media.movie.index import size_change, sizes_after
 from tvideo.media.movie.process import Ffmpeg, FfmpegError
 from tvideo.media.movie.serve import ffmpeg_input
 from tvideo.runtime.cells import CHROMA, SAMPLES, SIDE, put_luma
+from tvideo.storage.location import Location
 
 _STATS_SECONDS = 30  # a frame's statistics are written before the frame is sent
 _READ_AHEAD = 32  # frames by which ffmpeg's failure may come early

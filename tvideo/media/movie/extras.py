@@ -8,13 +8,14 @@ from pathlib import Path
 import av
 
 from tvideo.errors import InputError, TVideoError, TVideoWarning
-from tvideo.media.location import Location, Visible
 from tvideo.media.movie.damage import find_damage
 from tvideo.media.movie.header import open_container, read_header
 from tvideo.media.movie.packets import list_packets
 from tvideo.media.movie.process import FfmpegError, run
 from tvideo.media.movie.serve import ffmpeg_input
 from tvideo.media.video import Stream, Video, VideoInfo
+from tvideo.storage.failures import Visible
+from tvideo.storage.location import Location
 
 _TEXT = ("subrip", "ass", "ssa", "mov_text", "webvtt", "text")
 _MP4_AUDIO = ("aac", "mp3", "ac3", "eac3", "alac", "flac", "opus", "dts")

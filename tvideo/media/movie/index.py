@@ -14,11 +14,11 @@ from av.container import InputContainer
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tvideo.errors import InputError
-from tvideo.media.location import Location
 from tvideo.media.movie.header import open_container
 from tvideo.media.movie.packets import NO_TIME, Listing, Packets, demux
 from tvideo.media.movie.picture import FrameFormat, describe_picture, format_of
 from tvideo.media.movie.process import threads
+from tvideo.storage.location import Location
 
 # In these a packet is one frame, or the first frames show that it is not.
 PLAIN_CODECS = re.compile(

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from tvideo.media.location import Location
 from tvideo.media.movie.clock import Clock
 from tvideo.media.movie.encoders import Encoding
 from tvideo.media.movie.extras import Cut, mapping, retiming, tagging
 from tvideo.media.movie.process import run
 from tvideo.media.movie.serve import ffmpeg_input
 from tvideo.media.video import Stream, VideoInfo
+from tvideo.storage.location import Location
 
 # A palette for each frame: one for the whole video would hold every frame in memory.
 _PALETTES = "split[a][b];[a]palettegen=stats_mode=single[p];[b][p]paletteuse=new=1"

@@ -14,7 +14,6 @@ from av.stream import Disposition
 
 from tvideo.errors import InputError, TVideoWarning
 from tvideo.media.limits import check_shape
-from tvideo.media.location import Location, digest
 from tvideo.media.movie.colour import (
     GREY,
     RGB,
@@ -40,6 +39,7 @@ from tvideo.media.movie.picture import FrameFormat
 from tvideo.media.movie.serve import ffmpeg_input
 from tvideo.media.movie.timeline import Shifts, align, usual_step
 from tvideo.media.video import DEFAULT_RATE, Video, VideoInfo, nearest_rate
+from tvideo.storage.location import Location, digest
 
 _FREE_CLOCKS = ("mpegts", "mpeg")  # these start at any reading, and may leap
 _LARGEST_AREA = 2**28  # that ffmpeg decodes

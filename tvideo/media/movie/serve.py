@@ -8,9 +8,8 @@ from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
 
-from tvideo.media.location import Location, reading
-
-_FIRST_READ, _LARGEST_READ = 2**18, 2**23
+from tvideo.storage.failures import reading
+from tvideo.storage.location import Location
 
 
 @contextmanager
@@ -57,12 +56,7 @@ def ffmpeg_input(location: Location) -> Iterator[str]:
 def _pieces(
     location: Location, start: int, stop: int, failures: list[Exception]
 ) -> Iterator[bytes]:
-    length = _FIRST_READ
-    while start < stop:
-        try:
-            piece = location.fs.cat_file(location.path, start=start, end=min(start + length, stop))
-        except Exception as error:
-            failures.append(error)
-            return
-        yield piece
-        start, length = start + length, min(2 * length, _LARGEST_READ)
+    try:
+        yield from location.pieces(start, stop)
+    except Exception as error:
+        failures.append(error)

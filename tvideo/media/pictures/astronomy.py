@@ -12,10 +12,10 @@ from tvideo.blur.pixels import round_into
 from tvideo.errors import InputError, TVideoWarning
 from tvideo.media.axes import canonical_shape, layout_of
 from tvideo.media.limits import check_shape, pixel_type
-from tvideo.media.location import Location, digest
 from tvideo.media.npy import RawFrames
 from tvideo.media.video import Video, VideoInfo, regular_times
 from tvideo.runtime.frames import Tile
+from tvideo.storage.location import Location, digest
 
 FITS_SIGNATURE, SER_SIGNATURE = b"SIMPLE  =", b"LUCAM-RECORDER"
 _BLOCK, _CARD = 2880, 80

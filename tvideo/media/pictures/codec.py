@@ -16,11 +16,11 @@ import numpy as np
 from PIL import ExifTags, Image, ImageCms, ImageFile, JpegImagePlugin, PngImagePlugin
 
 from tvideo.errors import InputError
-from tvideo.media.location import Location
 from tvideo.media.pictures.floats import decode_floats
 from tvideo.media.pictures.heif import colour_tags, decode_avif, decode_heic, is_heic
 from tvideo.media.pictures.samples import as_text, stretched, upright
 from tvideo.media.video import VideoInfo
+from tvideo.storage.location import Location
 
 _ORIENTATION = ExifTags.Base.Orientation
 _PNG_HEADER = 33  # bytes: the signature and IHDR

@@ -7,7 +7,7 @@ import imagecodecs
 import numpy as np
 
 from tvideo.errors import InputError
-from tvideo.media.location import Location
+from tvideo.storage.location import Location
 
 _PFM = re.compile(rb"P([Ff])\s+(\d+)\s+(\d+)\s+(\S+)\s")
 

@@ -12,7 +12,6 @@ from dask.delayed import Delayed
 from tvideo.blur.pixels import to_dtype
 from tvideo.errors import InputError
 from tvideo.media.limits import check_shape
-from tvideo.media.location import Location, digest, reading
 from tvideo.media.movie.read import open_movie
 from tvideo.media.pictures.astronomy import FITS_SIGNATURE, SER_SIGNATURE, open_fits, open_ser
 from tvideo.media.pictures.codec import decode, open_image
@@ -21,6 +20,8 @@ from tvideo.media.pictures.tiff import TIFF_SIGNATURES, TIFF_SUFFIXES, open_tiff
 from tvideo.media.stored import StoredFrames
 from tvideo.media.video import Video, VideoInfo, regular_times
 from tvideo.runtime.frames import Tile
+from tvideo.storage.failures import reading
+from tvideo.storage.location import Location, digest
 
 _NETPBM = (".ppm", ".pgm", ".pbm", ".pnm")
 STILL_SUFFIXES = (".png", ".jpg", ".jpeg", ".jfif", ".webp", ".avif", ".bmp", ".tga", *_NETPBM)

@@ -13,8 +13,9 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from tvideo.blur.pixels import round_into
 from tvideo.errors import InputError
-from tvideo.media.location import Location, reading
 from tvideo.media.pictures.samples import stretched, times_alpha, upright
+from tvideo.storage.failures import reading
+from tvideo.storage.location import Location
 
 _PLAIN = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB, PHOTOMETRIC.SEPARATED)
 _DISPLAYED = (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE)

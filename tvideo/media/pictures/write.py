@@ -11,7 +11,6 @@ import numpy as np
 
 from tvideo.errors import InputError, TVideoWarning
 from tvideo.media.axes import bare_layout, rearranged
-from tvideo.media.location import Location
 from tvideo.media.npy import NpySink
 from tvideo.media.pictures.codec import dots_per_inch, encode, picture_format
 from tvideo.media.pictures.levels import check_levels
@@ -21,6 +20,7 @@ from tvideo.media.pictures.tiff_write import is_one_page, write_tiff
 from tvideo.media.sink import GatheringSink
 from tvideo.media.video import Video, VideoInfo
 from tvideo.media.workspace import Workspace
+from tvideo.storage.location import Location
 
 _WRITTEN = (*STILL_SUFFIXES, *TIFF_SUFFIXES)
 _LONGEST_SIDE = {"JPEG": 65_500, "WEBP": 16_383}
@@ -212,17 +212,4 @@ class SequenceSink(GatheringSink):
         file.write(self._formats[file.suffix].encode(frame))
 
     def publish(self) -> None:
-        drafts, folder = self._drafts, self._names.folder
-        self.work.save(moving=True)
-        names = set(drafts.names()) & set(self._names.names)
-        if not folder.is_local:
-            if names:
-                drafts.fs.copy(
-                    [(drafts / n).path for n in names], [(folder / n).path for n in names]
-                )
-        elif not folder.exists() and len(names) == len(drafts.names()):
-            Path(drafts.text).rename(folder.text)
-        else:
-            Path(folder.text).mkdir(exist_ok=True)
-            for name in names:
-                Path(drafts.text, name).replace(Path(folder.text, name))
+        self.work.publish_files(self._drafts, self._names.folder)

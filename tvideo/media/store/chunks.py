@@ -10,16 +10,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from uuid import uuid4
+from typing import Any
 
 import google_crc32c
 import numpy as np
 import zarr
 from numcodecs import Blosc
-from zarr.codecs import BloscCodec, BytesCodec, Crc32cCodec, Endian
+from zarr.codecs import BloscCodec, BytesCodec, Crc32cCodec
 
-from tvideo.media.location import Location
 from tvideo.runtime.frames import extent, within
+from tvideo.storage.fence import Fence
+from tvideo.storage.location import Location
 
 COMPRESSORS = (BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec())
 _BLOSC = Blosc("lz4", 1, Blosc.SHUFFLE)
@@ -28,13 +29,42 @@ _CHECKSUM_BYTES = 4
 Region = tuple[slice, ...]
 
 
-def fastest_access(array: zarr.Array, store: Location) -> "zarr.Array | LocalChunks":
-    """`array` itself, unless it lies on a disk and is coded as tvideo codes it."""
+def has_our_codecs(array: zarr.Array) -> bool:
     match getattr(array.metadata, "codecs", None):
-        case (BytesCodec(endian=Endian.little | None), BloscCodec(), Crc32cCodec()):
-            if store.is_local and sys.byteorder == "little":
-                return LocalChunks(array, Path(store.text, array.path))
+        case (BytesCodec() as plain, BloscCodec(), Crc32cCodec()):
+            stored: Any = plain.to_dict()  # `endian` is an enum or a string, by zarr's version
+            return stored.get("configuration", {}).get("endian", "little") == "little"
+    return False
+
+
+def fastest_access(
+    array: zarr.Array, store: Location, fence: Fence | None = None
+) -> "zarr.Array | LocalChunks":
+    """`array` itself, unless it lies on a disk and is coded as tvideo codes it.
+
+    Writing takes a `fence` around the store.
+    """
+    if store.is_local and sys.byteorder == "little" and has_our_codecs(array):
+        return LocalChunks(array, Path(store.text, array.path), fence)
     return array
+
+
+def chunk_keys(array: zarr.Array, region: Region | None = None) -> Iterator[str]:
+    """The path in its store of each chunk's file, in C order; or of those that `region` touches."""
+    region = region or (slice(None),) * array.ndim
+    axes = [
+        [index for index, _, _ in _along(slice(*part.indices(length)), size)]
+        for part, length, size in zip(
+            region, array.shape, array.shards or array.chunks, strict=True
+        )
+    ]
+    for place in product(*axes):
+        yield f"{array.path}/{array.metadata.encode_chunk_key(place)}".lstrip("/")
+
+
+def black_chunk_bytes(array: zarr.Array) -> int:
+    """The size of the file of a chunk of zeros."""
+    return len(_BLOSC.encode(np.zeros(array.chunks, array.dtype))) + _CHECKSUM_BYTES
 
 
 @dataclass(frozen=True)
@@ -43,6 +73,7 @@ class LocalChunks:
 
     array: zarr.Array
     folder: Path
+    fence: Fence | None
 
     def __getitem__(self, region: Region) -> np.ndarray:
         region = self._bounded(region)
@@ -60,6 +91,7 @@ class LocalChunks:
         return pixels
 
     def __setitem__(self, region: Region, pixels: np.ndarray) -> None:
+        assert self.fence, "writing takes a fence"
         region = self._bounded(region)
         for part, size, end in zip(region, self.array.chunks, self.array.shape, strict=True):
             assert part.start % size == 0, "chunks are written whole"
@@ -70,15 +102,7 @@ class LocalChunks:
                 chunk.fill(0)
             chunk[in_chunk] = pixels[in_region]
             packed = _BLOSC.encode(chunk)
-            file = self.folder / key
-            file.parent.mkdir(parents=True, exist_ok=True)
-            draft = file.with_suffix(f".{uuid4().hex}.partial")
-            try:
-                with draft.open("wb") as handle:
-                    handle.writelines((packed, _checksum(packed)))
-                draft.replace(file)
-            finally:
-                draft.unlink(missing_ok=True)
+            self.fence.write(f"{self.array.path}/{key}", packed, _checksum(packed))
 
     def _bounded(self, region: Region) -> Region:
         return tuple(slice(*p.indices(n)) for p, n in zip(region, self.array.shape, strict=True))

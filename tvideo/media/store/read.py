@@ -1,44 +1,38 @@
 """Reading a tvideo store, a bare zarr array, an xarray dataset or OME-Zarr."""
 
-import itertools
 import math
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import zarr
-from zarr.storage import WrapperStore
 
 from tvideo.errors import InputError
 from tvideo.media.arrays import interpret
 from tvideo.media.axes import canonical_shape, layout_of, rearranged, region
 from tvideo.media.limits import check_shape, pixel_type
-from tvideo.media.location import Location, digest, reading
-from tvideo.media.store.chunks import LocalChunks, fastest_access
+from tvideo.media.store.chunks import LocalChunks, chunk_keys, fastest_access
+from tvideo.media.store.gaps import EveryChunk, check_chunks, is_copy
 from tvideo.media.store.layout import (
     COMPLETE_KEY,
+    EXTRAS,
     FORMAT_VERSION,
+    INDEX,
     PIXELS,
     VERSION_KEY,
     marks,
-    zarr_store,
 )
+from tvideo.media.store.packing import Packing
 from tvideo.media.stored import StoredFrames
 from tvideo.media.video import Video, VideoInfo
 from tvideo.runtime.frames import Tile, within
+from tvideo.storage.failures import reading
+from tvideo.storage.location import Location, digest, in_parallel
+from tvideo.storage.zarr_store import zarr_store
 
 _REMEDY = "copy or write the store again"
 _SECONDS = {"second": 1.0, "millisecond": 1e-3, "microsecond": 1e-6, "ms": 1e-3, "us": 1e-6}
-
-
-class _EveryChunk(WrapperStore):
-    """Refuses a missing chunk, which zarr would read as black."""
-
-    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
-        value = await super().get(key, prototype, byte_range)
-        if value is None and "/c/" in key:
-            raise LookupError(f"chunk {key} is missing")
-        return value
 
 
 @dataclass(eq=False)
@@ -46,8 +40,20 @@ class _ZarrFrames(StoredFrames):
     array: zarr.Array
     layout: str
     pixels: zarr.Array | LocalChunks
+    packing: Packing | None
+
+    def stamp(self, span: slice) -> str:
+        if not self.location.is_web:
+            return digest(sorted(self.location.versions().items()))
+        # A web server lists nothing, so each file that holds these frames is asked for.
+        keys = chunk_keys(self.array, region(self.layout, span, self.whole_frame))
+        return digest(in_parallel(_version_if_any, [self.location / key for key in (INDEX, *keys)]))
 
     def load(self, span: slice, tile: Tile) -> np.ndarray:
+        stored = self._stored(span, tile)
+        return self.packing.unpacked(stored) if self.packing else stored
+
+    def _stored(self, span: slice, tile: Tile) -> np.ndarray:
         if isinstance(self.pixels, LocalChunks):
             return self._at_once(span, tile)
         rows, columns = (part.stop - part.start for part in tile)
@@ -67,26 +73,36 @@ class _ZarrFrames(StoredFrames):
         return rearranged(stored, self.layout)
 
 
+def _version_if_any(file: Location) -> str | None:
+    try:
+        return file.version()
+    except FileNotFoundError:
+        return None
+
+
 def open_store(location: Location, axes: str | None) -> Video:
     with reading(location, _REMEDY):
         ours = marks(location)
         store = zarr_store(location, read_only=True)
         if ours is not None:
             _check_marks(location, ours)
-            store = _EveryChunk(store)
         root = zarr.open(store, mode="r")
+        original = ours is not None and not is_copy(root)
+        if original:
+            root = zarr.open(EveryChunk(store), mode="r")
         array, scale = (root, None) if isinstance(root, zarr.Array) else _find(root, location)
         names = _axis_names(array, scale)
         layout = layout_of(array.shape, None if ours else axes, names)
         shape = canonical_shape(array.shape, layout)
         check_shape(shape, location)
         files = location.versions()
-        if ours is not None:
-            _check_chunks(location, array, files)
-        version = digest(sorted(files.items()), layout)
-        dtype = pixel_type(np.dtype(array.dtype), location)
-        pixels = array if ours is None else fastest_access(array, location)
-        frames = _ZarrFrames(location, version, shape, dtype, array, layout, pixels)
+        if ours is not None and files:  # a web server lists nothing; reading a chunk checks too
+            check_chunks(location, array, files, ours, original=original)
+        version = digest(sorted(files.items()) or _version_if_any(location / INDEX), layout)
+        dtype, packing = pixel_type(np.dtype(array.dtype), location), Packing.of(array)
+        dtype = packing.dtype if packing else dtype
+        pixels = fastest_access(array, location) if original else array
+        frames = _ZarrFrames(location, version, shape, dtype, array, layout, pixels, packing)
         stamps = None
         if "t" in layout and names:
             axis = layout.index("t")
@@ -94,7 +110,7 @@ def open_store(location: Location, axes: str | None) -> Video:
         attrs = {**root.attrs.asdict(), **array.attrs.asdict()}
         info, times = interpret(attrs, stamps, frames, VideoInfo(container="zarr"))
     if info.carrier:  # named from the store's root, so that the store can be moved
-        inside = info.carrier in files
+        inside = re.fullmatch(rf"{EXTRAS}/streams\.\w+", info.carrier)
         info = replace(info, carrier=(location / info.carrier).text if inside else None)
     return Video(frames, times, replace(info, axes=None), version)
 
@@ -109,19 +125,6 @@ def _check_marks(location: Location, ours: dict[str, Any]) -> None:
         raise InputError(
             f"{location} is unfinished; run the command that was writing it again to complete it."
         )
-
-
-def _check_chunks(location: Location, array: zarr.Array, files: dict[str, str]) -> None:
-    if not files:  # a web server need not list its files; reading a chunk checks too
-        return
-    sizes = array.shards or array.chunks
-    grid = [range(math.ceil(n / size)) for n, size in zip(array.shape, sizes, strict=True)]
-    for place in itertools.product(*grid):
-        key = f"{array.path}/{array.metadata.encode_chunk_key(place)}"
-        if key not in files:
-            raise InputError(
-                f"{location} is missing chunk {key}, at frame {place[0] * sizes[0]}; {_REMEDY}."
-            )
 
 
 def _find(group: zarr.Group, location: Location) -> tuple[zarr.Array, dict[str, Any] | None]:
@@ -176,9 +179,12 @@ def _coordinate(root: zarr.Array | zarr.Group, name: Any) -> np.ndarray | None:
     if not isinstance(stamps, zarr.Array) or stamps.ndim != 1:
         return None
     units = str(stamps.attrs.get("units", ""))
+    values = np.asarray(stamps[:])
+    if packing := Packing.of(stamps):
+        values = replace(packing, dtype=np.dtype(float)).unpacked(values)
     if "since" not in units and not units.endswith(("seconds", "minutes", "hours", "days")):
-        return np.asarray(stamps[:]) * _SECONDS.get(units, 1) if units else np.asarray(stamps[:])
+        return values * _SECONDS.get(units, 1) if units else values
     import xarray as xr
 
-    labels = xr.Dataset({"stamps": ("n", np.asarray(stamps[:]), {"units": units})})
+    labels = xr.Dataset({"stamps": ("n", values, {"units": units})})
     return xr.decode_cf(labels, decode_timedelta=True)["stamps"].to_numpy()

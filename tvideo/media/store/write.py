@@ -1,9 +1,11 @@
 """Writing a tvideo store. Workers write the chunks; this process only keeps count."""
 
+import json
 import math
 import time
 import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,19 +16,25 @@ import zarr
 from dask.delayed import Delayed
 from zarr.codecs import Crc32cCodec
 
-from tvideo.errors import InputError
+from tvideo.errors import InputError, TVideoError
 from tvideo.media.arrays import attributes
 from tvideo.media.axes import DIMS
-from tvideo.media.location import Location, Visible, writing
 from tvideo.media.movie.extras import pack_extras
 from tvideo.media.sink import TargetSink
 from tvideo.media.store import layout
 from tvideo.media.store.chunks import COMPRESSORS, fastest_access
+from tvideo.media.store.gaps import black_chunks
+from tvideo.media.store.streams import record_of
 from tvideo.media.video import Video
 from tvideo.media.workspace import Workspace
 from tvideo.options import Chunks
 from tvideo.runtime.blocks import followed_by, in_runs
 from tvideo.runtime.frames import Shape, Tile
+from tvideo.storage.failures import Visible, writing
+from tvideo.storage.fence import Fence, revoke_all
+from tvideo.storage.location import Location
+from tvideo.storage.publish import Move
+from tvideo.storage.zarr_store import FencedStore, zarr_store
 
 _CHUNK_BYTES, _CHUNK_SIDE = 8e6, 1024  # the codecs copy a chunk several times, best in cache
 _WORK_PER_RECORD = 5
@@ -34,6 +42,8 @@ _BEST_RATIO = 2  # noisy floats hardly compress; integers may shrink to nothing
 
 
 def check_store_target(target: Location, overwrite: bool) -> None:
+    if target.real != target:
+        raise InputError(f"{target} has become a link meanwhile; run the job again.")
     if not target.exists() or (target.is_folder() and not target.names()):
         return
     marks = layout.marks(target)
@@ -61,11 +71,10 @@ class StoreSink(TargetSink):
         super().__init__(work, video, dtype)
         self._video = video
         self._array: zarr.Array | None = None
+        self._fence: Fence | None = None
         self._record_due = 0.0
         self.worker_check = Visible(work.record)
-        old, aside = layout.marks(work.target), work.folder / "new.zarr"
-        replacing = (old is not None and not _is_unfinished(old)) or aside.exists()
-        self._place = aside if replacing else work.target
+        self._place = self._free_place()
         begun = layout.marks(self._place) or {}
         if work.job is not None and begun.get(layout.JOB_KEY) == work.job:
             self.done = work.progress.get("done", 0)
@@ -73,33 +82,39 @@ class StoreSink(TargetSink):
             work.need_space((self.shape[0] - self.done) * self.frame_bytes / _BEST_RATIO)
         self.warn_of_loss(str(s) for s in video.info.streams if s.kind in ("video", "data"))
 
+    def _free_place(self) -> Location:
+        old, aside = layout.marks(self.work.target), self.work.folder / "new.zarr"
+        replacing = (old is not None and not _is_unfinished(old)) or aside.exists()
+        return aside if replacing else self.work.target
+
     def start(self, chunks: Chunks) -> Chunks:
         with writing(self.work.target):
+            check_store_target(self.work.target, self.work.overwrite)  # sampling takes a while
             if self.done:
                 chunks = tuple(self.work.progress["chunks"])
             else:
                 self.work.save(done=0, chunks=chunks)
+                self._place = self._free_place()
                 self._create(chunks)
-            store = layout.zarr_store(self._place, read_only=False)
+            self._fence = Fence.around(self._place)
+            store = FencedStore(zarr_store(self._place, read_only=False), self._fence)
             array = zarr.open_array(store, path=layout.PIXELS, mode="r+")
         self._array = array.with_config({"write_empty_chunks": True})
         return chunks
 
     def _create(self, chunks: Chunks) -> None:
-        _remove_store(self._place)
-        marks = {
-            layout.VERSION_KEY: layout.FORMAT_VERSION,
-            layout.COMPLETE_KEY: False,
-            layout.JOB_KEY: self.work.job,
-        }
-        store = layout.zarr_store(self._place, read_only=False)
-        group = zarr.create_group(store, zarr_format=3, attributes=marks)
+        _empty_store(self._place)
+        if self._place.is_local:
+            Path(self._place.text).mkdir(exist_ok=True)
+        (self._place / layout.INDEX).write(_unfinished_root(self.work.job).encode())
+        group = zarr.open_group(zarr_store(self._place, read_only=False), mode="r+", zarr_format=3)
         info = self._video.info
         packed = pack_extras(info, self.work.local)
         if packed is None:
             info = info.without_extras()
         else:
             file, streams = packed
+            group.attrs[layout.STREAMS_KEY] = record_of(Location.of(file))
             group.create_group(layout.EXTRAS)
             (self._place / layout.EXTRAS / file.name).take(file)
             info = replace(info, streams=streams, carrier=f"{layout.EXTRAS}/{file.name}")
@@ -123,7 +138,8 @@ class StoreSink(TargetSink):
 
     def stage(self, span: slice, tile: Tile, block: Delayed) -> Delayed:
         assert self._array is not None, "start() comes first"
-        write = partial(_write, self._array, self._place, self.work.target, span, tile)
+        assert self._fence is not None
+        write = partial(_write, self._array, self._fence, self.work.target, span, tile)
         return followed_by(block, write)
 
     def commit(self, span: slice, tiles: Sequence[Tile], staged: Sequence[Any]) -> None:
@@ -136,55 +152,63 @@ class StoreSink(TargetSink):
                 self._record_due = start + _WORK_PER_RECORD * (time.monotonic() - start)
 
     def publish(self) -> None:
-        store = layout.zarr_store(self._place, read_only=False)
+        assert self._array is not None, "start() comes first"
+        assert self._fence is not None
+        self._fence.check()
+        self._fence.revoke()
+        black = black_chunks(self._array, self._place)
         with warnings.catch_warnings():  # xarray wants it, and zarr warns that v3 has no such rule
             warnings.filterwarnings("ignore", "Consolidated metadata")
-            warnings.filterwarnings("ignore", "Object at streams")
-            group = zarr.consolidate_metadata(store)
-        group.attrs[layout.COMPLETE_KEY] = True
+            warnings.filterwarnings("ignore", "Object at ")
+            group = zarr.consolidate_metadata(zarr_store(self._place, read_only=False))
+        group.update_attributes({layout.BLACK_KEY: black, layout.COMPLETE_KEY: True})
         if self._place != self.work.target:
-            self._swap()
-
-    def _swap(self) -> None:
-        new, target = self._place, self.work.target
-        if target.is_local:
-            if target.exists():
-                (self.work.folder / "old.zarr").remove()
-                Path(target.text).rename(self.work.local / "old.zarr")
-            Path(new.text).rename(target.text)
-            return
-        # Object stores cannot rename: the target is marked unfinished until all is copied.
-        root = (new / "zarr.json").read()
-        marked = {layout.VERSION_KEY: layout.FORMAT_VERSION, layout.COMPLETE_KEY: False}
-        _remove_store(target)
-        zarr.create_group(layout.zarr_store(target, read_only=False), attributes=marked)
-        names = [name for name in new.versions() if name != "zarr.json"]
-        new.fs.copy([(new / n).path for n in names], [(target / n).path for n in names])
-        (target / "zarr.json").write(root)
+            check_store_target(self.work.target, self.work.overwrite)
+            placeholder = _unfinished_root(None)
+            self.work.move(Move(self._place, self.work.target, layout.INDEX, placeholder))
 
     def close(self) -> None:
-        ours = self._array is not None and not self.work.finished
-        if ours and not self.work.resumable and _is_unfinished(layout.marks(self._place)):
-            _remove_store(self._place)
+        if self._fence is None or self.work.finished:
+            return
+        with suppress(TVideoError), writing(self._place):  # the first failure is the one to tell
+            ours = self._fence.token.exists()
+            self._fence.revoke()
+            if ours and not self.work.resumable and _is_unfinished(layout.marks(self._place)):
+                _remove_store(self._place)
+
+
+def _unfinished_root(job: str | None) -> str:
+    marks = {
+        layout.VERSION_KEY: layout.FORMAT_VERSION,
+        layout.COMPLETE_KEY: False,
+        layout.JOB_KEY: job,
+    }
+    return json.dumps({"zarr_format": 3, "node_type": "group", "attributes": marks})
+
+
+def _empty_store(store: Location) -> None:
+    """Remove what tvideo puts in a store, but for the root's marks, which say whose it is."""
+    revoke_all(store)
+    for name in {layout.PIXELS, layout.TIMES, layout.EXTRAS} & set(store.names()):
+        (store / name).remove()
 
 
 def _remove_store(store: Location) -> None:
-    """The root's marks go last, so that what a kill leaves is still known to be ours."""
-    for name in store.names():
-        if name != "zarr.json":
-            (store / name).remove()
-    store.remove()
+    """It stays, empty and unfinished, if someone has put files of their own in it."""
+    _empty_store(store)
+    if store.names() == [layout.INDEX]:
+        store.remove()
 
 
 def _write(
     array: zarr.Array,
-    place: Location,
+    fence: Fence,
     target: Location,
     span: slice,
     tile: Tile,
     frames: Iterable[np.ndarray],
 ) -> None:
-    length, pixels = array.chunks[0], fastest_access(array, place)
+    length, pixels = array.chunks[0], fastest_access(array, fence.token.parent, fence)
     runs = in_runs(frames, length) if length > 1 else (frame[None] for frame in frames)
     for number, run in enumerate(runs):
         first = span.start + number * length

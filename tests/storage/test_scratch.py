@@ -4,7 +4,7 @@ import pickle
 import pytest
 
 from tvideo.errors import InputError
-from tvideo.runtime.scratch import Scratch
+from tvideo.storage.scratch import Scratch
 
 
 def test_touches_nothing_until_prepared_and_removes_only_its_own(tmp_path):
@@ -50,6 +50,6 @@ def test_messages_leave_out_credentials():
 
 
 def test_reports_workers_that_cannot_see_it(client, tmp_path):
-    Scratch(str(tmp_path), None).prepare(shared=True)
+    Scratch(str(tmp_path), None).prepare(client=client)
     with pytest.raises(InputError, match="2 of the workers"):
-        Scratch("memory://private", None).prepare(shared=True)
+        Scratch("memory://private", None).prepare(client=client)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tvideo.errors import TVideoError
-from tvideo.runtime.scratch import Scratch
+from tvideo.storage.scratch import Scratch
 
 _FILE = "journal.json"
 _PREFIX = "tensor-"

@@ -15,11 +15,12 @@ from typing import Any
 import psutil
 
 from tvideo.errors import InputError, TVideoError
-from tvideo.media.location import Location
+from tvideo.storage.location import Location
 
 LOCK = "lock"
 HEARTBEAT_SECONDS = 5.0
 _MISSED_BEATS = 4
+_LEASES_HELD: set[str] = set()  # by this process
 
 
 class Lock(ABC):
@@ -85,8 +86,9 @@ class _Lease(Lock):
             if self._is_alive(other):
                 raise InputError(self.busy)
             self.file.remove()
+        _LEASES_HELD.add(self._holder["id"])
         try:
-            self.file.fs.pipe_file(self.file.path, json.dumps(self._holder).encode(), mode="create")
+            self.file.create(json.dumps(self._holder).encode())
         except FileExistsError:
             raise InputError(self.busy) from None
         self._thread = threading.Thread(target=self._beat, daemon=True)
@@ -100,6 +102,8 @@ class _Lease(Lock):
 
     def _is_alive(self, other: dict[str, Any]) -> bool:
         if other["host"] == self._holder["host"]:
+            if other["pid"] == os.getpid() and other["started"] == self._holder["started"]:
+                return other["id"] in _LEASES_HELD  # storage may have refused to let it go
             return _identity(other["pid"])["started"] == other["started"]
         for _ in range(_MISSED_BEATS):
             time.sleep(HEARTBEAT_SECONDS)
@@ -121,6 +125,7 @@ class _Lease(Lock):
     def release(self) -> None:
         self._stop.set()
         self._thread.join()
+        _LEASES_HELD.discard(self._holder["id"])
         with suppress(Exception):  # a lease that is left behind expires
             if self._read().get("id") == self._holder["id"]:
                 self.file.remove()

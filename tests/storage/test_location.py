@@ -1,6 +1,6 @@
 import pytest
 
-from tvideo.media.location import Location
+from tvideo.storage.location import Location
 
 
 @pytest.mark.parametrize(

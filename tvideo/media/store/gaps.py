@@ -1,0 +1,79 @@
+"""Telling a chunk that is lost from one that was left out because it is black.
+
+tvideo writes every chunk. xarray, copying a store, keeps its marks but leaves out chunks of zeros.
+"""
+
+from collections.abc import Container
+from typing import Any
+
+import zarr
+from zarr.storage import WrapperStore
+
+from tvideo.errors import InputError
+from tvideo.media.store.chunks import black_chunk_bytes, chunk_keys, has_our_codecs
+from tvideo.media.store.layout import BLACK_KEY, PIXELS, TIMES
+from tvideo.storage.location import Location
+
+
+class EveryChunk(WrapperStore):
+    """Refuses a missing chunk, which zarr would read as black."""
+
+    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        value = await super().get(key, prototype, byte_range)
+        if value is None and "/c/" in key:
+            raise LookupError(f"chunk {key} is missing")
+        return value
+
+
+def is_copy(root: zarr.Array | zarr.Group) -> bool:
+    """Whether another program wrote this store, which bears tvideo's marks."""
+    if isinstance(root, zarr.Array):
+        return True
+    pixels, times = root.get(PIXELS), root.get(TIMES)
+    if not (isinstance(pixels, zarr.Array) and isinstance(times, zarr.Array)):
+        return True
+    return "_FillValue" in times.attrs or not has_our_codecs(pixels)  # xarray adds the attribute
+
+
+def black_chunks(array: zarr.Array, store: Location) -> dict[str, Any]:
+    """The record of which chunks may be black, going by their size: runs of numbers in C order."""
+    sizes, black = store.sizes(), black_chunk_bytes(array)
+    runs: list[list[int]] = []
+    for number, key in enumerate(chunk_keys(array)):
+        if key not in sizes:
+            raise InputError(f"{store} has lost chunk {key}; remove the store and run again.")
+        if sizes[key] == black:
+            if runs and runs[-1][1] == number:
+                runs[-1][1] += 1
+            else:
+                runs.append([number, number + 1])
+    return {**_grid(array), "runs": runs}
+
+
+def check_chunks(
+    store: Location,
+    array: zarr.Array,
+    files: Container[str],
+    marks: dict[str, Any],
+    *,
+    original: bool,
+) -> None:
+    """Refuse a store that lacks a chunk, unless it is a copy and the chunk may be black."""
+    black: set[int] = set()
+    remedy = "copy or write the store again"
+    if not original:
+        record = marks.get(BLACK_KEY, {})
+        same_grid = all(record.get(name) == value for name, value in _grid(array).items())
+        if not (same_grid and has_our_codecs(array)):
+            return  # nothing is known of these chunks, so zarr's own rule holds
+        black = {number for run in record["runs"] for number in range(*run)}
+        remedy += f", or name {store.name}/{array.path} if the chunk was made black on purpose"
+    chunks = array.shards or array.chunks
+    for number, key in enumerate(chunk_keys(array)):
+        if key not in files and number not in black:
+            frame = number * -(-array.shape[0] // chunks[0]) // array.nchunks * chunks[0]
+            raise InputError(f"{store} is missing chunk {key}, at frame {frame}; {remedy}.")
+
+
+def _grid(array: zarr.Array) -> dict[str, list[int]]:
+    return {"shape": list(array.shape), "chunks": list(array.chunks)}

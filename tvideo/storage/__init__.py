@@ -1,0 +1,1 @@
+"""Paths and URLs, and changing what lies there safely. Knows no video."""
