@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import tvideo
+from tvideo.errors import TVideoWarning
 from tvideo.options import Options
 from tvideo.runtime.memory import PROCESS_BYTES, BlockCost, Budget
 from tvideo.runtime.plan import Traffic, plan
@@ -78,3 +79,11 @@ def test_a_large_cluster_is_left_partly_idle_rather_than_refused():
     budget = Budget(4 * 10**9, 512, worker_limit=3 * 10**9)
     assert 1 < plan(FULL_HD, COST, budget, Traffic(12, 6)).spans < 512
     assert plan(FULL_HD, COST, budget, Traffic()).spans > 512
+
+
+@pytest.mark.filterwarnings("error")
+def test_many_tiny_blocks_draw_a_warning():
+    video = np.zeros((16, 64, 64), np.uint8)
+    with pytest.raises(TVideoWarning, match="1,024 tiny blocks"):
+        tvideo.degrade(video, "none", chunks=(1, 8, 8), quiet=True)
+    tvideo.degrade(video, "none", chunks=(8, 32, 32), quiet=True)

@@ -3,8 +3,9 @@
 import math
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
 from importlib import metadata
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -15,16 +16,18 @@ from dask.base import tokenize
 from dask.delayed import Delayed
 
 from tvideo import media
+from tvideo.errors import InputError
 from tvideo.media import Video
 from tvideo.media.arrays import as_labelled
 from tvideo.media.axes import CANONICAL, layout_of, rearranged
+from tvideo.media.watch import SourceChangedError, Watch, open_watched
 from tvideo.options import Options
 from tvideo.runtime.blocks import as_block
 from tvideo.runtime.cells import SIDE, Coding
 from tvideo.runtime.cluster import check_on_workers, scheduler_for
 from tvideo.runtime.frames import DerivedFrames, Frames, Tile
 from tvideo.runtime.memory import BlockCost, Budget
-from tvideo.runtime.plan import Traffic, plan
+from tvideo.runtime.plan import Traffic, plan, warn_of_tiny_blocks
 from tvideo.runtime.progress import say
 from tvideo.runtime.sink import ArraySink, Sink
 from tvideo.runtime.stream import stream
@@ -47,6 +50,12 @@ class Job:
     options: Options
     budget: Budget
     decoder_bytes: int
+    watches: list[Watch] = field(default_factory=list)
+
+    def check_sources(self, *, if_due: bool = False) -> None:
+        for watch in self.watches:
+            if watch.is_due or not if_due:
+                watch.check()
 
     @contextmanager
     def target(self, path: Path, dtype: np.dtype, *recipe: object) -> Iterator["Target"]:
@@ -62,12 +71,19 @@ class Job:
                 say(f"Carrying on from frame {sink.done} of {count}", quiet=self.options.quiet)
             name = identity and tokenize(identity, sink.scratch)
             scratch = Scratch(self.options.scratch or sink.scratch, name)
-            yield Target(replace(self, budget=self.budget.less(sink.memory)), sink, scratch)
+            try:
+                with _blaming_a_change(self):
+                    yield Target(replace(self, budget=self.budget.less(sink.memory)), sink, scratch)
+            except SourceChangedError:
+                sink.work.give_up()
+                scratch.remove()
+                raise
 
     def beside(self, source: Source, frames: slice | None) -> Frames:
         """A second source for the same run."""
         axes, salvage = self.options.axes, self.options.salvage
-        video = media.open_source(source, frames=frames, axes=axes, salvage=salvage)
+        video, watch = open_watched(source, frames=frames, axes=axes, salvage=salvage)
+        self.watches.extend(filter(None, [watch]))
         return _reachable(video.frames)
 
     def answer(self, frames: Frames, cost: BlockCost, label: str) -> Any:
@@ -108,7 +124,8 @@ class Job:
             count, rows, columns = planned.chunks
             chunks = count, math.ceil(rows / SIDE), math.ceil(columns / SIDE)
             frames, planned = cells, replace(planned, chunks=chunks)
-        stream(frames, sink, planned, label, quiet=self.options.quiet)
+        check = partial(self.check_sources, if_due=True)
+        stream(frames, sink, planned, label, quiet=self.options.quiet, check=check)
 
 
 @dataclass(frozen=True)
@@ -119,19 +136,40 @@ class Target:
 
     def write(self, frames: Frames, cost: BlockCost, label: str, readers: int = 1) -> None:
         self.job.write(frames, cost, self.sink, label, readers)
+        self.job.check_sources()
+        self.job.watches.clear()  # a change from here on no longer touches the result
         self.sink.finish()
         self.scratch.remove()
 
 
 @contextmanager
 def job_for(source: Source, options: Options) -> Iterator[Job]:
-    video = media.open_source(
+    video, watch = open_watched(
         source, frames=options.frames, axes=options.axes, salvage=options.salvage
     )
+    if options.chunks:
+        warn_of_tiny_blocks(video.frames.shape, options.chunks)
     decoder_bytes = media.decoder_bytes(video.frames)
     with scheduler_for(options) as budget:
         video = replace(video, frames=_reachable(video.frames))
-        yield Job(source, video, options, budget.less(decoder_bytes), decoder_bytes)
+        watches = [watch] if watch else []
+        job = Job(source, video, options, budget.less(decoder_bytes), decoder_bytes, watches)
+        with _blaming_a_change(job):
+            yield job
+        job.check_sources()
+
+
+@contextmanager
+def _blaming_a_change(job: Job) -> Iterator[None]:
+    """A source that is replaced while it is read can fail in any way, such as looking damaged."""
+    try:
+        yield
+    except SourceChangedError:
+        raise
+    except Exception:
+        with suppress(InputError):  # it is out of reach, which the first error tells
+            job.check_sources()
+        raise
 
 
 def _reachable(frames: Frames) -> Frames:

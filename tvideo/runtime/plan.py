@@ -1,10 +1,11 @@
 """Choosing block sizes, and how many blocks are under way, from a memory budget."""
 
 import math
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from tvideo.errors import InputError
+from tvideo.errors import InputError, TVideoWarning
 from tvideo.options import Chunks
 from tvideo.runtime.frames import Shape
 from tvideo.runtime.memory import BlockCost, Budget, readable
@@ -15,6 +16,7 @@ _SPANS_PER_THREAD = 3  # so that a short video's reading, work and writing still
 _ALLOCATOR_SLACK = 1.1  # freed memory is not all given back
 _MOST_SPANS = 10_000
 _SMALLEST_TILE = 128
+_TINY_BLOCK_PIXELS, _MANY_BLOCKS = 2**14, 200  # such blocks cost less than their scheduling
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,19 @@ def plan(
         f"{readable(budget.tightest)} of memory is too little for frames of "
         f"{shape[3]} x {shape[2]}; {remedy}{other}."
     )
+
+
+def warn_of_tiny_blocks(shape: Shape, chunks: Chunks) -> None:
+    lengths = (shape[0], shape[2], shape[3])
+    size = _clipped(chunks, lengths)
+    count = math.ceil(lengths[0] / size[0]) * _tile_count(lengths, size)
+    if math.prod(size) < _TINY_BLOCK_PIXELS and count >= _MANY_BLOCKS:
+        warnings.warn(
+            f"Chunks of {','.join(map(str, chunks))} cut the video into {count:,} tiny blocks, "
+            "which is slow; give larger chunks, or none.",
+            TVideoWarning,
+            stacklevel=2,
+        )
 
 
 def _clipped(chunks: Chunks, lengths: Chunks) -> Chunks:

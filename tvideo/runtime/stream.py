@@ -24,8 +24,19 @@ Submit = Callable[[Sequence[Delayed]], Callable[[], Sequence[Any]]]
 """Starts tasks, and returns the function that waits for their values."""
 
 
-def stream(frames: Frames, sink: Sink, plan: Plan, label: str, *, quiet: bool) -> None:
-    """Write the frames that `sink` lacks. At most `plan.spans` runs of frames exist at a time."""
+def stream(
+    frames: Frames,
+    sink: Sink,
+    plan: Plan,
+    label: str,
+    *,
+    quiet: bool,
+    check: Callable[[], None] = lambda: None,
+) -> None:
+    """Write the frames that `sink` lacks. At most `plan.spans` runs of frames exist at a time.
+
+    `check` is called before each run is committed, and may raise to stop the work.
+    """
     count, step = frames.shape[0], plan.chunks[0]
     tiles = tiles_of(frames.shape, plan.chunks)
     first = count if sink.done >= count else sink.done // step * step
@@ -39,7 +50,9 @@ def stream(frames: Frames, sink: Sink, plan: Plan, label: str, *, quiet: bool) -
         if stopping.is_set():
             return
         try:
-            sink.commit(span, tiles, values.pop()())
+            staged = values.pop()()
+            check()
+            sink.commit(span, tiles, staged)
         except BaseException:
             stopping.set()
             raise
