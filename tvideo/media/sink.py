@@ -104,4 +104,5 @@ def beyond_pixels(video: Video) -> list[str]:
         "HDR transfer": info.transfer in ("smpte2084", "arib-std-b67"),
         "variable timestamps": video.has_variable_rate,
     }
-    return [*map(str, info.streams), *(name for name, there in present.items() if there)]
+    named = [name for name, there in present.items() if there]
+    return [*map(str, info.streams), *named, *info.left_behind]

@@ -1,3 +1,4 @@
+import gzip
 import struct
 
 import imagecodecs
@@ -155,3 +156,25 @@ def test_a_measurement_is_told_from_a_picture(tmp_path, rng, name, shape, dtype,
     convert(path, tmp_path / "b.zarr", dtype="f4")
     assert tvideo.info(path)["is_measurement"] is expected
     assert tvideo.info(tmp_path / "b.zarr")["is_measurement"] is expected
+
+
+def test_an_exr_of_integers_is_exact(tmp_path, rng):
+    values = rng.integers(0, 2**32, (6, 8), np.uint32)
+    write_exr(tmp_path / "a.exr", {"id": values})
+    convert(tmp_path / "a.exr", tmp_path / "b.tif")
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "b.tif"), values, strict=True)
+
+
+def test_layers_and_georeferencing_are_not_dropped_in_silence(tmp_path, rng):
+    values = rng.random((6, 8), np.float32)
+    write_exr(tmp_path / "a.exr", dict.fromkeys("RGBZ", values))
+    tifffile.imwrite(tmp_path / "a.tif", values, extratags=[(33922, "d", 6, (0,) * 6, True)])
+    for name, lost in (("a.exr", "layer Z"), ("a.tif", "georeferencing")):
+        with pytest.warns(TVideoWarning, match=lost):
+            convert(tmp_path / name, tmp_path / f"{name}.tif")
+
+
+def test_a_gzipped_fits_is_refused_by_its_cause(tmp_path):
+    (tmp_path / "a.fits.gz").write_bytes(gzip.compress(fits_unit(np.zeros((6, 8), "i2"))))
+    with pytest.raises(InputError, match="gunzip"):
+        open_source(tmp_path / "a.fits.gz")

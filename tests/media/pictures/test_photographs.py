@@ -114,3 +114,27 @@ def test_inks_are_kept_where_the_target_can_hold_them(tmp_path):
     np.testing.assert_allclose(opened(tmp_path / "b.png").astype(int), image.convert("RGB"), atol=2)
     with pytest.raises(InputError, match="CMYK"):
         convert(source, tmp_path / "b.mp4")
+
+
+def test_an_animated_avif_gives_every_frame(tmp_path):
+    first, *rest = (Image.new("RGB", (24, 20), (level,) * 3) for level in (40, 120, 200))
+    first.save(tmp_path / "a.avif", save_all=True, append_images=rest, duration=40, speed=10)
+    levels = pixels(open_source(tmp_path / "a.avif")).mean((1, 2, 3))
+    np.testing.assert_allclose(levels, [40, 120, 200], atol=2)
+
+
+def test_further_pictures_of_a_heic_are_named(tmp_path):
+    file = pillow_heif.from_bytes("L", (24, 20), bytes(480))
+    file.add_frombytes("L", (24, 20), bytes(480))
+    file.save(tmp_path / "a.heic")
+    with pytest.warns(TVideoWarning, match="further pictures"):
+        convert(tmp_path / "a.heic", tmp_path / "b.png")
+
+
+@pytest.mark.parametrize(
+    "options", [{"bitspersample": 12}, {"bitspersample": 16, "lossless": True}]
+)
+def test_a_deep_jpeg_is_refused_by_its_cause(tmp_path, options):
+    (tmp_path / "a.jpg").write_bytes(imagecodecs.jpeg8_encode(np.ones((8, 8), "u2"), **options))
+    with pytest.raises(InputError, match="over 8 bits"):
+        open_source(tmp_path / "a.jpg")

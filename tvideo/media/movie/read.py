@@ -169,7 +169,8 @@ def _unreadable(location: Location) -> InputError:
 def _picture_stream(container: InputContainer, location: Location) -> Any:
     if container.format.name == "tty":  # ffmpeg would draw a text file
         raise _unreadable(location)
-    for stream in container.streams.video:
+    is_animation = container.metadata.get("major_brand") == "avis"  # an AVIF's still comes first
+    for stream in sorted(container.streams.video, key=lambda s: is_animation and s.frames <= 1):
         if stream.disposition & Disposition.dependent:
             raise InputError(f"{location} is a picture stored in tiles; export it as PNG or JPEG.")
         if not stream.disposition & (Disposition.attached_pic | Disposition.timed_thumbnails):

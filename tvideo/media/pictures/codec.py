@@ -26,6 +26,7 @@ _ORIENTATION = ExifTags.Base.Orientation
 _PNG_HEADER = 33  # bytes: the signature and IHDR
 _PNG_MEANING = (b"gAMA", b"cHRM", b"sRGB", b"iCCP", b"cICP", b"pHYs")
 _XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:=["']|>))\d""")
+_DEEP_JPEG = re.compile(rb"\xff\xd8.*?\xff[\xc1-\xc3\xc9-\xcb]\x00[\x0b\x11][\x09-\x10]", re.DOTALL)
 _INCH, _CENTIMETRE = 2, 3  # TIFF's units of resolution
 _SAVING: dict[str, dict[str, Any]] = {
     "JPEG": {"quality": 97, "subsampling": 0},
@@ -45,12 +46,17 @@ def open_image(location: Location, file: Any) -> ImageFile.ImageFile:
                 f"{location} is too large: the limit is {limit:,} pixels; use TIFF, .npy or zarr."
             ) from None
         except Image.UnidentifiedImageError:
+            file.seek(0)
+            if _DEEP_JPEG.match(file.read(2**16)):
+                raise InputError(
+                    f"{location} is a JPEG of over 8 bits, which is not read; save it as TIFF."
+                ) from None
             raise InputError(f"{location} is not a picture that can be read; check it.") from None
 
 
 def decode(content: bytes, location: Location) -> tuple[np.ndarray, VideoInfo]:
     if found := decode_floats(content, location):
-        return found[0], VideoInfo(depth=32, has_alpha=len(found[0]) in (2, 4), codec=found[1])
+        return found
     if is_heic(content):
         pixels, notes = decode_heic(content)
         exif = Image.Exif()
@@ -93,6 +99,7 @@ def _info(picture: np.ndarray, notes: dict[str, Any], exif: Any, content: bytes)
         exif=as_text(exif.tobytes()) if exif else None,
         xmp=as_text(without_orientation(notes.get("xmp"))),
         tiff={"resolution": dpi, "unit": _INCH} if min(dpi) > 0 else {},
+        left_behind=("further pictures",) * (notes.get("pictures", 1) > 1),
         bit_rate=float(8 * len(content) * VideoInfo.rate),
     )
 

@@ -35,7 +35,7 @@ def decode_heic(content: bytes) -> tuple[np.ndarray, dict[str, Any]]:
         pixels = stretched(pixels, 2**depth - 1, np.uint16)
     if file.premultiplied_alpha:
         pixels = times_alpha(pixels.transpose(2, 0, 1), -1).transpose(1, 2, 0)
-    return pixels, {**file.info, "depth": depth}
+    return pixels, {**file.info, "depth": depth, "pictures": len(file)}
 
 
 def decode_avif(content: bytes) -> tuple[np.ndarray, int]:

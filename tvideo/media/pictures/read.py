@@ -56,6 +56,11 @@ def _start(location: Location) -> bytes:
     """The bytes that tell a file's format."""
     if location.suffix in _CAMERA_RAW_SUFFIXES:  # most pass for a TIFF of their thumbnail
         raise InputError(f"{location} is a camera's raw file; develop it into a TIFF first.")
+    if (
+        location.name.lower().removesuffix(".gz").endswith(_FITS_SUFFIXES)
+        and location.suffix == ".gz"
+    ):
+        raise InputError(f"{location} is compressed; unpack it with gunzip first.")
     with reading(location), location.open() as file:
         return bytes(file.read(64))
 

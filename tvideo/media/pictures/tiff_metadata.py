@@ -18,6 +18,7 @@ _OME_CHANNEL = (
     "Name Color Fluor EmissionWavelength EmissionWavelengthUnit "
     "ExcitationWavelength ExcitationWavelengthUnit"
 )
+_UNREAD_TAGS = {33922: "georeferencing", 34264: "georeferencing", 34665: "EXIF tags"}
 _SECONDS = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "µs": 1e-6, "min": 60, "h": 3600, "hr": 3600}
 
 
@@ -49,6 +50,7 @@ def tiff_info(tiff: Any, page: Any, names: str, dtype: np.dtype, layout: str) ->
         icc_profile=as_text(page.iccprofile),
         xmp=as_text(without_orientation(page.tags.valueof("XMP"))),
         tiff=kept,
+        left_behind=tuple({name: None for tag, name in _UNREAD_TAGS.items() if tag in page.tags}),
         container="tiff",
         codec="mjpeg" if page.compression == COMPRESSION.JPEG else "tiff",
     )
