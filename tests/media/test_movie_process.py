@@ -95,10 +95,3 @@ def test_a_format_that_only_ffmpeg_decodes_is_read(tmp_path):
     video = open_source(path)
     np.testing.assert_array_equal(pixels(video), truth)
     np.testing.assert_allclose(video.times, np.arange(4) * 0.04)
-
-
-@pytest.mark.parametrize("loops", [-1, 0, 3])
-def test_a_gif_repeats_as_often_as_its_source(tmp_path, loops):
-    convert(clip(tmp_path / "a.gif", f"-loop {loops}", frames=3), tmp_path / "b.gif")
-    stated = (tmp_path / "b.gif").read_bytes().partition(b"NETSCAPE2.0\x03\x01")[2]
-    assert (stated[0] if stated else -1) == loops

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from tvideo.errors import InputError
-from tvideo.media.movie.encoders import CONTAINERS, choose_encoding
+from tvideo.media.movie.encoders import CONTAINERS, choose_encoding, muxer_for
 from tvideo.media.movie.write import MovieSink
 from tvideo.media.npy import NpySink
 from tvideo.media.pictures.levels import check_video_target
-from tvideo.media.pictures.read import STILL_SUFFIXES, members
+from tvideo.media.pictures.read import NUMBER, STILL_SUFFIXES, members
 from tvideo.media.pictures.tiff import TIFF_SUFFIXES
 from tvideo.media.pictures.write import SequenceSink, StillSink, TiffSink, sequence_names
 from tvideo.media.sink import TargetSink, beyond_pixels
@@ -65,9 +65,9 @@ def _kind(
     target: Location, video: Video, options: Options, dtype: np.dtype
 ) -> tuple[Callable[[Workspace], None], Callable[[Workspace], TargetSink]]:
     suffix = target.suffix
-    if suffix in CONTAINERS:
+    if muxer := muxer_for(suffix, video, bool(NUMBER.search(target.name))):
         check_video_target(video, target.name)
-        encoding = choose_encoding(video, suffix, options)
+        encoding = choose_encoding(video, muxer, options)
         return _check_file, partial(MovieSink, video=video, encoding=encoding)
     if (options.codec, options.crf, options.preset) != (None, None, None):
         raise InputError(
@@ -87,7 +87,7 @@ def _kind(
         return _check_file, partial(_pixels_only, partial(kind, video=video, dtype=dtype), video)
     raise InputError(
         f"tvideo does not write {suffix} files; end the name with .mp4, .mov, .mkv, .webm, .gif, "
-        ".zarr, .npy, .tif, .png or .jpg."
+        ".apng, .webp, .zarr, .npy, .tif, .png or .jpg."
     )
 
 

@@ -68,7 +68,7 @@ class VideoInfo:
     bit_rate
         Of the picture alone, in bits a second.
     loops
-        How often a GIF repeats: 0 is for ever, and -1 is not at all.
+        How often an animation repeats: 0 is for ever, and -1 is not at all.
     carrier
         The file that holds `streams`, `chapters` and `tags`.
     source

@@ -7,7 +7,8 @@ import numpy as np
 
 from tvideo.media.video import Video
 
-_FIXED_UNITS = {"matroska": 1000, "webm": 1000, "gif": 100, "mpegts": 90_000}
+_FIXED_UNITS = dict.fromkeys(("matroska", "webm", "apng", "webp"), 1000)
+_FIXED_UNITS |= {"gif": 100, "mpegts": 90_000}
 _FINEST = 1_000_000  # the joiner places segments to the microsecond
 _SHORTEST_SEGMENT, _LONGEST_SEGMENT = 50, 3600
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from tvideo.errors import InputError
 from tvideo.media.movie import colour
+from tvideo.media.movie.animation import ANIMATIONS, exact_format
 from tvideo.media.movie.colour import PixelFormat, pixel_formats
 from tvideo.media.movie.process import manual, threads
 from tvideo.media.video import Video, VideoInfo
@@ -17,7 +18,8 @@ from tvideo.runtime.cells import Coding
 CONTAINERS = {
     **dict.fromkeys((".mp4", ".m4v"), "mp4"),
     **dict.fromkeys((".ts", ".mts", ".m2ts"), "mpegts"),
-    **{".mov": "mov", ".mkv": "matroska", ".webm": "webm", ".gif": "gif", ".avi": "avi"},
+    **{".mov": "mov", ".mkv": "matroska", ".webm": "webm", ".avi": "avi"},
+    **{".gif": "gif", ".apng": "apng"},
 }
 _ALIASES = {
     **dict.fromkeys(("h264", "x264", "avc"), "libx264"),
@@ -79,8 +81,18 @@ class Encoding:
     overlap: bool
 
 
-def choose_encoding(video: Video, suffix: str, options: Options) -> Encoding:
-    muxer, info = CONTAINERS[suffix], video.info
+def muxer_for(suffix: str, video: Video, is_numbered: bool) -> str | None:
+    """ffmpeg's name for a target's container; None if the target is no video file."""
+    if video.frames.shape[0] > 1 and not is_numbered:
+        if suffix == ".webp":
+            return "webp"
+        if suffix == ".png" and video.info.container == "apng":  # which is often named so
+            return "apng"
+    return CONTAINERS.get(suffix)
+
+
+def choose_encoding(video: Video, muxer: str, options: Options) -> Encoding:
+    info = video.info
     _, channels, height, width = video.frames.shape
     if channels not in (1, 3, 4) and not (channels == 2 and info.has_alpha):
         raise InputError(
@@ -88,8 +100,13 @@ def choose_encoding(video: Video, suffix: str, options: Options) -> Encoding:
         )
     alpha, depth = channels in (2, 4), min(info.depth or 8, 16)
     encoder = _encoder(muxer, options.codec, video, alpha, depth)
-    if muxer == "gif":  # kept exact until the palettes are made
-        form = pixel_formats()["bgra" if alpha else "bgr0"]
+    if animation := ANIMATIONS.get(muxer):
+        if max(height, width) > animation.longest_side:
+            raise InputError(
+                f"{animation.name} frames have at most {animation.longest_side} pixels on a side; "
+                "write an .apng or .mkv instead."
+            )
+        form = pixel_formats()[exact_format(muxer, channels, depth)]
     else:
         form = _pixel_format(encoder, muxer, video, alpha, depth)
     planes: tuple[int, ...] = (0, 0, 0) if channels <= 2 else colour.RGB
@@ -105,9 +122,9 @@ def choose_encoding(video: Video, suffix: str, options: Options) -> Encoding:
         f"{depth} bits (it has {form.depth})": form.depth < depth,
         "floating-point values": (info.depth or 0) > 16,
         "ICC profile": info.icc_profile,
-        "field order": info.interlaced and not written.interlaced,
+        "field order": info.interlaced and (animation or not written.interlaced),
         "full colour (it has 256 a frame)": muxer == "gif" and info.codec != "gif",
-        "HDR transfer": muxer == "gif" and info.transfer in ("smpte2084", "arib-std-b67"),
+        "HDR transfer": muxer in ("gif", "webp") and info.transfer in ("smpte2084", "arib-std-b67"),
     }
     for name in ("mastering_display", "content_light"):
         if value := getattr(info, name):
@@ -143,9 +160,9 @@ def _manual(encoder: str) -> str:
 
 def _encoder(muxer: str, codec: str | None, video: Video, alpha: bool, depth: int) -> str:
     info = video.info
-    if muxer == "gif":
-        if codec not in (None, "gif"):
-            raise InputError(f"A GIF cannot hold --codec {codec}; leave it out.")
+    if muxer in ANIMATIONS:
+        if codec not in (None, muxer):
+            raise InputError(f"{ANIMATIONS[muxer].name} cannot hold --codec {codec}; leave it out.")
         return "ffv1"
     if codec is not None:
         encoder = _ALIASES.get(codec.lower(), codec.lower())

@@ -100,7 +100,7 @@ def _lookup(shifts: Sequence[tuple[int, float]]) -> str:
 
 def _ways(stream: Stream, muxer: str, cut: Cut) -> list[str]:
     """Codecs to try for a stream, best first."""
-    if stream.kind == "audio" and muxer != "gif":
+    if stream.kind == "audio":
         fits = {"mp4": _MP4_AUDIO, "webm": ("opus", "vorbis"), "mpegts": (*_MP4_AUDIO[:4], "mp2")}
         # Packets cannot be cut to the sample, so audio that starts late is encoded again.
         same = stream.codec if stream.codec.startswith("pcm") else _AUDIO_ENCODERS.get(stream.codec)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tvideo.media.movie import animation
 from tvideo.media.movie.clock import Clock
 from tvideo.media.movie.encoders import Encoding
 from tvideo.media.movie.extras import Cut, mapping, retiming, tagging
@@ -14,9 +15,6 @@ from tvideo.media.movie.process import run
 from tvideo.media.movie.serve import ffmpeg_input
 from tvideo.media.video import Stream, VideoInfo
 from tvideo.storage.location import Location
-
-# A palette for each frame: one for the whole video would hold every frame in memory.
-_PALETTES = "split[a][b];[a]palettegen=stats_mode=single[p];[b][p]paletteuse=new=1"
 
 
 @dataclass(frozen=True)
@@ -42,6 +40,8 @@ class Join:
         with self._beside(placing) as (inputs, outputs):
             arguments += [*inputs, "-map", "0:0", *self._picture(), *outputs, *self._container()]
             run([*arguments, file.name], cwd=file.parent)
+        if self.encoding.muxer == "webp":
+            animation.finish_webp(file, np.diff(self.clock.ticks).tolist())
 
     def rehearse(
         self, feed: Sequence[object], coding: Sequence[object], frame: bytes, file: Path
@@ -62,10 +62,10 @@ class Join:
 
     def _picture(self) -> list[object]:
         ticks, muxer = self.clock.ticks, self.encoding.muxer
-        if muxer == "gif":
-            timing = ["-fps_mode", "passthrough", "-enc_time_base", "1/100"]
-            loops = ["-loop", self.info.loops or 0]
-            return ["-vf", _PALETTES, *timing, *loops, "-final_delay", ticks[-1] - ticks[-2]]
+        if muxer in animation.ANIMATIONS:
+            form, delay = self.encoding.cells.pixel_format, int(ticks[-1] - ticks[-2])
+            timing = ["-fps_mode", "passthrough", "-enc_time_base", self.clock.unit]
+            return [*timing, *animation.coding(muxer, form, self.info.loops, delay)]
         arguments: list[object] = ["-c:0", "copy"]
         if np.ptp(np.diff(ticks)) > 1:  # nothing follows the last frame to say how long it is
             unit = float(self.clock.unit)

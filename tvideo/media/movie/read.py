@@ -1,6 +1,5 @@
 """Opening a video file: its header, its index and its first frames, made into a `Video`."""
 
-import re
 import warnings
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -14,6 +13,7 @@ from av.stream import Disposition
 
 from tvideo.errors import InputError, TVideoWarning
 from tvideo.media.limits import check_shape
+from tvideo.media.movie.animation import read_loops
 from tvideo.media.movie.colour import (
     GREY,
     RGB,
@@ -86,7 +86,7 @@ def open_movie(location: Location, salvage: bool = False) -> Video:
             header.container, header.container
         ),
         codec=track.codec,
-        loops=_gif_loops(location) if header.container == "gif" else None,
+        loops=read_loops(location),
         streams=tuple(replace(stream, shifts=shifts.get(stream.index, ())) for stream in streams),
         chapters=header.chapters,
         tags=header.tags,
@@ -230,12 +230,6 @@ def _options(probe: _Probe) -> tuple[str, ...]:
     options = ("-apply_cropping", "codec")
     decoder = "libvpx-vp9" if probe.track.codec == "vp9" else "libvpx"
     return (*options, "-c:v", decoder) if probe.has_hidden_alpha else options
-
-
-def _gif_loops(location: Location) -> int:
-    with location.open() as file:
-        stated = re.search(rb"NETSCAPE2\.0\x03\x01(..)", file.read(2**16), re.DOTALL)
-    return int.from_bytes(stated[1], "little") if stated else -1
 
 
 def _timing(probe: _Probe, index: Index) -> tuple[np.ndarray, dict[str, Any], dict[int, Shifts]]:

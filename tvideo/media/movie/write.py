@@ -10,6 +10,7 @@ import numpy as np
 
 from tvideo.errors import InputError, TVideoError
 from tvideo.media.movie import extras
+from tvideo.media.movie.animation import ANIMATIONS
 from tvideo.media.movie.clock import clock_for, segment_bounds
 from tvideo.media.movie.encoders import Encoding, Feed
 from tvideo.media.movie.header import open_container
@@ -20,7 +21,7 @@ from tvideo.media.video import Stream, Video
 from tvideo.media.workspace import Workspace
 from tvideo.runtime.cells import CHROMA, SAMPLES, luma_of
 
-_SEGMENT_MUXERS = {"gif": "matroska", "mpegts": "mov"}
+_SEGMENT_MUXERS = {"mpegts": "mov"} | dict.fromkeys(ANIMATIONS, "matroska")
 _GRACE_SECONDS = 2  # for a segment that is all but written when the job is stopped
 
 
@@ -93,7 +94,7 @@ class MovieSink(GatheringSink):
             if encoding.muxer in _SEGMENT_MUXERS:
                 arguments = self._segment_arguments(0, 1, segment, encoding.pixels)
                 run(arguments, given=frame, cwd=segment.parent)
-            if encoding.muxer != "gif":  # which holds nothing but the picture
+            if encoding.muxer not in ANIMATIONS:  # which hold nothing but the picture
                 codecs = extras.choose_codecs(streams, encoding.muxer, join.cut, works)
                 if made != [codecs]:
                     rehearse(codecs)
@@ -106,7 +107,7 @@ class MovieSink(GatheringSink):
             f"tags ({', '.join(tags)})": tags and join.carrier,
             "chapters": info.chapters and not holds_chapters,
             "exact timestamps": not self._clock.is_exact,
-            "pixel aspect": info.aspect != 1 and self._encoding.muxer == "gif",
+            "pixel aspect": info.aspect != 1 and self._encoding.muxer in ("gif", "webp"),
         }
         named = [*self._encoding.losses, *extras.losses(streams, codecs)]
         self.warn_of_loss([*named, *(name for name, is_lost in lost.items() if is_lost)])
