@@ -19,7 +19,7 @@ from PIL import Image
 from scipy.signal import fftconvolve
 
 from tvideo.blur import psf
-from tvideo.blur.blind import BlurEstimate, estimate_blur
+from tvideo.estimation.blind import BlurEstimate, estimate_blur
 
 BUNDLED = "astronaut brick camera chelsea coffee coins grass gravel moon rocket"
 SIZES = {

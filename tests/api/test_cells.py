@@ -9,8 +9,8 @@ from tests.scenes import as_bytes, encode, pan, psnr, through_lens
 from tvideo.blur import psf
 from tvideo.blur.model import Blur
 from tvideo.media import open_source
-from tvideo.methods.slices.design import Design
-from tvideo.methods.slices.surround import Surround
+from tvideo.methods.windowed.slices.design import Design
+from tvideo.methods.windowed.slices.surround import Surround
 
 LOSSLESS = {"codec": "libx264", "crf": 0, "preset": "ultrafast", "quiet": True}
 CODINGS = {

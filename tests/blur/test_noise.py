@@ -4,8 +4,8 @@ import pytest
 import tvideo
 from tests.scenes import as_bytes, decode, encode, frame_gains, pan, psnr, through_lens
 from tvideo.blur import psf
-from tvideo.blur.spectra import Patches
-from tvideo.methods.slices.meters import PixelMeter
+from tvideo.estimation.spectra import Patches
+from tvideo.methods.windowed.slices.meters import PixelMeter
 
 
 def noise_found(video, blur, **options):

@@ -5,9 +5,9 @@ import pytest
 from tests.media.clips import CLICK, clip, ffmpeg, frames_of, times_of
 from tests.media.driver import convert, pixels
 from tvideo.errors import InputError
+from tvideo.estimation.sampling import spread_over
 from tvideo.media import describe, open_source
 from tvideo.media.movie import index
-from tvideo.methods.sampling import spread_over
 
 X264 = "-pix_fmt yuv420p -g 12"
 

@@ -5,7 +5,7 @@ import scipy.ndimage
 
 from tvideo.blur.model import Blur
 from tvideo.blur.operator import BlurOperator
-from tvideo.methods import gmres, golub_kahan
+from tvideo.methods.global_krylov import gmres, golub_kahan
 from tvideo.methods.problem import Problem
 from tvideo.options import Options
 from tvideo.runtime.frames import ArrayFrames, Frames

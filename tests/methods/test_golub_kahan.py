@@ -10,7 +10,7 @@ from tvideo.blur.model import Blur
 from tvideo.blur.operator import BlurOperator
 from tvideo.errors import InputError, TVideoWarning
 from tvideo.krylov import golub_kahan_tikhonov
-from tvideo.methods import golub_kahan
+from tvideo.methods.global_krylov import golub_kahan
 from tvideo.runtime.memory import Resources
 
 pytestmark = pytest.mark.filterwarnings("error::tvideo.errors.TVideoWarning")

@@ -18,8 +18,8 @@ from tvideo.blur import psf
 from tvideo.blur.fused import FusedBlur
 from tvideo.blur.model import Blur
 from tvideo.errors import TVideoError
-from tvideo.methods import collapse, golub_kahan
-from tvideo.runtime import held_space
+from tvideo.methods.global_krylov import collapse, golub_kahan
+from tvideo.methods.global_krylov import memory_space as held_space
 from tvideo.runtime.memory import Resources
 from tvideo.storage.journal import Journal
 from tvideo.storage.scratch import Scratch

@@ -6,8 +6,8 @@ import tvideo
 from tests.scenes import as_bytes, pan, psnr, through_lens
 from tvideo.blur import psf
 from tvideo.blur.model import Blur
-from tvideo.blur.spectra import spread
-from tvideo.methods.views import Cropped, Fields, Pasted, Woven, field_blur
+from tvideo.estimation.spectra import spread
+from tvideo.pipeline.views import Cropped, Fields, Pasted, Woven, field_blur
 from tvideo.runtime.frames import ArrayFrames
 
 

@@ -158,7 +158,9 @@ def test_a_small_bright_thing_on_black_keeps_its_colour(restore, tmp_path, sigma
 
 
 def test_a_lamp_between_the_patches_stays_red(monkeypatch):
-    monkeypatch.setattr("tvideo.blur.spectra._PIXELS_MEASURED", 0)  # as sparse as in a large frame
+    monkeypatch.setattr(
+        "tvideo.estimation.spectra._PIXELS_MEASURED", 0
+    )  # as sparse as in a large frame
     scene = leaves(300, 400).mean(axis=2, keepdims=True).repeat(3, axis=2)[None]
     scene[:, 8:20, 194:206] = red = [0.9, 0.1, 0.1]
     blurred, _ = through_lens(scene, psf.gaussian(1), 3 / 255)
@@ -208,7 +210,7 @@ def test_strength_and_noise_turn_the_sharpness(restore):
 def test_a_coarser_grid_loses_nothing(monkeypatch, kernel):
     blurred, sharp = through_lens(pan(8, 170, 220), kernel, 3 / 255)
     coarse = tvideo.restore(blurred, kernel, quiet=True).video
-    monkeypatch.setattr("tvideo.methods.slices.grid._SHARES", ())
+    monkeypatch.setattr("tvideo.methods.windowed.slices.grid._SHARES", ())
     full = tvideo.restore(blurred, kernel, quiet=True).video
     assert np.abs(coarse - full).max() > 1e-4, "no coarser grid was chosen"
     assert psnr(coarse, sharp) > psnr(full, sharp) - 0.1

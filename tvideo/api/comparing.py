@@ -13,8 +13,8 @@ from dask.delayed import Delayed
 from tvideo.api.job import Source, job_for
 from tvideo.api.keywords import CompareOptions, public
 from tvideo.errors import InputError
-from tvideo.methods import quality
 from tvideo.options import Options
+from tvideo.pipeline import metrics as quality
 from tvideo.runtime.blocks import on_blocks
 from tvideo.runtime.frames import DerivedFrames, Frames, Tile, widened, within
 from tvideo.runtime.memory import BlockCost

@@ -7,13 +7,13 @@ import numpy as np
 from tvideo.api.estimating import is_auto
 from tvideo.api.job import Job, Path, Source, job_for
 from tvideo.api.keywords import DegradeFileOptions, DegradeOptions, public
-from tvideo.api.picture import Picture
 from tvideo.blur.model import Blur
 from tvideo.blur.pixels import working_dtype
 from tvideo.errors import InputError
 from tvideo.media.kernels import BlurSpec, parse_blur
-from tvideo.methods.degrade import degrade as degrade_frames
 from tvideo.options import Options
+from tvideo.pipeline.degrade import degrade as degrade_frames
+from tvideo.pipeline.picture import Picture
 from tvideo.runtime.frames import Frames
 from tvideo.runtime.memory import BlockCost
 

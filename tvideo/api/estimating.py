@@ -11,14 +11,14 @@ import numpy as np
 from tvideo import media
 from tvideo.api.job import Source, job_for
 from tvideo.api.keywords import EstimateOptions, public
-from tvideo.api.picture import Picture
-from tvideo.blur.blind import BlurEstimate, estimate_blur
 from tvideo.blur.pixels import to_float
+from tvideo.estimation.blind import BlurEstimate, estimate_blur
+from tvideo.estimation.sampling import sample_frames
 from tvideo.media import Video
 from tvideo.media.kernels import BlurSpec, parse_blur
-from tvideo.methods.sampling import sample_frames
-from tvideo.methods.survey import survey
+from tvideo.methods.windowed.survey import survey
 from tvideo.options import Options
+from tvideo.pipeline.picture import Picture
 from tvideo.runtime.blocks import on_blocks
 from tvideo.runtime.frames import Frames
 

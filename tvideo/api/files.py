@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Unpack
 from tvideo import media
 from tvideo.api.job import Path, Source, job_for
 from tvideo.api.keywords import ConvertOptions, public
-from tvideo.methods.views import Converted
 from tvideo.options import Options
+from tvideo.pipeline.views import Converted
 from tvideo.runtime.memory import copy_cost
 
 if TYPE_CHECKING:

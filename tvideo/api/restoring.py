@@ -1,7 +1,6 @@
 """Restoring, from a source and options to a result or a file."""
 
 from dataclasses import dataclass, fields
-from importlib import import_module
 from typing import Unpack
 
 import numpy as np
@@ -10,17 +9,18 @@ from tvideo.api.estimating import find_blur, given_noise, is_auto
 from tvideo.api.job import Job, Path, Source, job_for
 from tvideo.api.keywords import RestoreFileOptions, RestoreOptions, public
 from tvideo.api.outputs import SmallFile
-from tvideo.api.picture import Picture
 from tvideo.api.result import Result
 from tvideo.blur.model import Blur
 from tvideo.blur.pixels import working_dtype
 from tvideo.errors import redact
 from tvideo.media.kernels import BlurSpec, parse_blur
-from tvideo.methods.problem import Method, Problem, Restored
+from tvideo.methods import method_named
+from tvideo.methods.problem import Problem, Restored
 from tvideo.methods.report import Report, Solution
-from tvideo.methods.survey import survey
-from tvideo.methods.views import Converted
+from tvideo.methods.windowed.survey import survey
 from tvideo.options import Options
+from tvideo.pipeline.picture import Picture
+from tvideo.pipeline.views import Converted
 from tvideo.runtime.frames import Frames
 from tvideo.runtime.memory import BlockCost, copy_cost
 from tvideo.runtime.progress import say
@@ -174,7 +174,7 @@ def restoration(job: Job, blur: Blur | None, dtype: np.dtype, scratch: Scratch) 
         problem = Problem(
             frames, seen, noise, dtype, options, job.budget.resources, scratch, sample
         )
-        restored = _method(options.method)(problem)
+        restored = method_named(options.method)(problem)
 
     rows, columns = picture.area
     report = Report(
@@ -192,8 +192,3 @@ def restoration(job: Job, blur: Blur | None, dtype: np.dtype, scratch: Scratch) 
     )
     whole, cost = picture.put_back(restored.frames, restored.cost)
     return Restoration(whole, cost, 1 + picture.is_cropped, blur, report)
-
-
-def _method(name: str) -> Method:
-    """Each is a module of that name, imported only when asked for."""
-    return import_module(f"tvideo.methods.{name.replace('-', '_')}").restore

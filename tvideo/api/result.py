@@ -9,8 +9,8 @@ from tvideo import media
 from tvideo.blur.pixels import to_float
 from tvideo.display.notebook import result_html
 from tvideo.display.plots import plot_report
+from tvideo.estimation.sampling import centre
 from tvideo.methods.report import Report
-from tvideo.methods.sampling import centre
 
 _SHOWN_PIXELS = 640 * 360
 

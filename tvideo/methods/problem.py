@@ -7,7 +7,7 @@ import numpy as np
 
 from tvideo.blur.model import Blur
 from tvideo.methods.report import Solution
-from tvideo.methods.survey import Survey
+from tvideo.methods.windowed.survey import Survey
 from tvideo.options import Options
 from tvideo.runtime.frames import Frames
 from tvideo.runtime.memory import BlockCost, Resources

@@ -4,7 +4,7 @@ import json
 from dataclasses import asdict, dataclass
 from typing import Literal
 
-from tvideo.blur.blind import BlurEstimate
+from tvideo.estimation.blind import BlurEstimate
 
 
 @dataclass(frozen=True)

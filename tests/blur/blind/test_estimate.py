@@ -8,7 +8,7 @@ from PIL import Image
 from scipy.signal import fftconvolve
 from skimage import data
 
-from tvideo.blur.blind import estimate_blur
+from tvideo.estimation.blind import estimate_blur
 from tvideo.media.kernels import parse_blur
 from tvideo.options import Options
 

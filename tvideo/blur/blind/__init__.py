@@ -1,5 +1,0 @@
-"""Find the blur of a video from a few of its frames."""
-
-from tvideo.blur.blind.estimate import BlurEstimate, estimate_blur
-
-__all__ = ["BlurEstimate", "estimate_blur"]

@@ -1,0 +1,1 @@
+"""What is wrong with a video: its shots, their blur and their noise."""

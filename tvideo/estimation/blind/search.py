@@ -1,0 +1,99 @@
+"""The best blur of each kind for a spectrum. The cepstrum says where to start looking."""
+
+import cmath
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, special
+
+from tvideo.estimation.blind.candidate import Candidate
+from tvideo.estimation.blind.fit import Fit, Model
+from tvideo.estimation.blind.spectrum import Band, Spectrum
+
+_SHORTEST_LAG = 3
+_LONGEST_LAG = 0.48  # of a patch's side
+_VISIBLE = 0.9
+_PLAIN_STRETCH = 0.05  # advantage of an oval fall-off over a round one
+
+
+@dataclass(frozen=True)
+class Match:
+    """A blur, and its advantage: the log of a round Gaussian's cost over its own."""
+
+    blur: Candidate
+    advantage: float
+
+
+def best_of_each_kind(spectrum: Spectrum) -> tuple[float, Match, Match]:
+    """The best Gaussian's sigma (the scene's own softness included), disk and motion."""
+    gaussian = _round_fit(spectrum)
+    oval = Model(spectrum, "oval").fit(gaussian, gaussian.variance)
+    disks = Model(spectrum, "slight", _disk_response)
+    disk = _cheapest([disks.fit(gaussian, shape=[r]) for r in _radii(spectrum.band, gaussian)])
+    motions = Model(spectrum, "slight", _motion_response)
+    motion = _cheapest([motions.fit(gaussian, shape=v) for v in _smears(spectrum.band, oval)])
+
+    def advantage(fit: Fit) -> float:
+        return math.log(gaussian.cost / fit.cost)
+
+    variance = gaussian.variance
+    if advantage(oval) > _PLAIN_STRETCH:  # a round kernel must not exceed the narrow axis
+        variance = min(variance, max(oval.variance - abs(oval.stretch), 0))
+    if gaussian.signal_share.max() < _VISIBLE:  # as flat as noise: any variance would fit
+        variance = 0
+    length, angle = cmath.polar(complex(*motion.shape))
+    return (
+        math.sqrt(variance),
+        Match(Candidate("disk", abs(float(disk.shape[0]))), advantage(disk)),
+        Match(Candidate("motion", length, math.degrees(angle) % 180), advantage(motion)),
+    )
+
+
+def _cheapest(fits: list[Fit]) -> Fit:
+    return min(fits, key=lambda fit: fit.cost)
+
+
+def _round_fit(spectrum: Spectrum) -> Fit:
+    model = Model(spectrum, "round")
+    return _cheapest([model.fit(variance=variance) for variance in (0.5, 9.0)])
+
+
+def _disk_response(band: Band, shape: np.ndarray) -> np.ndarray:
+    phase = 2 * math.pi * abs(float(shape[0])) * band.rings + 1e-6
+    return band.as_seen(((2 * special.j1(phase) / phase) ** 2)[band.ring_of_bin])
+
+
+def _motion_response(band: Band, shape: np.ndarray) -> np.ndarray:
+    right, up = map(float, shape)
+    return band.as_seen(np.sinc(band.grid_right * right + band.grid_up * up) ** 2)
+
+
+def _ripples(band: Band, smooth: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The cepstrum of what a smooth fit left over, and its lags to the right and up."""
+    half = band.side // 2
+    up, right = np.mgrid[half:-half:-1, -half:half]
+    trusted = np.clip(smooth.residual, -1.5, 1.5) * np.sqrt(smooth.signal_share + 0.05)
+    return band.cepstrum(trusted), right, up
+
+
+def _radii(band: Band, gaussian: Fit) -> list[float]:
+    """A disk leaves a trough at its diameter; where noise hides that, its width must do."""
+    cepstrum, right, up = _ripples(band, gaussian)
+    lags = np.arange(int(_LONGEST_LAG * band.side))
+    rings = ndimage.mean(cepstrum, np.rint(np.hypot(right, up)).astype(int), lags) * np.sqrt(lags)
+    troughs = lags[(rings == ndimage.minimum_filter1d(rings, 3)) & (lags > _SHORTEST_LAG)]
+    deepest = troughs[np.argsort(rings[troughs])[:2]]
+    return [*(deepest / 2 + 0.3), max(1.6 * math.sqrt(gaussian.variance), 1.2)]
+
+
+def _smears(band: Band, oval: Fit) -> list[tuple[float, float]]:
+    """A smear leaves a pit at its own length and angle; failing that, the oval's long axis."""
+    cepstrum, right, up = _ripples(band, oval)
+    lag = np.hypot(right, up)
+    pits = (cepstrum == ndimage.minimum_filter(cepstrum, 3)) & ((up > 0) | (up == 0) & (right > 0))
+    pits &= (lag > _SHORTEST_LAG) & (lag < _LONGEST_LAG * band.side)
+    deepest = np.argsort(cepstrum[pits])[:3]
+    length = math.sqrt(12 * max(oval.variance + abs(oval.stretch), 0.5))
+    axis = cmath.rect(length, cmath.phase(oval.stretch) / 2)
+    return [*zip(right[pits][deepest], up[pits][deepest], strict=True), (axis.real, axis.imag)]

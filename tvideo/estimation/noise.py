@@ -1,0 +1,147 @@
+"""Telling scene, codec error and white noise apart in the spectrum of a blurred picture."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tvideo.estimation.spectra import Bands
+
+# The parameters of a spectrum, by column. The three levels are logarithms.
+_SCENE, _SLOPE, _CURVATURE, _CODEC, _CODEC_SLOPE, _WHITE = range(6)
+_PRIOR_MEAN = np.array([0, -2.3, -0.3, 0, -2.3, 0])
+_PRIOR_PRECISION = 1 / np.array([np.inf, 2.1, 0.2, np.inf, 0.3, np.inf]) ** 2
+_EVIDENCE = 450  # how many independent observations a spectrum counts for against the prior
+_OUTLIER = 0.25  # a misfit of log power beyond this counts by its size, not its square
+_CODEC_DOUBT = 4  # the price of explaining a spectrum by codec error
+_FIT_STEPS = 14
+_TINY = 1e-200
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """Fitted spectra, one a row, to be evaluated at any roughness."""
+
+    parameters: np.ndarray
+    cutoff: float
+
+    def scene(self, rough: np.ndarray) -> np.ndarray:
+        """The sharp scene's power. It may not curve upwards where the blur hides it."""
+        u, p = _scene_axis(rough, self.cutoff), self.parameters.T[..., None]
+        return np.exp(p[_SCENE] + p[_SLOPE] * u + np.minimum(p[_CURVATURE], 0) * u * u)
+
+    def codec(self, rough: np.ndarray) -> np.ndarray:
+        p = self.parameters.T[..., None]
+        return np.exp(p[_CODEC] + p[_CODEC_SLOPE] * _codec_axis(rough, self.cutoff))
+
+    @property
+    def white(self) -> np.ndarray:
+        return np.exp(self.parameters[:, _WHITE, None])
+
+    @property
+    def codec_steepness(self) -> np.ndarray:
+        """How much faster than usual the codec error falls with frequency."""
+        return _PRIOR_MEAN[_CODEC_SLOPE] - self.parameters[:, _CODEC_SLOPE]
+
+
+class NoiseModel:
+    """Fits blurred scene + codec error + white noise to measured power.
+
+    Attributes
+    ----------
+    cutoff
+        The roughness around which the blur's squared response falls through a tenth.
+
+    Notes
+    -----
+    With ``L`` the roughness and ``H`` the blur's response, the power of a band is ::
+
+        |H|^2 exp(a + b u + c u^2)  +  exp(d + e v)  +  exp(w)
+
+    where ``u`` and ``v`` are logarithms of ``L`` that level off at low frequencies. An encoder
+    drops fine detail, so its error falls with frequency as a scene does, and a test for white
+    noise misses it. What gives it away is power where the blur leaves none: in the zeros of
+    ``H`` and past its cutoff. The error of a wrong kernel shows in the same places, and is
+    treated alike. Only pixels are used, so no conversion between formats can lose the estimate.
+    """
+
+    def __init__(self, bands: Bands) -> None:
+        self.response, rough = bands.response, bands.roughness
+        near = bands.count / rough * np.exp(-(np.log(self.response / 0.1) ** 2))
+        self.cutoff = float(np.exp(np.average(np.log(rough), weights=near + _TINY)))
+        self._u, self._v = _scene_axis(rough, self.cutoff), _codec_axis(rough, self.cutoff)
+        # Every octave counts about alike, but those that the blur hardly touches count less.
+        votes = bands.count * rough**-1.12 / (1 + (self.response / 0.23) ** 2)
+        self._votes = votes / votes.sum()
+        passed = bands.count / rough * (self.response >= min(0.1, self.response.max()))
+        self._passed = passed / passed.sum()
+
+    def fit(self, power: np.ndarray) -> Spectra:
+        """Fit each row of (spectrum, band), by damped Gauss-Newton steps on log power."""
+        u, v, observed = self._u, self._v, np.log(power)
+        p = np.tile(_PRIOR_MEAN, (len(power), 1))
+        shape = np.log(self.response) + p[:, _SLOPE, None] * u + p[:, _CURVATURE, None] * u * u
+        p[:, _SCENE] = (observed - shape) @ self._passed
+        p[:, _CODEC] = (observed - p[:, _CODEC_SLOPE, None] * v).min(axis=1) - 0.5
+        p[:, _WHITE] = observed.min(axis=1) - 0.3
+        for _ in range(_FIT_STEPS):
+            total, scene, codec, white = self._shares(p)
+            misfit = observed - np.log(total)
+            jacobian = np.stack([scene, scene * u, scene * u * u, codec, codec * v, white], axis=1)
+            trust = _EVIDENCE * self._votes / np.sqrt(1 + (misfit / _OUTLIER) ** 2)
+            weighted = jacobian * trust[:, None]
+            normal = weighted @ jacobian.transpose(0, 2, 1) + np.diag(_PRIOR_PRECISION + 0.02)
+            pull = np.einsum("spb,sb->sp", weighted, misfit) - _PRIOR_PRECISION * (p - _PRIOR_MEAN)
+            doubt = _CODEC_DOUBT * codec @ self._votes
+            pull[:, _CODEC] -= doubt
+            normal[:, _CODEC, _CODEC] += doubt
+            step = np.linalg.solve(normal, pull[..., None])[..., 0]
+            p += step / np.maximum(1, np.abs(step).max(axis=1, keepdims=True) / 1.5)
+        return Spectra(p, self.cutoff)
+
+    def split(self, pooled: Spectra, ratios: np.ndarray) -> Spectra:
+        """The spectra of slices, from their power over that of their mean: (mean, slice, band).
+
+        Motion makes a single slice too uneven to fit. Each part of the mean's fit is scaled
+        instead by the slice's share of the bands that this part dominates.
+        """
+        slices = ratios.shape[1]
+        p = np.repeat(pooled.parameters, slices, axis=0)
+        if slices == 1:
+            return Spectra(p, self.cutoff)
+        ratios = ratios.reshape(len(p), -1)
+        _, scene, codec, white = self._shares(p)
+
+        def mean(values: np.ndarray, where: np.ndarray) -> np.ndarray:
+            return np.average(values, axis=1, weights=where * self._votes + _TINY, keepdims=True)
+
+        noise = np.zeros_like(ratios)
+        for column, share in ((_CODEC, codec), (_WHITE, white)):
+            level = mean(np.log(ratios), (share * (1 - scene) ** 9) ** 2)
+            p[:, column] += level[:, 0]
+            noise += share * np.exp(level)
+
+        fading = np.sqrt(scene) ** 3 * (1.05 - scene)  # where the weight decides most
+        excess = np.log(np.maximum(ratios - noise, 0.2 * ratios) / np.maximum(scene, 0.2))
+        u = np.broadcast_to(self._u, ratios.shape)
+        centre = mean(u, fading)
+        tilt = mean((u - centre) * excess, fading) / (mean((u - centre) ** 2, fading) + 1.2)
+        p[:, _SCENE] += (mean(excess, fading) - tilt * centre)[:, 0]
+        p[:, _SLOPE] += tilt[:, 0]
+        return Spectra(p, self.cutoff)
+
+    def _shares(self, parameters: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Total power, and the share of it that is scene, codec error and white noise."""
+        u, p = self._u, parameters.T[..., None]
+        scene = self.response * np.exp(p[_SCENE] + p[_SLOPE] * u + p[_CURVATURE] * u * u)
+        codec, white = np.exp(p[_CODEC] + p[_CODEC_SLOPE] * self._v), np.exp(p[_WHITE])
+        total = scene + codec + white
+        return total, scene / total, codec / total, white / total
+
+
+def _scene_axis(rough: np.ndarray, cutoff: float) -> np.ndarray:
+    return np.log(rough / cutoff + 0.3)
+
+
+def _codec_axis(rough: np.ndarray, cutoff: float) -> np.ndarray:
+    knee = 0.2 * cutoff**0.4
+    return np.log((rough + knee) / (cutoff + knee))

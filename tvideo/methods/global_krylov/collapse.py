@@ -1,0 +1,178 @@
+"""A whole video's Krylov iteration, run on one plane, for a blur that has a diagonal form.
+
+With ``A = U diag(s) V^T`` for every frame, each tensor that a solver makes is the data's
+coefficients times a polynomial in s. Inner products therefore depend on the data only through
+the energy of each coefficient, summed over the frames. The solver is run on the root of that
+energy, and its answer, divided by its input, is the filter that gives its answer for any frame.
+"""
+
+import io
+import math
+import time
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from dask.delayed import Delayed
+
+from tvideo.blur.diagonal import Diagonal, Separable, basis_for
+from tvideo.blur.guess import Guess
+from tvideo.blur.operator import BlurOperator
+from tvideo.blur.pixels import to_dtype, to_float, working_dtype
+from tvideo.krylov.space import DiagonalSpace
+from tvideo.krylov.system import System
+from tvideo.methods.global_krylov.memory_space import CHECKPOINT_SECONDS
+from tvideo.methods.global_krylov.moments import Moments, partial_sums
+from tvideo.methods.global_krylov.task import GlobalTask, Solved, signature
+from tvideo.methods.problem import Problem
+from tvideo.runtime.batches import batches, block_size, computed
+from tvideo.runtime.blocks import on_blocks
+from tvideo.runtime.frames import Frames, Tile, crop
+from tvideo.runtime.memory import BlockCost
+from tvideo.runtime.progress import progress_bar
+from tvideo.runtime.tasks import constant, sent, tree_sum
+
+_FRAME_COPIES = 7  # temporaries while one frame is filtered
+_BLOCKS_PER_THREAD = 4  # each leaves a plane of energies, which waits to be summed
+
+
+class _FrameMaths:
+    """The work on each frame. Without a frame mix, one frame is a video of its own."""
+
+    def __init__(self, operator: BlurOperator, diagonal: Diagonal, guess: bool) -> None:
+        self._operator, self.diagonal = operator, diagonal
+        self._guess = Guess(operator) if guess else None
+
+    def energy(self, block: np.ndarray) -> np.ndarray:
+        """The energy of each coefficient, flattened, and then the sums for `Moments`."""
+        sums = np.zeros(math.prod(self.diagonal.shape) + 2)
+        for stored in block:
+            frame = to_float(stored[None])
+            self.diagonal.add_energy(
+                sums[:-2].reshape(self.diagonal.shape), self._analyse(frame)[1]
+            )
+            sums[-2:] += partial_sums(frame)
+        return sums
+
+    def filtered(self, block: np.ndarray, gain: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        result = np.empty(block.shape, dtype)
+        for stored, out in zip(block, result, strict=True):
+            guess, coefficients = self._analyse(to_float(stored[None]))
+            coefficients *= gain
+            frame = self.diagonal.synthesise(coefficients)
+            if guess is not None:
+                frame += guess
+            out[:] = to_dtype(frame[0], dtype)
+        return result
+
+    def _analyse(self, frame: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+        """The guess, and the coefficients of its residual."""
+        frame = np.ascontiguousarray(frame)
+        if self._guess is None:
+            return None, self.diagonal.analyse(frame)
+        scene = self._guess.block(frame)
+        residual = frame - self._operator.apply(scene)
+        return scene[self._operator.picture], self.diagonal.analyse(residual)
+
+
+@dataclass(eq=False)
+class _Filtered(Frames):
+    source: Frames
+    dtype: np.dtype
+    maths: Delayed
+    gain: Delayed
+
+    def __post_init__(self) -> None:
+        self.shape = self.source.shape
+
+    def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
+        (block,) = self.source.blocks(span, [self.whole_frame])
+        frames = on_blocks(
+            partial(_FrameMaths.filtered, dtype=self.dtype), self.maths, block, self.gain
+        )
+        if list(tiles) == [self.whole_frame]:
+            return [frames]
+        return [on_blocks(partial(crop, tile), frames) for tile in tiles]
+
+    @contextmanager
+    def in_order(self) -> Iterator[Frames]:
+        with self.source.in_order() as ordered:
+            yield replace(self, source=ordered, maths=sent(self.maths), gain=sent(self.gain))
+
+
+def solve(problem: Problem, task: GlobalTask) -> Solved | None:
+    """None where the blur has no diagonal form, or its planes do not fit in memory."""
+    shape, dtype = problem.frames.shape, working_dtype(problem.frames.dtype)
+    operator = BlurOperator(problem.blur, (1, *shape[1:]))
+    basis = basis_for(operator, same_sides=task.same_sides)
+    if basis is None or (cost := _cost(problem, task, dense=basis is Separable)) is None:
+        return None
+    if problem.scratch.resumable:
+        problem.scratch.prepare(2 * 8 * math.prod(shape[1:]))
+    maths = _FrameMaths(operator, Diagonal(operator, basis, dtype), task.guess)
+    shared = constant(maths, "basis")
+    sums = _energy(problem, shared, cost)
+    moments = Moments.of(sums[-2:].tolist(), shape)
+    values, root = maths.diagonal.values, np.sqrt(sums[:-2])
+    with progress_bar("Solving", None, quiet=problem.options.quiet, unit="steps") as bar:
+        system = System(DiagonalSpace(values.ravel()), root)
+        result = task.solver(moments).solve(system, lambda _: bar.update())
+    gain = np.divide(result.solution, root, out=np.zeros_like(root), where=root > 0)
+    gains = constant(gain.reshape(values.shape).astype(dtype), "gain")
+    frames = _Filtered(problem.frames, problem.dtype, shared, gains)
+    return Solved("collapse", result, moments, frames, cost)
+
+
+def _cost(problem: Problem, task: GlobalTask, *, dense: bool) -> BlockCost | None:
+    """A block's cost, which is that of whole frames however they are tiled; None if too much."""
+    _, channels, rows, columns = problem.frames.shape
+    _, down, across = problem.blur.reach
+    size = working_dtype(problem.frames.dtype).itemsize
+    planes = 8 * rows * columns * (1 if problem.blur.channel_mix is None else channels)
+    matrices = (rows**2 + columns**2) * dense
+    scene = channels * (rows + 2 * down) * (columns + 2 * across)
+    fixed = _FRAME_COPIES * size * scene + 2 * size * matrices + (2 + _BLOCKS_PER_THREAD) * planes
+    frame = channels * rows * columns * (2 * problem.frames.dtype.itemsize + problem.dtype.itemsize)
+    cost = BlockCost(lambda chunks: fixed + chunks[0] * frame)
+    here = max((task.tensors + 2) * planes, 5 * 8 * max(rows, columns) ** 2 * dense)
+    smallest = (min((problem.options.chunks or (1,))[0], problem.frames.shape[0]), rows, columns)
+    # The rest is for the frames that wait to be read and written.
+    fits = cost.peak_bytes(smallest) <= 0.7 * problem.resources.task_bytes
+    return cost if fits and here <= problem.resources.task_bytes else None
+
+
+def _energy(problem: Problem, maths: Delayed, cost: BlockCost) -> np.ndarray:
+    """The first pass, carried on from its last checkpoint."""
+    frames, resources, scratch = problem.frames, problem.resources, problem.scratch
+    step = (problem.options.chunks or block_size(frames.shape, (0, 0, 0), 1, resources))[0]
+    while step > 1 and cost.peak_bytes((step, 1, 1)) > 0.7 * resources.task_bytes:
+        step //= 2
+    name = f"energy-{signature(problem)}.npz"
+    done, total = _saved(scratch.read(name) if scratch.resumable else None)
+    maths, due = sent(maths), time.monotonic() + CHECKPOINT_SECONDS
+
+    def tasks_of(ordered: Frames, span: slice) -> list[Delayed]:
+        (block,) = ordered.blocks(span, [frames.whole_frame])
+        return [on_blocks(_FrameMaths.energy, maths, block)]
+
+    count, saved = frames.shape[0], False
+    with progress_bar("Measuring", count, quiet=problem.options.quiet, done=done) as bar:
+        for stop, tasks in batches(frames, tasks_of, step, resources, done, _BLOCKS_PER_THREAD):
+            total = total + computed([tree_sum(tasks)], resources)[0]
+            bar.update(stop - done)
+            done = stop
+            if scratch.resumable and (time.monotonic() >= due or (saved and done == count)):
+                np.savez(content := io.BytesIO(), done=done, total=total)
+                scratch.write(name, content.getvalue())
+                due, saved = time.monotonic() + CHECKPOINT_SECONDS, True
+    return total
+
+
+def _saved(content: bytes | None) -> tuple[int, np.ndarray]:
+    with suppress(EOFError, ValueError, zipfile.BadZipFile):  # none yet, or cut off
+        saved = np.load(io.BytesIO(content or b""))
+        return int(saved["done"]), saved["total"]
+    return 0, np.zeros(1)

@@ -1,0 +1,1 @@
+"""Methods that restore a frame from the few frames around it."""

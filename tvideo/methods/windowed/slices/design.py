@@ -1,0 +1,55 @@
+"""What all blocks of one windowed restoration have in common."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tvideo.blur.model import Blur
+from tvideo.blur.pixels import working_dtype
+from tvideo.estimation.spectra import Patches
+from tvideo.methods.windowed.slices.layout import Windows
+from tvideo.methods.windowed.slices.meters import CellMeter, PixelMeter
+from tvideo.methods.windowed.slices.surround import Surround
+from tvideo.methods.windowed.slices.weights import WeightRule
+from tvideo.runtime.cells import SIDE, Coding
+from tvideo.runtime.frames import Shape
+
+
+class Design:
+    """Windows, patches and the rule for weights, for one video and one blur."""
+
+    def __init__(
+        self, shape: Shape, dtype: np.dtype, blur: Blur, strength: float, noise: float | None
+    ) -> None:
+        self.shape, self.blur = shape, blur
+        self.dtype = working_dtype(dtype)
+        self.windows = Windows(shape[0], blur)
+        self.patches = Patches(blur.kernel, *shape[2:])
+        self.rule = WeightRule(self.patches, strength, noise)
+
+    def measure_windows(
+        self,
+        windows: Sequence[slice],
+        surround: Surround,
+        corners: Sequence[tuple[int, int]],
+        *pieces: np.ndarray,
+        coding: Coding | None = None,
+    ) -> np.ndarray:
+        """Some patches' share of each window's covariance. `pieces` begin with the first window.
+
+        With a `coding`, `surround` and `pieces` are of cells; `corners` are always in pixels.
+        """
+        top, left, side = surround.rows.start, surround.columns.start, SIDE if coding else 1
+        corners = [(y // side - top, x // side - left) for y, x in corners]
+        length, loaded, shares = self.windows.length, windows[0].start, []
+        meter = (
+            CellMeter(self.patches, corners, length, self.dtype, coding)
+            if coding
+            else PixelMeter(self.patches, corners, self.shape[1], length, self.dtype)
+        )
+        for window in windows:
+            for number in range(loaded, window.stop):
+                meter.load(surround.frame(pieces, number - windows[0].start), number % length)
+            loaded = window.stop
+            shares.append(np.roll(meter.covariance(), -window.start, axis=(2, 3)))
+        return np.array(shares)

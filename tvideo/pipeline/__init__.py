@@ -1,0 +1,1 @@
+"""A job: from a source, through stages, to a target."""
