@@ -2,10 +2,10 @@
 
 import dask
 
-from tvideo.blur.pixels import to_dtype
+from tvideo.frames.base import cut, tiles_of
+from tvideo.frames.pixels import to_dtype
 from tvideo.media import open_source, open_target
 from tvideo.options import Options
-from tvideo.runtime.frames import cut, tiles_of
 
 
 def pixels(video, span=None):

@@ -5,10 +5,10 @@ import scipy.ndimage
 
 from tvideo.blur.model import Blur
 from tvideo.blur.operator import BlurOperator
+from tvideo.frames.base import ArrayFrames, Frames
 from tvideo.methods.global_krylov import gmres, golub_kahan
 from tvideo.methods.problem import Problem
 from tvideo.options import Options
-from tvideo.runtime.frames import ArrayFrames, Frames
 from tvideo.runtime.memory import Resources
 from tvideo.storage.scratch import Scratch
 

@@ -7,9 +7,9 @@ import scipy.ndimage
 from tests.methods.global_cases import ROOMY, pixels
 from tvideo.blur import psf
 from tvideo.blur.model import Blur
+from tvideo.frames.base import ArrayFrames, cut
 from tvideo.options import Options
 from tvideo.pipeline.degrade import degrade
-from tvideo.runtime.frames import ArrayFrames, cut
 
 KERNEL, TAPS = psf.normalised(np.arange(15.0).reshape(3, 5)), np.array([0.5, 0.3, 0.2])
 

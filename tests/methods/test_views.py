@@ -7,8 +7,8 @@ from tests.scenes import as_bytes, pan, psnr, through_lens
 from tvideo.blur import psf
 from tvideo.blur.model import Blur
 from tvideo.estimation.spectra import spread
+from tvideo.frames.base import ArrayFrames
 from tvideo.pipeline.views import Cropped, Fields, Pasted, Woven, field_blur
-from tvideo.runtime.frames import ArrayFrames
 
 
 @pytest.mark.parametrize("chunks", [(9, 99, 99), (2, 3, 4), (1, 1, 9)])

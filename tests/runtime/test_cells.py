@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tvideo.runtime.cells import Coding, in_cells, in_pixels, luma_of, put_luma
+from tvideo.frames.yuv import Coding, in_cells, in_pixels, luma_of, put_luma
 
 
 @pytest.mark.parametrize("dtype", ["u1", "u2"])

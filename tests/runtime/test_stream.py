@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from dask import delayed
 
-from tvideo.runtime.frames import ArrayFrames
+from tvideo.frames.base import ArrayFrames
 from tvideo.runtime.plan import Plan
 from tvideo.runtime.sink import ArraySink
 from tvideo.runtime.stream import stream

@@ -8,9 +8,9 @@ from PIL import Image
 import tvideo
 from tests.media.driver import convert, pixels, pump
 from tests.s3 import s3_bucket  # noqa: F401
-from tvideo.api.outputs import SmallFile
 from tvideo.media import open_source, open_target
 from tvideo.options import Options
+from tvideo.pipeline.outputs import SmallFile
 from tvideo.storage.scratch import Scratch
 
 VIDEO = np.arange(96, dtype=np.uint8).reshape(2, 4, 4, 3)

@@ -10,13 +10,13 @@ from typing import Any, Unpack
 import numpy as np
 from dask.delayed import Delayed
 
-from tvideo.api.job import Source, job_for
 from tvideo.api.keywords import CompareOptions, public
 from tvideo.errors import InputError
+from tvideo.frames.base import DerivedFrames, Frames, Tile, widened, within
+from tvideo.frames.blocks import on_blocks
 from tvideo.options import Options
 from tvideo.pipeline import metrics as quality
-from tvideo.runtime.blocks import on_blocks
-from tvideo.runtime.frames import DerivedFrames, Frames, Tile, widened, within
+from tvideo.pipeline.job import Source, job_for
 from tvideo.runtime.memory import BlockCost
 from tvideo.runtime.sink import Sink
 

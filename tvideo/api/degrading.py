@@ -5,16 +5,16 @@ from typing import Any, Unpack
 import numpy as np
 
 from tvideo.api.estimating import is_auto
-from tvideo.api.job import Job, Path, Source, job_for
 from tvideo.api.keywords import DegradeFileOptions, DegradeOptions, public
 from tvideo.blur.model import Blur
-from tvideo.blur.pixels import working_dtype
 from tvideo.errors import InputError
+from tvideo.frames.base import Frames
+from tvideo.frames.pixels import working_dtype
 from tvideo.media.kernels import BlurSpec, parse_blur
 from tvideo.options import Options
 from tvideo.pipeline.degrade import degrade as degrade_frames
+from tvideo.pipeline.job import Job, Path, Source, job_for
 from tvideo.pipeline.picture import Picture
-from tvideo.runtime.frames import Frames
 from tvideo.runtime.memory import BlockCost
 
 

@@ -9,18 +9,18 @@ import dask
 import numpy as np
 
 from tvideo import media
-from tvideo.api.job import Source, job_for
 from tvideo.api.keywords import EstimateOptions, public
-from tvideo.blur.pixels import to_float
 from tvideo.estimation.blind import BlurEstimate, estimate_blur
 from tvideo.estimation.sampling import sample_frames
+from tvideo.frames.base import Frames
+from tvideo.frames.blocks import on_blocks
+from tvideo.frames.pixels import to_float
 from tvideo.media import Video
 from tvideo.media.kernels import BlurSpec, parse_blur
 from tvideo.methods.windowed.survey import survey
 from tvideo.options import Options
+from tvideo.pipeline.job import Source, job_for
 from tvideo.pipeline.picture import Picture
-from tvideo.runtime.blocks import on_blocks
-from tvideo.runtime.frames import Frames
 
 _FRAMES = 8
 _PIXELS = 1080 * 1920

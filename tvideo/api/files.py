@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING, Unpack
 
 from tvideo import media
-from tvideo.api.job import Path, Source, job_for
 from tvideo.api.keywords import ConvertOptions, public
 from tvideo.options import Options
+from tvideo.pipeline.job import Path, Source, job_for
 from tvideo.pipeline.views import Converted
 from tvideo.runtime.memory import copy_cost
 

@@ -10,18 +10,18 @@ import numpy as np
 from scipy import ndimage
 
 from tvideo.api.estimating import find_blur, is_auto
-from tvideo.api.job import Job, Path, Source, job_for
 from tvideo.api.keywords import PreviewOptions, public
-from tvideo.api.outputs import SmallFile
 from tvideo.api.restoring import restoration
-from tvideo.blur.pixels import to_float, working_dtype
 from tvideo.display import sheets
 from tvideo.estimation.sampling import centre, spread_over
+from tvideo.frames.base import ArrayFrames, Tile, widened, within
+from tvideo.frames.blocks import on_blocks
+from tvideo.frames.pixels import to_float, working_dtype
 from tvideo.media.kernels import BlurSpec, parse_blur
 from tvideo.options import Options
+from tvideo.pipeline.job import Job, Path, Source, job_for
+from tvideo.pipeline.outputs import SmallFile
 from tvideo.pipeline.picture import Picture
-from tvideo.runtime.blocks import on_blocks
-from tvideo.runtime.frames import ArrayFrames, Tile, widened, within
 from tvideo.runtime.progress import say
 from tvideo.runtime.sink import ArraySink
 from tvideo.storage.scratch import Scratch

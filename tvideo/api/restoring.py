@@ -6,22 +6,22 @@ from typing import Unpack
 import numpy as np
 
 from tvideo.api.estimating import find_blur, given_noise, is_auto
-from tvideo.api.job import Job, Path, Source, job_for
 from tvideo.api.keywords import RestoreFileOptions, RestoreOptions, public
-from tvideo.api.outputs import SmallFile
 from tvideo.api.result import Result
 from tvideo.blur.model import Blur
-from tvideo.blur.pixels import working_dtype
 from tvideo.errors import redact
+from tvideo.frames.base import Frames
+from tvideo.frames.pixels import working_dtype
 from tvideo.media.kernels import BlurSpec, parse_blur
 from tvideo.methods import method_named
 from tvideo.methods.problem import Problem, Restored
 from tvideo.methods.report import Report, Solution
 from tvideo.methods.windowed.survey import survey
 from tvideo.options import Options
+from tvideo.pipeline.job import Job, Path, Source, job_for
+from tvideo.pipeline.outputs import SmallFile
 from tvideo.pipeline.picture import Picture
 from tvideo.pipeline.views import Converted
-from tvideo.runtime.frames import Frames
 from tvideo.runtime.memory import BlockCost, copy_cost
 from tvideo.runtime.progress import say
 from tvideo.storage.scratch import Scratch

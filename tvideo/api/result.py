@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from tvideo import media
-from tvideo.blur.pixels import to_float
 from tvideo.display.notebook import result_html
 from tvideo.display.plots import plot_report
 from tvideo.estimation.sampling import centre
+from tvideo.frames.pixels import to_float
 from tvideo.methods.report import Report
 
 _SHOWN_PIXELS = 640 * 360

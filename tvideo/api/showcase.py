@@ -11,13 +11,13 @@ from tvideo.api.comparing import compare
 from tvideo.api.degrading import degrade_file
 from tvideo.api.files import open_video, save_video
 from tvideo.api.keywords import public
-from tvideo.api.outputs import SmallFile
 from tvideo.api.restoring import restore_file
-from tvideo.blur.pixels import to_float
 from tvideo.display import sheets
 from tvideo.display.scene import draw_scene
 from tvideo.errors import InputError
+from tvideo.frames.pixels import to_float
 from tvideo.options import Options
+from tvideo.pipeline.outputs import SmallFile
 
 _FRAMES, _BLUR, _NOISE = 48, "disk:4", "1/255"
 _SHOWN = (slice(None), slice(120, 350), slice(150, 570))

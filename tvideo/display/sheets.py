@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from tvideo.blur.pixels import to_dtype
+from tvideo.frames.pixels import to_dtype
 
 _GAP, _LINE, _TEXT = 10, 19, 14
 _PAPER, _INK, _MARK = (24, 24, 27), (236, 236, 236), (255, 196, 0)

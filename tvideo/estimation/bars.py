@@ -5,10 +5,10 @@ from functools import partial
 import dask
 import numpy as np
 
-from tvideo.blur.pixels import to_float
 from tvideo.estimation.sampling import spread_over
-from tvideo.runtime.blocks import on_blocks
-from tvideo.runtime.frames import Frames, Tile
+from tvideo.frames.base import Frames, Tile
+from tvideo.frames.blocks import on_blocks
+from tvideo.frames.pixels import to_float
 
 _BLACK = 0.1  # limited-range black that was taken for full range is 0.063
 _LIT = 10 / 255

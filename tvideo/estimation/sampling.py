@@ -4,7 +4,7 @@ import math
 
 from dask.delayed import Delayed
 
-from tvideo.runtime.frames import Frames, Shape, Tile
+from tvideo.frames.base import Frames, Shape, Tile
 
 
 def spread_over(frames: Frames, spacing: int, most: int, length: int = 1) -> list[int]:

@@ -12,13 +12,13 @@ from dask.base import tokenize
 from dask.delayed import Delayed, delayed
 
 from tvideo.errors import InputError
+from tvideo.frames.base import Frames, ReadableFrames, Tile
+from tvideo.frames.blocks import as_block
 from tvideo.media.axes import DIMS, layout_of, rearranged
 from tvideo.media.limits import check_shape, checked, depth_of, pixel_type
 from tvideo.media.stored import Part
 from tvideo.media.video import Video, VideoInfo, nearest_rate, regular_times
 from tvideo.options import Chunks
-from tvideo.runtime.blocks import as_block
-from tvideo.runtime.frames import Frames, ReadableFrames, Tile
 
 if TYPE_CHECKING:
     import xarray as xr  # slow to import, and workers have no use for it

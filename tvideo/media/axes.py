@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from tvideo.errors import InputError
+from tvideo.frames.base import Shape, Tile
 from tvideo.media.video import Video
-from tvideo.runtime.frames import Shape, Tile
 
 CANONICAL = "tcyx"
 DIMS = ("time", "channel", "y", "x")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tvideo.errors import InputError
-from tvideo.runtime.frames import Shape
+from tvideo.frames.base import Shape
 
 MAX_SIDE = 65_536
 MAX_FRAME_VALUES = 2**31

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from tvideo.errors import InputError
+from tvideo.frames.base import Tile
 from tvideo.media.axes import CANONICAL, bare_layout, canonical_shape, layout_of, rearranged, region
 from tvideo.media.limits import check_shape, depth_of, pixel_type
 from tvideo.media.sink import GatheringSink
 from tvideo.media.stored import StoredFrames
 from tvideo.media.video import Video, VideoInfo, regular_times
 from tvideo.media.workspace import Workspace
-from tvideo.runtime.frames import Tile
 from tvideo.storage.failures import reading
 from tvideo.storage.location import Location, digest
 

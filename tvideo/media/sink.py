@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from tvideo.errors import TVideoError, TVideoWarning
+from tvideo.frames.base import Tile
 from tvideo.media.video import Video
 from tvideo.media.workspace import Workspace
-from tvideo.runtime.frames import Tile
 from tvideo.runtime.sink import Sink
 from tvideo.storage.failures import Visible, writing
 

@@ -9,10 +9,10 @@ import numpy as np
 from dask.delayed import Delayed
 
 from tvideo.errors import InputError
+from tvideo.frames.base import Frames, ReadableFrames, Shape, Tile
+from tvideo.frames.yuv import Coding
 from tvideo.media.limits import checked
 from tvideo.media.video import Video
-from tvideo.runtime.cells import Coding
-from tvideo.runtime.frames import Frames, ReadableFrames, Shape, Tile
 from tvideo.storage.failures import Visible
 from tvideo.storage.location import Location
 

@@ -12,7 +12,7 @@ from typing import Any, Literal, Self, Union, get_args, get_origin, get_type_hin
 import numpy as np
 
 from tvideo.errors import InputError, redact
-from tvideo.runtime.frames import Frames
+from tvideo.frames.base import Frames
 
 DEFAULT_RATE = Fraction(25)
 _OVERSHOOT = 0.5  # beyond 0 to 1: more than restoring a picture on that scale leaves

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tvideo.blur.model import Blur
+from tvideo.frames.base import Frames
 from tvideo.methods.report import Solution
 from tvideo.methods.windowed.survey import Survey
 from tvideo.options import Options
-from tvideo.runtime.frames import Frames
 from tvideo.runtime.memory import BlockCost, Resources
 from tvideo.storage.scratch import Scratch
 

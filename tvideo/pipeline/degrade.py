@@ -14,10 +14,10 @@ from tvideo.algebra.reductions import inner
 from tvideo.blur.halo import Region, Window
 from tvideo.blur.model import Blur
 from tvideo.blur.operator import BlurOperator
-from tvideo.blur.pixels import to_dtype, to_float, working_dtype
+from tvideo.frames.base import Frames, Tile, extent, tiles_of, widened, within
+from tvideo.frames.pixels import to_dtype, to_float, working_dtype
 from tvideo.options import Chunks, Options
 from tvideo.runtime.batches import batches, block_size, computed
-from tvideo.runtime.frames import Frames, Tile, extent, tiles_of, widened, within
 from tvideo.runtime.memory import BlockCost, Resources
 from tvideo.runtime.progress import progress_bar
 

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from tvideo.blur.pixels import to_float
-from tvideo.runtime.frames import Tile
+from tvideo.frames.base import Tile
+from tvideo.frames.pixels import to_float
 
 REACH = 3  # SSIM's window is 7 x 7 and uniform, as scikit-image's is by default
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 from tvideo.blur.model import Blur
 from tvideo.estimation.bars import picture_area
+from tvideo.frames.base import Frames, Tile
 from tvideo.media import Video
 from tvideo.options import Chunks
 from tvideo.pipeline.views import Cropped, Fields, Pasted, Woven, field_blur
-from tvideo.runtime.frames import Frames, Tile
 from tvideo.runtime.memory import BlockCost
 
 

@@ -10,10 +10,10 @@ from dask.delayed import Delayed
 
 from tvideo.blur import psf
 from tvideo.blur.model import Blur
-from tvideo.blur.pixels import to_dtype
-from tvideo.runtime.blocks import on_blocks
-from tvideo.runtime.cells import SAMPLES, Coding, in_cells
-from tvideo.runtime.frames import DerivedFrames, Frames, Tile, extent, within
+from tvideo.frames.base import DerivedFrames, Frames, Tile, extent, within
+from tvideo.frames.blocks import on_blocks
+from tvideo.frames.pixels import to_dtype
+from tvideo.frames.yuv import SAMPLES, Coding, in_cells
 
 _HALVING = np.array([-1, 0, 9, 16, 9, 0, -1]) / 16  # keeps a kernel's sum, centre and width
 

@@ -8,8 +8,8 @@ import dask
 import numpy as np
 from dask.delayed import Delayed
 
+from tvideo.frames.base import Frames, Shape
 from tvideo.options import Chunks
-from tvideo.runtime.frames import Frames, Shape
 from tvideo.runtime.memory import Resources
 from tvideo.runtime.tasks import active_client, threads_now
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from tvideo.errors import InputError, TVideoWarning
+from tvideo.frames.base import Shape
 from tvideo.options import Chunks
-from tvideo.runtime.frames import Shape
 from tvideo.runtime.memory import BlockCost, Budget, readable
 
 _BLOCK_PIXELS = 2**23  # small frames are grouped until a task's overhead no longer counts

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from dask.delayed import Delayed
 
+from tvideo.frames.base import Shape, Tile
+from tvideo.frames.yuv import Coding
 from tvideo.options import Chunks
-from tvideo.runtime.cells import Coding
-from tvideo.runtime.frames import Shape, Tile
 
 
 class Sink(ABC):

@@ -12,7 +12,7 @@ import dask
 from dask.delayed import Delayed
 
 from tvideo.errors import TVideoError
-from tvideo.runtime.frames import Frames, tiles_of
+from tvideo.frames.base import Frames, tiles_of
 from tvideo.runtime.plan import Plan
 from tvideo.runtime.progress import progress_bar
 from tvideo.runtime.sink import Sink

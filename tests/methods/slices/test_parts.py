@@ -4,12 +4,12 @@ from scipy import fft, linalg, ndimage
 
 from tvideo.blur import psf
 from tvideo.blur.model import Blur
+from tvideo.frames.base import cut
 from tvideo.methods.windowed.slices.borders import Continuation, _predictor
 from tvideo.methods.windowed.slices.grid import Grid
 from tvideo.methods.windowed.slices.layout import Windows, channel_slices, channel_synthesis
 from tvideo.methods.windowed.slices.local import _pooled, _stretched
 from tvideo.methods.windowed.slices.transform import Transform
-from tvideo.runtime.frames import cut
 
 POINT = np.ones((1, 1))
 LOPSIDED = psf.normalised(np.random.default_rng(0).random((4, 5)))

@@ -11,8 +11,8 @@ from functools import cache
 import numpy as np
 from av.video.format import VideoFormat, names
 
+from tvideo.frames.yuv import Coding
 from tvideo.media.video import VideoInfo
-from tvideo.runtime.cells import Coding
 
 _SWSCALE = "scale=flags=bicubic+accurate_rnd+full_chroma_int+full_chroma_inp"
 _ZSCALE = "zscale=filter=bicubic:param_a=0:param_b=0.6"  # the same cubic as swscale's

@@ -12,11 +12,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tvideo.errors import TVideoError, TVideoWarning
+from tvideo.frames.yuv import CHROMA, SAMPLES, SIDE, put_luma
 from tvideo.media.movie.damage import damaged
 from tvideo.media.movie.index import size_change, sizes_after
 from tvideo.media.movie.process import Ffmpeg, FfmpegError
 from tvideo.media.movie.serve import ffmpeg_input
-from tvideo.runtime.cells import CHROMA, SAMPLES, SIDE, put_luma
 from tvideo.storage.location import Location
 
 _STATS_SECONDS = 30  # a frame's statistics are written before the frame is sent

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tvideo.errors import InputError
+from tvideo.frames.yuv import Coding
 from tvideo.media.movie import colour
 from tvideo.media.movie.animation import ANIMATIONS, exact_format
 from tvideo.media.movie.colour import PixelFormat, pixel_formats
 from tvideo.media.movie.process import manual, threads
 from tvideo.media.video import Video, VideoInfo
 from tvideo.options import Options
-from tvideo.runtime.cells import Coding
 
 CONTAINERS = {
     **dict.fromkeys((".mp4", ".m4v"), "mp4"),

@@ -13,13 +13,13 @@ import numpy as np
 from dask.base import tokenize
 from dask.delayed import Delayed, delayed
 
+from tvideo.frames.base import Frames, Tile, crop, extent, within
+from tvideo.frames.blocks import as_block, on_blocks
+from tvideo.frames.yuv import Coding
 from tvideo.media.limits import checked
 from tvideo.media.movie.decode import Decoder, Recipe, Run
 from tvideo.media.movie.process import threads
 from tvideo.media.stored import StoredFrames
-from tvideo.runtime.blocks import as_block, on_blocks
-from tvideo.runtime.cells import Coding
-from tvideo.runtime.frames import Frames, Tile, crop, extent, within
 
 _PROCESS_BYTES = 50e6
 _SHARED_BYTES = 400e6  # for the decoders of scattered runs that share a process

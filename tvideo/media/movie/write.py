@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from tvideo.errors import InputError, TVideoError
+from tvideo.frames.yuv import CHROMA, SAMPLES, luma_of
 from tvideo.media.movie import extras
 from tvideo.media.movie.animation import ANIMATIONS
 from tvideo.media.movie.clock import clock_for, segment_bounds
@@ -19,7 +20,6 @@ from tvideo.media.movie.process import Ffmpeg, FfmpegError, run
 from tvideo.media.sink import GatheringSink
 from tvideo.media.video import Stream, Video
 from tvideo.media.workspace import Workspace
-from tvideo.runtime.cells import CHROMA, SAMPLES, luma_of
 
 _SEGMENT_MUXERS = {"mpegts": "mov"} | dict.fromkeys(ANIMATIONS, "matroska")
 _GRACE_SECONDS = 2  # for a segment that is all but written when the job is stopped

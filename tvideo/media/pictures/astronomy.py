@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from tvideo.blur.pixels import round_into
 from tvideo.errors import InputError, TVideoWarning
+from tvideo.frames.base import Tile
+from tvideo.frames.pixels import round_into
 from tvideo.media.axes import canonical_shape, layout_of
 from tvideo.media.limits import check_shape, pixel_type
 from tvideo.media.npy import RawFrames
 from tvideo.media.video import Video, VideoInfo, regular_times
-from tvideo.runtime.frames import Tile
 from tvideo.storage.location import Location, digest
 
 FITS_SIGNATURE, SER_SIGNATURE = b"SIMPLE  =", b"LUCAM-RECORDER"

@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 
-from tvideo.blur.pixels import to_float
 from tvideo.errors import InputError, TVideoWarning
+from tvideo.frames.pixels import to_float
 from tvideo.media.video import Video, off_scale
 
 _REMEDY = "write a .tif, .npy or .zarr, or scale the values to 0 to 1 first"

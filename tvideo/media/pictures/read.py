@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from dask.delayed import Delayed
 
-from tvideo.blur.pixels import to_dtype
 from tvideo.errors import InputError
+from tvideo.frames.base import Tile
+from tvideo.frames.pixels import to_dtype
 from tvideo.media.limits import check_shape
 from tvideo.media.movie.read import open_movie
 from tvideo.media.pictures.astronomy import FITS_SIGNATURE, SER_SIGNATURE, open_fits, open_ser
@@ -19,7 +20,6 @@ from tvideo.media.pictures.heif import is_heic
 from tvideo.media.pictures.tiff import TIFF_SIGNATURES, TIFF_SUFFIXES, open_tiff
 from tvideo.media.stored import StoredFrames
 from tvideo.media.video import Video, VideoInfo, regular_times
-from tvideo.runtime.frames import Tile
 from tvideo.storage.failures import reading
 from tvideo.storage.location import Location, digest
 

@@ -4,7 +4,7 @@ import base64
 
 import numpy as np
 
-from tvideo.blur.pixels import full_scale, round_into
+from tvideo.frames.pixels import full_scale, round_into
 
 
 def upright(picture: np.ndarray, orientation: int) -> np.ndarray:

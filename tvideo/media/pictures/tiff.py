@@ -11,6 +11,7 @@ import numpy as np
 import tifffile
 
 from tvideo.errors import InputError
+from tvideo.frames.base import Tile
 from tvideo.media.axes import canonical_shape, layout_of, rearranged, region
 from tvideo.media.limits import check_shape, pixel_type
 from tvideo.media.npy import RawFrames
@@ -18,7 +19,6 @@ from tvideo.media.pictures.tiff_metadata import tiff_info
 from tvideo.media.pictures.tiff_pages import check_readable, is_as_stored, opened, page_pixels
 from tvideo.media.stored import StoredFrames
 from tvideo.media.video import Video, regular_times
-from tvideo.runtime.frames import Tile
 from tvideo.storage.location import Location, digest
 
 TIFF_SUFFIXES = (".tif", ".tiff")

@@ -11,8 +11,8 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
-from tvideo.blur.pixels import round_into
 from tvideo.errors import InputError
+from tvideo.frames.pixels import round_into
 from tvideo.media.pictures.samples import stretched, times_alpha, upright
 from tvideo.storage.failures import reading
 from tvideo.storage.location import Location

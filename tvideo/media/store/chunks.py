@@ -18,7 +18,7 @@ import zarr
 from numcodecs import Blosc
 from zarr.codecs import BloscCodec, BytesCodec, Crc32cCodec
 
-from tvideo.runtime.frames import extent, within
+from tvideo.frames.base import extent, within
 from tvideo.storage.fence import Fence
 from tvideo.storage.location import Location
 

@@ -9,6 +9,7 @@ import numpy as np
 import zarr
 
 from tvideo.errors import InputError
+from tvideo.frames.base import Tile, within
 from tvideo.media.arrays import interpret
 from tvideo.media.axes import canonical_shape, layout_of, rearranged, region
 from tvideo.media.limits import check_shape, pixel_type
@@ -26,7 +27,6 @@ from tvideo.media.store.layout import (
 from tvideo.media.store.packing import Packing
 from tvideo.media.stored import StoredFrames
 from tvideo.media.video import Video, VideoInfo
-from tvideo.runtime.frames import Tile, within
 from tvideo.storage.failures import reading
 from tvideo.storage.location import Location, digest, in_parallel
 from tvideo.storage.zarr_store import zarr_store

@@ -17,6 +17,8 @@ from dask.delayed import Delayed
 from zarr.codecs import Crc32cCodec
 
 from tvideo.errors import InputError, TVideoError
+from tvideo.frames.base import Shape, Tile
+from tvideo.frames.blocks import followed_by, in_runs
 from tvideo.media.arrays import attributes
 from tvideo.media.axes import DIMS
 from tvideo.media.movie.extras import pack_extras
@@ -28,8 +30,6 @@ from tvideo.media.store.streams import record_of
 from tvideo.media.video import Video
 from tvideo.media.workspace import Workspace
 from tvideo.options import Chunks
-from tvideo.runtime.blocks import followed_by, in_runs
-from tvideo.runtime.frames import Shape, Tile
 from tvideo.storage.failures import Visible, writing
 from tvideo.storage.fence import Fence, revoke_all
 from tvideo.storage.location import Location

@@ -21,7 +21,9 @@ from dask.delayed import Delayed
 from tvideo.blur.diagonal import Diagonal, Separable, basis_for
 from tvideo.blur.guess import Guess
 from tvideo.blur.operator import BlurOperator
-from tvideo.blur.pixels import to_dtype, to_float, working_dtype
+from tvideo.frames.base import Frames, Tile, crop
+from tvideo.frames.blocks import on_blocks
+from tvideo.frames.pixels import to_dtype, to_float, working_dtype
 from tvideo.krylov.space import DiagonalSpace
 from tvideo.krylov.system import System
 from tvideo.methods.global_krylov.memory_space import CHECKPOINT_SECONDS
@@ -29,8 +31,6 @@ from tvideo.methods.global_krylov.moments import Moments, partial_sums
 from tvideo.methods.global_krylov.task import GlobalTask, Solved, signature
 from tvideo.methods.problem import Problem
 from tvideo.runtime.batches import batches, block_size, computed
-from tvideo.runtime.blocks import on_blocks
-from tvideo.runtime.frames import Frames, Tile, crop
 from tvideo.runtime.memory import BlockCost
 from tvideo.runtime.progress import progress_bar
 from tvideo.runtime.tasks import constant, sent, tree_sum

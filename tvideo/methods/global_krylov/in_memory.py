@@ -9,8 +9,9 @@ from scipy import fft
 from tvideo.blur.fused import FusedBlur
 from tvideo.blur.guess import Guess
 from tvideo.blur.operator import BlurOperator
-from tvideo.blur.pixels import to_dtype, to_float, working_dtype
 from tvideo.blur.spectral import SpectralBlur, suits_spectral
+from tvideo.frames.base import ArrayFrames, Frames
+from tvideo.frames.pixels import to_dtype, to_float, working_dtype
 from tvideo.krylov.system import System
 from tvideo.methods.global_krylov.iteration import iterate, with_progress
 from tvideo.methods.global_krylov.memory_space import HeldSpace
@@ -18,7 +19,6 @@ from tvideo.methods.global_krylov.moments import Moments, partial_sums
 from tvideo.methods.global_krylov.task import GlobalTask, Solved, signature
 from tvideo.methods.problem import Problem
 from tvideo.runtime.batches import batches, block_size, computed
-from tvideo.runtime.frames import ArrayFrames, Frames
 from tvideo.runtime.memory import copy_cost
 from tvideo.runtime.tasks import active_client
 from tvideo.storage.journal import Journal, Slot

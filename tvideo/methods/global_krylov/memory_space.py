@@ -9,8 +9,8 @@ import numpy as np
 
 from tvideo.blur.fused import FusedBlur
 from tvideo.blur.halo import whole
+from tvideo.frames.base import cut
 from tvideo.methods.global_krylov.block_space import BlockSpace, BlockTask
-from tvideo.runtime.frames import cut
 from tvideo.runtime.memory import Resources
 from tvideo.storage.journal import Journal, Slot
 

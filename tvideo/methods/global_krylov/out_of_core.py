@@ -12,8 +12,10 @@ from tvideo.blur.fused import FusedBlur, Sliceable
 from tvideo.blur.guess import Guess
 from tvideo.blur.halo import Region, index_of
 from tvideo.blur.operator import BlurOperator
-from tvideo.blur.pixels import to_dtype, to_float, working_dtype
 from tvideo.errors import TVideoError
+from tvideo.frames.base import Frames, ReadableFrames, Tile, tiles_of
+from tvideo.frames.blocks import on_blocks
+from tvideo.frames.pixels import to_dtype, to_float, working_dtype
 from tvideo.krylov.system import System
 from tvideo.methods.global_krylov.iteration import iterate, with_progress
 from tvideo.methods.global_krylov.moments import Moments, partial_sums
@@ -22,8 +24,6 @@ from tvideo.methods.global_krylov.task import GlobalTask, Solved, signature
 from tvideo.methods.problem import Problem
 from tvideo.options import Chunks
 from tvideo.runtime.batches import batches, block_size
-from tvideo.runtime.blocks import on_blocks
-from tvideo.runtime.frames import Frames, ReadableFrames, Tile, tiles_of
 from tvideo.runtime.memory import BlockCost, copy_cost
 from tvideo.runtime.tasks import active_client
 from tvideo.storage.journal import Journal, Slot

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tvideo.blur.operator import BlurOperator
-from tvideo.blur.pixels import full_scale, working_dtype
 from tvideo.errors import TVideoWarning
+from tvideo.frames.pixels import full_scale, working_dtype
 from tvideo.krylov.result import Result, Stop
 from tvideo.methods.global_krylov import collapse, in_memory, out_of_core
 from tvideo.methods.global_krylov.moments import Moments

@@ -15,11 +15,11 @@ from dask.delayed import Delayed
 
 from tvideo.blur.fused import FusedBlur
 from tvideo.blur.halo import Region
+from tvideo.frames.base import cut
+from tvideo.frames.blocks import on_blocks
 from tvideo.methods.global_krylov.block_space import BlockSpace, BlockTask
 from tvideo.options import Chunks
 from tvideo.runtime.batches import BLOCKS_PER_THREAD, computed
-from tvideo.runtime.blocks import on_blocks
-from tvideo.runtime.frames import cut
 from tvideo.runtime.memory import Resources
 from tvideo.runtime.tasks import threads_now
 from tvideo.storage.journal import Journal, Slot

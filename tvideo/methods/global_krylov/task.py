@@ -6,11 +6,11 @@ from typing import Protocol
 
 from dask.base import tokenize
 
+from tvideo.frames.base import Frames
 from tvideo.krylov.result import Callback, Result
 from tvideo.krylov.system import System
 from tvideo.methods.global_krylov.moments import Moments
 from tvideo.methods.problem import Problem
-from tvideo.runtime.frames import Frames
 from tvideo.runtime.memory import BlockCost
 
 _CHECKPOINT_FORMAT = 1  # raise it when a solver's sequence of passes changes

@@ -10,13 +10,13 @@ from dask.delayed import Delayed
 
 from tvideo.blur.model import Blur
 from tvideo.estimation.sampling import centre, spread_over
+from tvideo.frames.base import Frames, extent
+from tvideo.frames.blocks import on_blocks
 from tvideo.methods.report import Curve
 from tvideo.methods.windowed.slices.design import Design
 from tvideo.methods.windowed.slices.grid import coarsest_shares
 from tvideo.methods.windowed.slices.surround import Surround
 from tvideo.methods.windowed.slices.weights import NoiseFound
-from tvideo.runtime.blocks import on_blocks
-from tvideo.runtime.frames import Frames, extent
 
 _MOST_WINDOWS = 6
 _FRAMES_PER_WINDOW = 80

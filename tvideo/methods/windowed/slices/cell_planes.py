@@ -4,7 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tvideo.blur.pixels import round_into
+from tvideo.frames.base import extent
+from tvideo.frames.pixels import round_into
+from tvideo.frames.yuv import CHROMA, SAMPLES, SIDE, Coding, in_pixels, luma_of, put_luma
 from tvideo.methods.windowed.slices.design import Design
 from tvideo.methods.windowed.slices.grid import Grid
 from tvideo.methods.windowed.slices.layout import cell_slices, mixed
@@ -12,8 +14,6 @@ from tvideo.methods.windowed.slices.planes import Planes
 from tvideo.methods.windowed.slices.solver import Layer
 from tvideo.methods.windowed.slices.surround import Surround
 from tvideo.methods.windowed.slices.transform import row_strips
-from tvideo.runtime.cells import CHROMA, SAMPLES, SIDE, Coding, in_pixels, luma_of, put_luma
-from tvideo.runtime.frames import extent
 
 
 class CellPlanes(Planes):

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from tvideo.blur.model import Blur
-from tvideo.blur.pixels import working_dtype
 from tvideo.estimation.spectra import Patches
+from tvideo.frames.base import Shape
+from tvideo.frames.pixels import working_dtype
+from tvideo.frames.yuv import SIDE, Coding
 from tvideo.methods.windowed.slices.layout import Windows
 from tvideo.methods.windowed.slices.meters import CellMeter, PixelMeter
 from tvideo.methods.windowed.slices.surround import Surround
 from tvideo.methods.windowed.slices.weights import WeightRule
-from tvideo.runtime.cells import SIDE, Coding
-from tvideo.runtime.frames import Shape
 
 
 class Design:

@@ -8,6 +8,9 @@ from functools import partial
 import numpy as np
 from dask.delayed import Delayed
 
+from tvideo.frames.base import DerivedFrames, Frames, Tile, extent
+from tvideo.frames.blocks import frame_by_frame, on_blocks
+from tvideo.frames.yuv import SIDE, Coding, in_pixels
 from tvideo.methods.problem import Problem, Restored
 from tvideo.methods.report import Solution
 from tvideo.methods.windowed.slices.cell_planes import CellPlanes
@@ -23,9 +26,6 @@ from tvideo.methods.windowed.slices.transform import Transform, padded_shape
 from tvideo.methods.windowed.slices.weights import Slices
 from tvideo.methods.windowed.survey import survey
 from tvideo.options import Chunks
-from tvideo.runtime.blocks import frame_by_frame, on_blocks
-from tvideo.runtime.cells import SIDE, Coding, in_pixels
-from tvideo.runtime.frames import DerivedFrames, Frames, Tile, extent
 from tvideo.runtime.memory import BlockCost
 from tvideo.runtime.tasks import tree_sum
 

@@ -6,8 +6,8 @@ from scipy import fft
 from tvideo.blur.halo import located
 from tvideo.blur.model import Blur
 from tvideo.blur.operator import circulant
-from tvideo.blur.pixels import full_scale
-from tvideo.runtime.cells import Coding
+from tvideo.frames.pixels import full_scale
+from tvideo.frames.yuv import Coding
 
 _FRAMES = 8
 _FRAME_LIKENESS = 0.8  # the correlation assumed between a frame and the next, to undo a mix

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from tvideo.runtime.frames import cut
+from tvideo.frames.base import cut
 
 _STRIP_CELLS = 16
 _WIDTH = 0.35

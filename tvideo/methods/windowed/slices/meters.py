@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from tvideo.estimation.spectra import Patches, hann_taper, patch_spectra
+from tvideo.frames.yuv import CHROMA, SIDE, Coding, luma_of
 from tvideo.methods.windowed.slices.layout import cell_slices, channel_analysis, mixed
-from tvideo.runtime.cells import CHROMA, SIDE, Coding, luma_of
 
 Corners = Sequence[tuple[int, int]]
 

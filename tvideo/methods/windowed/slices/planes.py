@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tvideo.blur.pixels import full_scale, round_into
+from tvideo.frames.base import extent
+from tvideo.frames.pixels import full_scale, round_into
 from tvideo.methods.windowed.slices.design import Design
 from tvideo.methods.windowed.slices.grid import Grid
 from tvideo.methods.windowed.slices.layout import channel_analysis, channel_synthesis, mixed
 from tvideo.methods.windowed.slices.solver import Layer
 from tvideo.methods.windowed.slices.surround import Surround
 from tvideo.methods.windowed.slices.transform import row_strips
-from tvideo.runtime.frames import extent
 
 
 class Planes(ABC):

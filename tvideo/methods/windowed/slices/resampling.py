@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import as_strided
 from scipy import sparse, special
 
 from tvideo.blur.halo import located
-from tvideo.runtime.frames import cut
+from tvideo.frames.base import cut
 
 LOBES = 6  # samples of the coarser side that are reached, to either side
 _KAISER = 6.0

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from tvideo.runtime.frames import cut
+from tvideo.frames.base import cut
 
 _RELAXATION = 1.5
 _STRIP_VALUES = 50_000

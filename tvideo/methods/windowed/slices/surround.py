@@ -6,10 +6,10 @@ import numpy as np
 
 from tvideo.blur.halo import Window, located
 from tvideo.blur.model import Blur
-from tvideo.blur.pixels import to_float
 from tvideo.blur.stencil import Stencil
+from tvideo.frames.base import Tile, within
+from tvideo.frames.pixels import to_float
 from tvideo.methods.windowed.slices.grid import PERIOD
-from tvideo.runtime.frames import Tile, within
 
 
 class Surround:

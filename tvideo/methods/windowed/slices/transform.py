@@ -7,11 +7,11 @@ from scipy import fft
 
 from tvideo.blur.psf import transfer
 from tvideo.estimation.spectra import roughness
+from tvideo.frames.base import cut
 from tvideo.methods.windowed.slices.borders import Continuation, fade
 from tvideo.methods.windowed.slices.grid import Grid
 from tvideo.methods.windowed.slices.reach import lacking_damping
 from tvideo.methods.windowed.slices.weights import penalty
-from tvideo.runtime.frames import cut
 
 _STRIP_VALUES = 100_000  # what a core's cache holds through several passes
 

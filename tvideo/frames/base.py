@@ -12,9 +12,9 @@ import numpy as np
 from dask.base import tokenize
 from dask.delayed import Delayed
 
+from tvideo.frames.blocks import Reading, as_block
+from tvideo.frames.yuv import Coding
 from tvideo.options import Chunks
-from tvideo.runtime.blocks import Reading, as_block
-from tvideo.runtime.cells import Coding
 
 Shape = tuple[int, int, int, int]
 Tile = tuple[slice, slice]  # rows, columns. Every slice here has a start and a stop, in bounds.

@@ -17,15 +17,15 @@ from dask.delayed import Delayed
 
 from tvideo import media
 from tvideo.errors import InputError
+from tvideo.frames.base import DerivedFrames, Frames, Tile
+from tvideo.frames.blocks import as_block
+from tvideo.frames.yuv import SIDE, Coding
 from tvideo.media import Video
 from tvideo.media.arrays import as_labelled
 from tvideo.media.axes import CANONICAL, layout_of, rearranged
 from tvideo.media.watch import SourceChangedError, Watch, open_watched
 from tvideo.options import Options
-from tvideo.runtime.blocks import as_block
-from tvideo.runtime.cells import SIDE, Coding
 from tvideo.runtime.cluster import check_on_workers, scheduler_for
-from tvideo.runtime.frames import DerivedFrames, Frames, Tile
 from tvideo.runtime.memory import BlockCost, Budget
 from tvideo.runtime.plan import Traffic, plan, warn_of_tiny_blocks
 from tvideo.runtime.progress import say

@@ -11,7 +11,7 @@ from dask.delayed import Delayed, delayed
 from dask.task_spec import Task
 from dask.utils import funcname
 
-from tvideo.runtime.allocator import reuse_temporaries
+from tvideo.frames.allocator import reuse_temporaries
 
 
 def as_block(array: np.ndarray | da.Array) -> Delayed:

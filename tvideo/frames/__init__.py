@@ -1,0 +1,1 @@
+"""Video as lazy blocks, and the formats of their pixels."""
