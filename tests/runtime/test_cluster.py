@@ -1,10 +1,25 @@
-import dask
-from distributed import default_client
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
+import dask
+import numpy as np
+import pytest
+from distributed import LocalCluster, default_client
+
+import tvideo
+from tests import processes
+from tests.processes import command, running, wait_until
 from tvideo.options import Options
 from tvideo.runtime.cluster import scheduler_for
 
 PROFILE, TICK = "distributed.worker.profile.interval", "distributed.admin.tick.interval"
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "worker_dashboard_address": "127.0.0.1:0",
+    "threads_per_worker": 1,
+}
+VIDEO = np.ones((4, 8, 8), np.uint8)
 
 
 def test_local_workers_are_watched_seldom_unless_the_user_says_otherwise():
@@ -13,3 +28,40 @@ def test_local_workers_are_watched_seldom_unless_the_user_says_otherwise():
         (seen,) = default_client().run(lambda: [*map(dask.config.get, (PROFILE, TICK))]).values()
     assert seen == ["100ms", "33ms"]
     assert dask.config.get(PROFILE) == usual
+
+
+def test_a_cluster_that_scales_from_no_workers_starts(tmp_path):
+    with LocalCluster(n_workers=0, **LOOPBACK) as cluster, ThreadPoolExecutor(1) as pool:
+        cluster.adapt(minimum=0, maximum=1, interval="50ms")
+        address = cluster.scheduler_address
+        job = pool.submit(
+            tvideo.save_video, VIDEO, tmp_path / "b.npy", scheduler=address, quiet=True
+        )
+        try:
+            job.result(timeout=60)
+        finally:
+            cluster.adapt(minimum=1, maximum=1)  # lets a job that hangs end
+    np.testing.assert_array_equal(np.load(tmp_path / "b.npy"), VIDEO)
+
+
+@pytest.mark.parametrize("at_work", [False, True])
+def test_a_killed_scheduler_ends_in_two_plain_lines(tmp_path, at_work):
+    np.save(tmp_path / "a.npy", np.ones((190, 8, 8), np.uint8))
+    file = tmp_path / "scheduler.json"
+    shared = [*processes.LOOPBACK, "--scheduler-file", file]
+    call = ["convert", "a.npy", "b.zarr", "--chunks", "1,8,8", "--scheduler", file]
+    with ExitStack() as stack:
+        server = stack.enter_context(running("dask", "scheduler", "--port", 0, *shared))
+        if at_work:
+            stack.enter_context(running("dask", "worker", "--no-nanny", "--nthreads", 1, *shared))
+        wait_until(file.exists, server)
+        process = stack.enter_context(command(*call, *["--quiet"] * at_work, cwd=tmp_path))
+        if at_work:
+            wait_until((tmp_path / "b.zarr/video/c/0").exists, process)
+        else:
+            assert "Waiting" in process.stderr.readline()
+        server.kill()
+        rest = process.stderr.read()
+        assert process.wait() == 1
+    assert rest.count("\n") == 1, rest
+    assert "scheduler was lost" in rest

@@ -5,8 +5,10 @@ import logging
 import os
 import socket
 import time
+import uuid
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from importlib import metadata, util
 from pathlib import Path
@@ -45,13 +47,16 @@ def scheduler_for(options: Options) -> Iterator[Budget]:
         if options.workers:
             worker_limit = _worker_limit(limit, options.workers)
             client = stack.enter_context(_local_cluster(options.workers, worker_limit))
+            stack.enter_context(_in_plain_words(client))
             budget = Budget(limit, options.workers, PROCESS_BYTES, worker_limit, 1, options.workers)
         elif client := (
-            stack.enter_context(_connect(options.scheduler))
+            stack.enter_context(_connected(options.scheduler))
             if options.scheduler
             else active_client()
         ):
-            budget = _budget_of(client, limit, options.quiet)
+            stack.enter_context(_in_plain_words(client))
+            stack.enter_context(_first_worker(client, options.quiet))
+            budget = _budget_of(client, limit)
         else:
             threads = dask.config.get("num_workers", None) or cpu_count()
             # Each thread needs room for a block; a small budget is better spent on few.
@@ -60,8 +65,6 @@ def scheduler_for(options: Options) -> Iterator[Budget]:
             scheduler = dask.config.get("scheduler", None) or threaded.get
             stack.enter_context(dask.config.set(num_workers=threads, scheduler=scheduler))
             budget = Budget(limit, threads)
-        if budget.worker_limit:
-            stack.enter_context(_in_plain_words())
         if options.workers or options.scheduler:
             hint = (
                 "" if util.find_spec("bokeh") or options.scheduler else " (needs tvideo[notebook])"
@@ -71,7 +74,7 @@ def scheduler_for(options: Options) -> Iterator[Budget]:
 
 
 @contextmanager
-def _in_plain_words() -> Iterator[None]:
+def _in_plain_words(client: "Client") -> Iterator[None]:
     """Keeps from users what a cluster says to its programmers."""
     from distributed import KilledWorker
 
@@ -85,6 +88,19 @@ def _in_plain_words() -> Iterator[None]:
                 "One block killed several workers in turn, most likely for lack of memory; "
                 "give the workers more, or use smaller --chunks."
             ) from None
+        except (Exception, CancelledError) as error:
+            # What a lost scheduler raises depends on the call that meets it.
+            if isinstance(error, InputError) or not _is_lost(client):
+                raise
+            raise TVideoError(
+                "The connection to the Dask scheduler was lost; start it again, and run the same "
+                "job to carry on."
+            ) from None
+
+
+def _is_lost(client: "Client") -> bool:
+    stream = client.scheduler_comm
+    return client.status != "running" or stream is None or stream.closed()
 
 
 def one_blas_thread() -> Any:
@@ -150,6 +166,21 @@ def _left_at_default(settings: dict[str, str]) -> dict[str, str]:
     }
 
 
+@contextmanager
+def _connected(scheduler: str) -> Iterator["Client"]:
+    """A client that does not log its attempts to reach a lost scheduler, tracebacks and all."""
+    client = _connect(scheduler)
+
+    def while_connected(_: logging.LogRecord) -> bool:
+        return not _is_lost(client)
+
+    with ExitStack() as stack:
+        for log in map(logging.getLogger, ("distributed.client", "distributed.batched")):
+            log.addFilter(while_connected)
+            stack.callback(log.removeFilter, while_connected)
+        yield stack.enter_context(client)
+
+
 def _connect(scheduler: str) -> "Client":
     from distributed import Client
 
@@ -181,10 +212,25 @@ def _address_in(file: Path) -> str:
             time.sleep(0.1)
 
 
-def _budget_of(client: "Client", limit: int, quiet: bool) -> Budget:
-    if not client.nthreads():
-        say("Waiting for the cluster's first worker", quiet=quiet)
-        client.wait_for_workers(1)
+@contextmanager
+def _first_worker(client: "Client", quiet: bool) -> Iterator[None]:
+    """Wait for a worker, with a task: an adaptive cluster starts none until there is work.
+
+    The task's result is kept, so that the cluster does not retire the worker again at once.
+    """
+    if client.nthreads():
+        yield
+        return
+    say("Waiting for the cluster's first worker", quiet=quiet)
+    demand = client.submit(int, key=f"first-worker-{uuid.uuid4().hex}")
+    try:
+        demand.result()
+        yield
+    finally:
+        demand.release()
+
+
+def _budget_of(client: "Client", limit: int) -> Budget:
     _check_versions(client)
     workers = client.scheduler_info(n_workers=-1)["workers"].values()
     if not workers:
