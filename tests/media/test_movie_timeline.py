@@ -105,6 +105,13 @@ def test_joined_recordings_play_in_turn(tmp_path, suffix, second, sound, target)
     assert np.ptp(times_of(tmp_path / target)) == pytest.approx((sound or 1) + 1, abs=0.15)
 
 
+def test_quiet_sound_that_is_stored_late_stays_with_its_recording(tmp_path):
+    parts = [flashing(tmp_path / f"{n}.ts", (n, 20), "-c:v libx264 -c:a aac") for n in (5, 9, 3)]
+    (tmp_path / "all.ts").write_bytes(b"".join(part.read_bytes() for part in parts))
+    convert(tmp_path / "all.ts", tmp_path / "c.mp4")
+    assert_in_step(tmp_path / "c.mp4", 75, 6)
+
+
 @pytest.mark.parametrize("through_store", [False, True])
 def test_part_of_a_joined_recording_keeps_its_sound(tmp_path, through_store):
     source = joined(tmp_path, ".ts", "-output_ts_offset 600")

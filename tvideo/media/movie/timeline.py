@@ -20,6 +20,7 @@ _BREAK = 0.5  # seconds by which sound must jump to belong to another recording
 _LEAP, _SILENT_LEAP = 1.0, 10.0  # seconds; with no sound to tell by, a short one may be a pause
 _PADDING = 0.15  # seconds by which encoders make a recording's sound outlast its picture
 _TOLERANCE = 0.03
+_MATCHED_PACKETS = 100
 _MOST_SHIFTS = 1000  # they must fit on ffmpeg's command line
 
 
@@ -138,15 +139,19 @@ def _runs(
     """Sound is stored near its frames: it goes with the nearby recording whose clock it shows."""
     steps, stops = np.diff(heard), [*starts[1:], len(times)]
     edges = [0, *(np.flatnonzero((steps <= 0) | (steps > step + _BREAK)) + 1).tolist(), len(heard)]
+    frame_step = usual_step(times, step)
     places, runs = np.maximum.accumulate(places), list[_Run]()
     for first, stop in pairwise(edges):
-        frame = max(int(np.searchsorted(places, heard_at[first], "right")) - 1, 0)
-        here = int(np.searchsorted(starts, frame, "right")) - 1
+        # Quiet sound is stored late, in batches, so its first packet alone would mislead.
+        opening = slice(first, min(stop, first + _MATCHED_PACKETS))
+        frames = np.maximum(np.searchsorted(places, heard_at[opening], "right") - 1, 0)
+        here = int(np.searchsorted(starts, frames[0], "right")) - 1
         least = runs[-1].recording + (heard[first] <= heard[first - 1]) if runs else 0
         nearby = range(max(here - 1, least), min(here + 2, len(starts)))
-        frames = {n: min(max(frame, starts[n]), stops[n] - 1) for n in nearby}
+        nearest = {n: np.clip(frames, starts[n], stops[n] - 1) for n in nearby}
         misses = {
-            n: abs(times[f] - heard[first]) + abs(f - frame) * step for n, f in frames.items()
+            n: float(np.mean(abs(times[f] - heard[opening]) + abs(f - frames) * frame_step))
+            for n, f in nearest.items()
         }
         recording = min(misses, key=misses.__getitem__, default=runs[-1].recording if runs else 0)
         if runs and heard[first] > runs[-1].end - _BREAK and misses.get(recording, 0) > 4 * _BREAK:
