@@ -31,7 +31,7 @@ def spliced(path, start, stop=None, filling=b""):
 
 
 def salvaged(path, said=r"\d+ frames are kept"):
-    with pytest.raises(InputError, match=r"damaged.*salvage=True"):
+    with pytest.raises(InputError, match=r"cut off or damaged .*add salvage=True"):
         pixels(open_source(path))
     with pytest.warns(TVideoWarning, match=said):
         return open_source(path, salvage=True)
@@ -66,6 +66,21 @@ def test_a_damaged_frame_is_refused_or_counted(tmp_path):
     np.testing.assert_array_equal(kept[30:], truth[30:])
 
 
+@pytest.mark.usefixtures("indexing")
+def test_a_damaged_first_frame_is_not_taken_for_a_late_start(tmp_path):
+    path = clip(tmp_path / "a.mp4", f"{NOISY} -g 10 -bf 0 -sc_threshold 0", frames=30)
+    place, size = places_of(path)[0]
+    spliced(path, place, place + size, bytes(size))
+    assert len(salvaged(path, "20 frames are kept.* 10 are lost").times) == 20
+
+
+@pytest.mark.parametrize("name", ["a.wmv", "a.ogv"])
+def test_a_cut_that_the_demuxer_passes_over_is_noticed(tmp_path, name):
+    path = flashing(tmp_path / name, frames=50)
+    assert len(open_source(path).times) > 45
+    salvaged(spliced(path, path.stat().st_size * 7 // 10))
+
+
 @pytest.mark.parametrize("lost", [8, 9, 21])
 def test_a_lost_packet_that_held_a_whole_frame_is_noticed(tmp_path, lost):
     path = ffmpeg("-f lavfi -i color=s=64x48:d=1 -g 10 -bf 0", tmp_path / "a.ts")
@@ -92,10 +107,11 @@ def test_frames_that_a_matroska_demuxer_skips_are_noticed(tmp_path):
     assert len(pixels(video)) == len(frames_of(path)) < 30
 
 
-def test_an_mp4_appended_to_another_is_noticed(tmp_path):
-    path = clip(tmp_path / "a.mp4")
+@pytest.mark.parametrize("kind", ["MP4", "FLV"])
+def test_a_file_appended_to_another_is_noticed(tmp_path, kind):
+    path = clip(tmp_path / f"a.{kind}", "-c:v libx264")
     path.write_bytes(2 * path.read_bytes())
-    assert len(salvaged(path, "second MP4").times) == 20
+    assert len(salvaged(path, f"second {kind}").times) == 20
 
 
 @pytest.mark.filterwarnings("error")
@@ -108,6 +124,7 @@ def test_an_mp4_appended_to_another_is_noticed(tmp_path):
         ("padded.mkv", "", b"", bytes(1001)),
         ("signed.mkv", "", b"", b"made with love"),
         ("live.mkv", "-live 1", b"", b""),
+        ("padded.ogv", "", b"", bytes(1001)),
         ("trailer.mp4", "", b"", b"a camera's own notes" * 9),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

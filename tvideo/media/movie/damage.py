@@ -16,6 +16,8 @@ _SYNC = 0x47
 _TS_PACKETS = {188: 0, 192: 4, 204: 0}  # their lengths, and the bytes before the sync byte
 _JOIN_SECONDS = 0.5
 _BLOCK = 2**20
+_ASF_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")  # which state the file's size
+_OGG_PAGE = 65_307  # bytes at most
 
 
 def damaged(location: Location, cause: object) -> InputError:
@@ -41,6 +43,10 @@ def find_damage(
             return _matroska(file) or listing.failure
         if kind == "mov":
             return _mov(file, container) or listing.failure
+        if kind == "flv" and picture and len(picture.sizes):
+            end = max(int((p.places + p.sizes).max(initial=0)) for p in listing.streams.values())
+            if b"FLV\x01" in file.read(end, 1024):
+                return "a second FLV file is appended to it, and is never played"
         return listing.failure if _ends_whole(file, kind, picture) else _CUT
 
 
@@ -69,6 +75,13 @@ def _ends_whole(file: _File, kind: str, picture: Packets | None) -> bool:
     if kind == "avi":
         stated = file.read(4, 4)
         return file.size >= int.from_bytes(stated, "little") or stated == b"\xff" * 4
+    if kind == "asf":
+        found = file.read(0, _BLOCK).partition(_ASF_PROPERTIES)[2][:73]
+        is_live = len(found) < 73 or found[72] & 1
+        return bool(is_live) or file.size >= int.from_bytes(found[24:32], "little")
+    if kind == "ogg":
+        page = file.read(-_OGG_PAGE, _OGG_PAGE).rpartition(b"OggS\0")[2]
+        return len(page) > 21 and len(page) >= 22 + page[21] + sum(page[22 : 22 + page[21]])
     if kind == "yuv4mpegpipe" and picture and len(picture.sizes):  # a heading, then a frame
         return file.read(-int(picture.sizes[-1]) - 1, 1) == b"\n"
     return True

@@ -176,7 +176,9 @@ def _from_frames(
     for frame in _decode(stream, noted()):
         number = len(rows) // 3
         if frame is None:
-            index.failures += [number] if number else []  # it may begin between key frames
+            # A recording may begin between key frames, unless its index says that it does not.
+            if number or (len(waiting) == 1 and _starts_with_key(track, stream)):
+                index.failures.append(number)
         else:
             place = waiting.pop(frame.pts, 0) or place
             stamps = frame.pts, frame.best_effort_timestamp
@@ -198,6 +200,10 @@ def _from_frames(
     index.seekable = bool(is_usable and (stored[1:] > stored[:-1]).all())
     index.picture = describe_picture(stream, first) if first else {}
     return index
+
+
+def _starts_with_key(track: Track, stream: Any) -> bool:
+    return track.container == "mov" and any(e.is_keyframe for e in stream.index_entries[:1])
 
 
 def _is_transparent(frame: av.VideoFrame) -> bool:

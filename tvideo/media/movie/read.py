@@ -180,6 +180,8 @@ def _picture_stream(container: InputContainer, location: Location) -> Any:
 
 
 def _check_frames(location: Location, probe: _Probe, index: Index, salvage: bool) -> None:
+    if (harmed := index.patched + index.failures) and not salvage:
+        raise damaged(location, f"frame {min(harmed)} cannot be decoded")
     if not len(index.ticks):
         raise InputError(
             f"{location} has no frame that can be decoded, so there is none for --salvage to keep; "
@@ -188,8 +190,6 @@ def _check_frames(location: Location, probe: _Probe, index: Index, salvage: bool
     for form in index.formats.values():
         if form.size != index.formats[0].size:
             raise size_change(location, index.formats[0].size, form.size)
-    if (harmed := index.patched + index.failures) and not salvage:
-        raise damaged(location, f"frame {min(harmed)} cannot be decoded")
 
 
 def _warn_of_loss(location: Location, probe: _Probe, index: Index, times: np.ndarray) -> None:
