@@ -74,6 +74,16 @@ def test_a_damaged_first_frame_is_not_taken_for_a_late_start(tmp_path):
     assert len(salvaged(path, "20 frames are kept.* 10 are lost").times) == 20
 
 
+@pytest.mark.usefixtures("indexing")
+@pytest.mark.parametrize("number", [0, 13])
+def test_a_damaged_jpeg_frame_is_noticed(tmp_path, number):
+    path = clip(tmp_path / "a.mov", f"{NOISY} -c:v mjpeg -q:v 2")
+    place, size = places_of(path)[number]
+    spliced(path, place + size // 2, place + size // 2 + 200, b"\xff\0" * 100)
+    video = salvaged(path, rf"20 frames are kept, 1 of them .*frame {number}\)")
+    assert len(pixels(video)) == 20
+
+
 @pytest.mark.parametrize("name", ["a.wmv", "a.ogv"])
 def test_a_cut_that_the_demuxer_passes_over_is_noticed(tmp_path, name):
     path = flashing(tmp_path / name, frames=50)
@@ -107,11 +117,11 @@ def test_frames_that_a_matroska_demuxer_skips_are_noticed(tmp_path):
     assert len(pixels(video)) == len(frames_of(path)) < 30
 
 
-@pytest.mark.parametrize("kind", ["MP4", "FLV"])
+@pytest.mark.parametrize("kind", ["MP4", "FLV", "MKV"])
 def test_a_file_appended_to_another_is_noticed(tmp_path, kind):
     path = clip(tmp_path / f"a.{kind}", "-c:v libx264")
-    path.write_bytes(2 * path.read_bytes())
-    assert len(salvaged(path, f"second {kind}").times) == 20
+    path.write_bytes(3 * path.read_bytes())
+    assert len(salvaged(path, f"further {kind}").times) == len(frames_of(path)) < 60
 
 
 @pytest.mark.filterwarnings("error")

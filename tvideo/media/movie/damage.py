@@ -12,6 +12,7 @@ from tvideo.media.movie.packets import Listing, Packets
 from tvideo.storage.location import Location
 
 _CUT = "it ends in the middle of its data"
+_APPENDED = "a further {} file is appended to it, and is never played"
 _SYNC = 0x47
 _TS_PACKETS = {188: 0, 192: 4, 204: 0}  # their lengths, and the bytes before the sync byte
 _JOIN_SECONDS = 0.5
@@ -40,13 +41,11 @@ def find_damage(
         if any(packets.is_corrupt.any() for packets in listing.streams.values()):
             return _CUT
         if kind == "matroska":
-            return _matroska(file) or listing.failure
+            return _matroska(file, listing.end) or listing.failure
         if kind == "mov":
             return _mov(file, container) or listing.failure
-        if kind == "flv" and picture and len(picture.sizes):
-            end = max(int((p.places + p.sizes).max(initial=0)) for p in listing.streams.values())
-            if b"FLV\x01" in file.read(end, 1024):
-                return "a second FLV file is appended to it, and is never played"
+        if kind == "flv" and listing.end and b"FLV\x01" in file.read(listing.end, 1024):
+            return _APPENDED.format("FLV")
         return listing.failure if _ends_whole(file, kind, picture) else _CUT
 
 
@@ -100,16 +99,19 @@ def _mov(file: _File, container: InputContainer) -> str | None:
         indexes += head[4:8] == b"moov"
         if length < 8 or (place := place + length) >= file.size:
             break
-    return "a second MP4 file is appended to it, and is never played" if indexes > 1 else None
+    return _APPENDED.format("MP4") if indexes > 1 else None
 
 
-def _matroska(file: _File) -> str | None:
+def _matroska(file: _File, demuxed: int) -> str | None:
+    """`demuxed` is the byte position at which the last packet ends."""
     reached = promised = 0
     is_live = False
     for name, start, stop in ebml.elements(file.handle, file.size, (ebml.SEGMENT, ebml.CLUSTER)):
         if promised and start > promised and not is_live and name != ebml.HEADER:
             return None  # what follows a whole segment is not part of it
         if name == ebml.SEGMENT:
+            if start > demuxed > 0:
+                return _APPENDED.format("MKV")
             is_live = stop is None
         if name in (ebml.SEGMENT, ebml.CLUSTER):
             reached, promised = start, max(promised, stop or 0)

@@ -25,6 +25,8 @@ PLAIN_CODECS = re.compile(
     r"h264|hevc|av1|vp9|mpeg[12]video|prores|dnxhd|ffv1|mjpeg|rawvideo|v210|dvvideo|png|qtrle"
     r"|huffyuv|ffvhuff|utvideo|cfhd|jpeg2000"
 )
+# This decoder patches a frame without marking it, unless it is told to refuse the frame.
+QUIET_CODECS = ("mjpeg",)
 INDEXED_CONTAINERS = ("mov", "matroska")  # these seek to key frames by themselves
 _TIMED_CONTAINERS = {*INDEXED_CONTAINERS, "mpegts", "flv", "mxf", "nut", "ivf", "avi", "dv"}
 _TIMED_CONTAINERS |= {"yuv4mpegpipe"}
@@ -90,9 +92,16 @@ def build_index(track: Track, listing: Listing, salvage: bool) -> Index:
     colours = _stated_colours(track, listing)
     if is_long and is_plain and not colours and (index := _from_packets(track, listing)):
         return index
-    with track.open() as container:
-        stream = _prepared(container, track.index, threads() if is_long else 1)
-        index = _from_frames(track, stream, demux(container, stream), colours, stops=not salvage)
+
+    def decoded(is_strict: bool) -> Index:
+        with track.open() as container:
+            stream = _prepared(container, track.index, threads() if is_long else 1, is_strict)
+            return _from_frames(track, stream, demux(container, stream), colours, stops=not salvage)
+
+    index = decoded(is_strict=not salvage)
+    if salvage and track.codec in QUIET_CODECS:
+        whole = decoded(is_strict=True).places
+        index.patched = np.flatnonzero(~np.isin(index.places, whole)).tolist()
     ticks = index.ticks
     if is_timed and len(ticks) and packets.is_key.any() and packets.ticks.min() > NO_TIME:
         index.seekable &= bool(np.isin(ticks, packets.ticks).all())
@@ -136,8 +145,10 @@ def _is_orderly(packets: Packets) -> bool:
     return not (np.count_nonzero(np.abs(near - 1) > 0.1, axis=1) <= 3).any()
 
 
-def _prepared(container: InputContainer, track: int, count: int) -> Any:
+def _prepared(container: InputContainer, track: int, count: int, is_strict: bool = True) -> Any:
     stream: Any = container.streams[track]
+    if is_strict and stream.codec_context.codec.canonical_name in QUIET_CODECS:
+        stream.codec_context.options = {"err_detect": "explode"}
     # Never threads for slices, with which H.264 does not look for damage.
     stream.codec_context.thread_type, stream.codec_context.thread_count = "FRAME", count
     return stream
@@ -203,6 +214,8 @@ def _from_frames(
 
 
 def _starts_with_key(track: Track, stream: Any) -> bool:
+    if stream.codec_context.codec.intra_only:
+        return track.container in (*INDEXED_CONTAINERS, "avi")
     return track.container == "mov" and any(e.is_keyframe for e in stream.index_entries[:1])
 
 

@@ -79,6 +79,12 @@ class Listing:
     tail: list[Any] = field(default_factory=list)
     failure: str | None = None
 
+    @property
+    def end(self) -> int:
+        """The byte position at which the last packet ends."""
+        ends = ((each.places + each.sizes).max(initial=0) for each in self.streams.values())
+        return int(max(ends, default=0))
+
 
 def demux(container: InputContainer, *streams: Any) -> Iterator[Any]:
     """The packets that hold something."""

@@ -29,6 +29,7 @@ from tvideo.media.movie.header import Header, open_container, read_header, user_
 from tvideo.media.movie.index import (
     INDEXED_CONTAINERS,
     PLAIN_CODECS,
+    QUIET_CODECS,
     Index,
     Track,
     build_index,
@@ -105,7 +106,15 @@ def open_movie(location: Location, salvage: bool = False) -> Video:
     filters = {first: tuple(decoding_filters(each, size, output)) for first, each in infos.items()}
     packets, is_indexed = probe.listing.streams[track.index], track.container in INDEXED_CONTAINERS
     recipe = Recipe(
-        location, _options(probe), track.index, filters, planes, size, dtype, is_indexed, salvage
+        location,
+        _options(probe, salvage),
+        track.index,
+        filters,
+        planes,
+        size,
+        dtype,
+        is_indexed,
+        salvage,
     )
     frames = MovieFrames(
         location,
@@ -225,9 +234,11 @@ def _with_alpha(form: FrameFormat, probe: _Probe) -> FrameFormat:
     )
 
 
-def _options(probe: _Probe) -> tuple[str, ...]:
+def _options(probe: _Probe, salvage: bool) -> tuple[str, ...]:
     # A container's clean aperture is not applied: those pixels belong to the video too.
     options = ("-apply_cropping", "codec")
+    if probe.track.codec in QUIET_CODECS and not salvage:
+        return (*options, "-err_detect", "explode")
     decoder = "libvpx-vp9" if probe.track.codec == "vp9" else "libvpx"
     return (*options, "-c:v", decoder) if probe.has_hidden_alpha else options
 
