@@ -1,0 +1,1 @@
+"""Makes the networks' weights: ``python -m training --help``. See docs/networks.md."""

@@ -1,0 +1,59 @@
+"""The networks' shape: a U-Net at half size that weighs picture planes and adds a residual."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import interpolate, pixel_shuffle, relu
+
+_GAIN = 12  # brings differences between pictures near 1
+
+
+class Fusion(nn.Module):
+    """From picture planes, and hints at half their size, to one plane.
+
+    Parameters
+    ----------
+    widths, depths
+        For each level, its channels and its 3 x 3 convolutions on the way down.
+    """
+
+    def __init__(
+        self, fine: int, coarse: int, widths: Sequence[int], depths: Sequence[int]
+    ) -> None:
+        super().__init__()
+        self.fine = nn.Conv2d(fine, widths[0], 2, stride=2)
+        self.coarse = nn.Conv2d(coarse, widths[0], 1)
+        self.encoders = nn.ModuleList(map(_Residual, widths, depths))
+        self.downs = nn.ModuleList(nn.Conv2d(a, b, 2, stride=2) for a, b in pairwise(widths))
+        self.ups = nn.ModuleList(nn.Conv2d(b, a, 1) for a, b in pairwise(widths))
+        self.decoders = nn.ModuleList(_Residual(width, 1) for width in widths[:-1])
+        self.weights, self.residual = nn.Conv2d(widths[0], fine, 1), nn.Conv2d(widths[0], 4, 1)
+        for parameter in (*self.weights.parameters(), *self.residual.parameters()):
+            nn.init.zeros_(parameter)
+
+    def forward(self, fine: Tensor, coarse: Tensor) -> Tensor:
+        features, skips = relu(self.fine(_GAIN * fine) + self.coarse(coarse)), []
+        for encoder, down in zip(self.encoders, self.downs, strict=False):
+            skips.append(features := encoder(features))
+            features = relu(down(features))
+        features = self.encoders[-1](features)
+        for up, decoder in reversed(list(zip(self.ups, self.decoders, strict=True))):
+            features = decoder(skips.pop() + _doubled(up(features)))
+        weighed = torch.sum(_doubled(self.weights(features)) * fine, dim=1, keepdim=True)
+        return weighed + pixel_shuffle(self.residual(features), 2) / _GAIN
+
+
+class _Residual(nn.ModuleList):
+    def __init__(self, width: int, depth: int) -> None:
+        super().__init__(nn.Conv2d(width, width, 3, padding=1) for _ in range(depth))
+
+    def forward(self, features: Tensor) -> Tensor:
+        for convolution in self:
+            features = relu(features + convolution(features))
+        return features
+
+
+def _doubled(features: Tensor) -> Tensor:
+    return interpolate(features, scale_factor=2.0, mode="nearest")

@@ -1,0 +1,88 @@
+"""Motion blur that differs from pixel to pixel, as a linear operator."""
+
+import math
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from scipy import sparse
+
+from tvideo.krylov.operator import Operator
+
+_CUBIC = np.array([-1, 0, 9, 16, 9, 0, -1], np.float32) / 16  # interpolates at half pixels
+_TAP_SPACING = 1.25  # pixels
+MOST_TAPS = 15
+
+
+@dataclass(frozen=True)
+class Smear:
+    """The path of each pixel during the exposure: ``chord * t + bend * t**2``, for |t| <= 1/2.
+
+    Both fields are (y, x, 2), in pixels, with x first as OpenCV has it.
+    """
+
+    chord: np.ndarray
+    bend: np.ndarray
+
+    @property
+    def length(self) -> np.ndarray:
+        """About the length of each path, also of one that turns back on itself."""
+        straight, turning = (np.hypot(f[..., 0], f[..., 1]) for f in (self.chord, self.bend))
+        return np.hypot(straight, turning / 2)
+
+
+class SmearOperator(Operator):
+    """The mean of a float32 picture along each pixel's path.
+
+    The scene goes on past the frame, so the domain has `margin` more pixels on every side.
+    It is interpolated at half pixels, and each tap takes the nearest of those samples: the taps
+    are then one sparse matrix, whose transpose gives the exact adjoint.
+    """
+
+    def __init__(self, smear: Smear) -> None:
+        height, width = self.range_shape = smear.chord.shape[:2]
+        sampled = Smear(smear.chord[::4, ::4], smear.bend[::4, ::4])
+        longest = float(np.percentile(sampled.length, 95))
+        count = min(math.ceil(longest / _TAP_SPACING) + 2, MOST_TAPS)
+        self.margin = min(math.ceil(longest / 2), 24) + 2
+        self.domain_shape = height + 2 * self.margin, width + 2 * self.margin
+        rows, columns = self._fine_shape = 2 * self.domain_shape[0], 2 * self.domain_shape[1]
+
+        times = (np.arange(count) + 0.5) / count - 0.5
+        powers = np.stack([np.ones(count), -2 * times, -2 * times**2]).astype(np.float32)
+        centres = 2 * (np.indices((height, width), np.float32) + self.margin) + 0.5
+        taps = np.zeros((height, width, count), np.int32)
+        for axis, size, stride in ((0, rows, columns), (1, columns, 1)):
+            terms = cv2.merge(
+                [centres[axis], smear.chord[..., 1 - axis], smear.bend[..., 1 - axis]]
+            )
+            for top in range(0, height, 16):  # in strips, which stay in the cache
+                places = terms[top : top + 16] @ powers
+                taps[top : top + 16] += stride * places.clip(0, size - 1).astype(np.int32)
+        weights = np.full(taps.size, 1 / count, np.float32)
+        starts = np.arange(0, taps.size + 1, count, dtype=np.int32)
+        self._taps = sparse.csr_array(
+            (weights, taps.ravel(), starts), shape=(height * width, rows * columns)
+        )
+
+    def apply(self, tensor: np.ndarray) -> np.ndarray:
+        fine = np.zeros(self._fine_shape, np.float32)
+        fine[::2, ::2] = tensor
+        return (self._taps @ _interpolated(fine).ravel()).reshape(self.range_shape)
+
+    def adjoint(self, tensor: np.ndarray) -> np.ndarray:
+        fine = self._taps.T @ tensor.astype(np.float32, copy=False).ravel()
+        return _interpolated(fine.reshape(self._fine_shape))[::2, ::2].copy()
+
+    def padded(self, picture: np.ndarray) -> np.ndarray:
+        """A picture of the frame's size, extended to the domain."""
+        return np.pad(picture, self.margin, "edge")
+
+    def cropped(self, scene: np.ndarray) -> np.ndarray:
+        """The part of the domain that the frame shows."""
+        return scene[self.margin : -self.margin, self.margin : -self.margin]
+
+
+def _interpolated(fine: np.ndarray) -> np.ndarray:
+    """A symmetric filter with zeros outside, and so its own adjoint."""
+    return cv2.sepFilter2D(fine, -1, _CUBIC, _CUBIC, borderType=cv2.BORDER_CONSTANT)

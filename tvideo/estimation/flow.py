@@ -1,0 +1,86 @@
+"""Optical flow between frames, and what follows from it.
+
+A flow is (y, x, 2), x first, in the pixels of its own grid: where each pixel of one frame is
+found in another.
+"""
+
+from functools import lru_cache
+
+import cv2
+import numpy as np
+
+from tvideo.blur.smear import Smear
+
+_SMALLEST_SIDE = 32  # OpenCV's DIS flow crashes the process on some frames with a side under 16
+
+
+def optical_flow(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The flow from `first` to `second`, which are grey on the pixel scale, at their size."""
+    height, width = first.shape
+    padding = [(0, max(_SMALLEST_SIDE - side, 0)) for side in first.shape]
+    # Equal brightness and full contrast let the flow through fades and dark scenes.
+    pair = []
+    for picture in (first, second):
+        mean, deviation = (value.item() for value in cv2.meanStdDev(picture))
+        levels = 128 + (picture - mean) * (48 / max(deviation, 0.01))
+        pair.append(np.pad(levels.clip(0, 255).astype(np.uint8), padding, "edge"))
+    solver = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
+    solver.setFinestScale(0)
+    solver.setGradientDescentIterations(12)
+    flow = solver.calc(pair[0], pair[1], None)  # type: ignore[call-overload]
+    return np.ascontiguousarray(flow[:height, :width])
+
+
+def resized(picture: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """A picture shrunk by averaging, or enlarged by cubic interpolation."""
+    if picture.shape[:2] == shape[:2]:
+        return picture
+    how = cv2.INTER_AREA if shape[0] < len(picture) else cv2.INTER_CUBIC
+    return cv2.resize(picture, (shape[1], shape[0]), interpolation=how)
+
+
+def resized_flow(flow: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The same displacements on another grid."""
+    scale = np.diag([shape[1] / flow.shape[1], shape[0] / flow.shape[0]])
+    return cv2.resize(cv2.transform(flow, scale), (shape[1], shape[0]))
+
+
+def destinations(flow: np.ndarray) -> np.ndarray:
+    """The coordinates to which a flow points."""
+    return _coordinates(*flow.shape[:2]) + flow
+
+
+def sampled(picture: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The picture at the coordinates that `destinations` gave, its edge repeated outside."""
+    return cv2.remap(picture, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
+
+
+def warped(picture: np.ndarray, flow: np.ndarray) -> np.ndarray:
+    """The picture that a flow points into, moved onto the one that it starts from."""
+    return sampled(picture, destinations(flow))
+
+
+def stays_inside(flow: np.ndarray) -> np.ndarray:
+    """1 where a flow ends within the frame, and 0 elsewhere."""
+    height, width = flow.shape[:2]
+    inside = cv2.inRange(destinations(flow), (-0.5, -0.5), (width - 0.5, height - 0.5))  # type: ignore[call-overload]
+    return (inside > 0).astype(np.float32)
+
+
+def smear_of(flows: list[tuple[float, np.ndarray]], exposure: float) -> Smear:
+    """The path through where a pixel is at one or two other times, for the time of `exposure`.
+
+    Each flow comes with its time from this frame, which is negative for an earlier one.
+    """
+    (time, flow), *others = ((float(time), flow) for time, flow in flows)
+    exposure = float(exposure)  # a NumPy number would turn the fields into float64
+    if not others:
+        return Smear(flow * (exposure / time), np.zeros_like(flow))
+    ((other_time, other),) = others
+    bend = (flow / time - other / other_time) / (time - other_time)
+    return Smear(exposure * (flow / time - bend * time), exposure**2 * bend)
+
+
+@lru_cache(maxsize=6)
+def _coordinates(height: int, width: int) -> np.ndarray:
+    return np.dstack(np.indices((height, width), np.float32)[::-1])
