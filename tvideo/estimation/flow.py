@@ -52,7 +52,7 @@ def destinations(flow: np.ndarray) -> np.ndarray:
 
 def sampled(picture: np.ndarray, places: np.ndarray) -> np.ndarray:
     """The picture at the coordinates that `destinations` gave, its edge repeated outside."""
-    return cv2.remap(picture, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
+    return cv2.remap(picture, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
 
 def warped(picture: np.ndarray, flow: np.ndarray) -> np.ndarray:
@@ -63,7 +63,7 @@ def warped(picture: np.ndarray, flow: np.ndarray) -> np.ndarray:
 def stays_inside(flow: np.ndarray) -> np.ndarray:
     """1 where a flow ends within the frame, and 0 elsewhere."""
     height, width = flow.shape[:2]
-    inside = cv2.inRange(destinations(flow), (-0.5, -0.5), (width - 0.5, height - 0.5))  # type: ignore[call-overload]
+    inside = cv2.inRange(destinations(flow), (-0.5, -0.5), (width - 0.5, height - 0.5))
     return (inside > 0).astype(np.float32)
 
 
@@ -83,4 +83,4 @@ def smear_of(flows: list[tuple[float, np.ndarray]], exposure: float) -> Smear:
 
 @lru_cache(maxsize=6)
 def _coordinates(height: int, width: int) -> np.ndarray:
-    return np.dstack(np.indices((height, width), np.float32)[::-1])
+    return np.dstack([*np.indices((height, width), np.float32)[::-1]])
