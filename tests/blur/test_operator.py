@@ -28,7 +28,7 @@ def by_scipy(blur, scene):
     taps = np.ones(1) if blur.frame_mix is None else blur.frame_mix
     if blur.boundary != "open":
         mode = {"reflect": "symmetric", "zero": "constant", "periodic": "wrap"}[blur.boundary]
-        t, y, x = blur.reach
+        t, y, x = blur.halo
         scene = np.pad(scene, [(t, t), (0, 0), (y, y), (x, x)], mode)
     blurred = scipy.signal.convolve(scene, taps[:, None, None, None] * blur.kernel, "valid")
     if blur.channel_mix is None:

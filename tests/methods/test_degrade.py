@@ -16,7 +16,7 @@ KERNEL, TAPS = psf.normalised(np.arange(15.0).reshape(3, 5)), np.array([0.5, 0.3
 
 def degraded(video, blur, **options):
     frames = video if isinstance(video, ArrayFrames) else ArrayFrames(video)
-    return degrade(frames, blur, Options(quiet=True, **options), np.dtype("f8"), ROOMY)[0]
+    return degrade(frames, blur, Options(quiet=True, **options), np.dtype("f8"), ROOMY)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from tvideo.blur import psf
 from tvideo.blur.model import Blur
 from tvideo.estimation.spectra import spread
 from tvideo.frames.base import ArrayFrames
-from tvideo.pipeline.views import Cropped, Fields, Pasted, Woven, field_blur
+from tvideo.pipeline.views import Crop, Paste, SeparateFields, Weave, field_blur
 
 
 @pytest.mark.parametrize("chunks", [(9, 99, 99), (2, 3, 4), (1, 1, 9)])
@@ -16,11 +16,11 @@ from tvideo.pipeline.views import Cropped, Fields, Pasted, Woven, field_blur
 @pytest.mark.parametrize("first", [0, 1])
 def test_fields_are_split_in_time_order_and_woven_again(rng, first, height, chunks):
     video = rng.random((3, 2, height, 5))
-    fields = Fields(ArrayFrames(video), first)
+    fields = SeparateFields(first)(ArrayFrames(video))
     split = fields.to_dask(chunks).compute()
     np.testing.assert_array_equal(split[::2, :, :4], video[:, :, first:8:2])
     np.testing.assert_array_equal(split[1::2, :, :4], video[:, :, 1 - first : 8 : 2])
-    np.testing.assert_array_equal(Woven(fields, first, height).to_dask(chunks).compute(), video)
+    np.testing.assert_array_equal(Weave(first, height)(fields).to_dask(chunks).compute(), video)
 
 
 def test_a_fields_kernel_is_half_as_high():
@@ -32,10 +32,10 @@ def test_a_fields_kernel_is_half_as_high():
 @pytest.mark.parametrize("chunks", [(9, 99, 99), (2, 3, 4)])
 def test_only_the_cropped_part_is_replaced(rng, chunks):
     video, area = rng.random((3, 4, 12, 10)), (slice(4, 9), slice(1, 10))
-    picture = Cropped(ArrayFrames(-video), 3, area)
+    picture = Crop(area, 3)(ArrayFrames(-video))
     expected = video.copy()
     expected[:, :3, 4:9, 1:] *= -1
-    pasted = Pasted(picture, ArrayFrames(video), area).to_dask(chunks)
+    pasted = Paste(area, video.dtype)(ArrayFrames(video), picture).to_dask(chunks)
     np.testing.assert_array_equal(pasted.compute(), expected)
 
 

@@ -7,8 +7,9 @@ import pytest
 
 import tvideo
 from tvideo.errors import TVideoWarning
+from tvideo.frames.cost import BlockCost
 from tvideo.options import Options
-from tvideo.runtime.memory import PROCESS_BYTES, BlockCost, Budget
+from tvideo.runtime.memory import PROCESS_BYTES, Budget
 from tvideo.runtime.plan import Traffic, plan
 
 COST = BlockCost(

@@ -1,23 +1,18 @@
 """Measuring a result against the sharp original."""
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
-from dask.delayed import Delayed
 
 from tvideo.api.keywords import CompareOptions, public
 from tvideo.errors import InputError
-from tvideo.frames.base import DerivedFrames, Frames, Tile, widened, within
-from tvideo.frames.blocks import on_blocks
+from tvideo.frames.base import Frames, Tile
 from tvideo.options import Options
-from tvideo.pipeline import metrics as quality
 from tvideo.pipeline.job import Source, job_for
-from tvideo.runtime.memory import BlockCost
+from tvideo.pipeline.metrics import Measure
 from tvideo.runtime.sink import Sink
 
 
@@ -76,9 +71,8 @@ def compare(result: Source, original: Source, **options: Unpack[CompareOptions])
                 f"The result has {_described(other)} and the original {_described(sharp)}; "
                 "compare videos of one size, with --frames for a part of the original."
             )
-        channels, totals = sharp.shape[1], _Totals()
-        cost = BlockCost(lambda size: (16 * channels * size[0] + 96) * size[1] * size[2])
-        job.write(_Measured(sharp, other), cost, totals, "Comparing", readers=2)
+        totals = _Totals()
+        job.write(Measure()(sharp, other), totals, "Comparing")
     count, total, squares, errors, similarity, windows = totals.sums
     return Comparison(
         snr=_decibels(squares - total**2 / count, errors),
@@ -86,31 +80,6 @@ def compare(result: Source, original: Source, **options: Unpack[CompareOptions])
         psnr=_decibels(count, errors),
         ssim=float(similarity / windows),
     )
-
-
-@dataclass(eq=False)
-class _Measured(DerivedFrames):
-    """Each block stands in as its sums."""
-
-    result: Frames
-
-    def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        height, width = self.shape[2:]
-        wide = [
-            (widened(y, quality.REACH, height), widened(x, quality.REACH, width)) for y, x in tiles
-        ]
-        pairs = zip(self.result.blocks(span, wide), self.source.blocks(span, wide), strict=True)
-        return [
-            on_blocks(
-                partial(quality.sums, (within(y, rows), within(x, columns)), (height, width)), *pair
-            )
-            for (y, x), (rows, columns), pair in zip(tiles, wide, pairs, strict=True)
-        ]
-
-    @contextmanager
-    def in_order(self) -> Iterator[Frames]:
-        with self.source.in_order() as source, self.result.in_order() as result:
-            yield replace(self, source=source, result=result)
 
 
 class _Totals(Sink):

@@ -15,7 +15,6 @@ from tvideo.options import Options
 from tvideo.pipeline.degrade import degrade as degrade_frames
 from tvideo.pipeline.job import Job, Path, Source, job_for
 from tvideo.pipeline.picture import Picture
-from tvideo.runtime.memory import BlockCost
 
 
 @public
@@ -49,7 +48,7 @@ def degrade(video: Source, blur: BlurSpec, **options: Unpack[DegradeOptions]) ->
     """
     with job_for(video, Options.from_keywords(options)) as job:
         dtype = working_dtype(job.video.frames.dtype)
-        return job.answer(*_degraded(job, _named(job, blur), dtype), "Blurring")
+        return job.answer(_degraded(job, _named(job, blur), dtype), "Blurring")
 
 
 @public
@@ -87,8 +86,7 @@ def degrade_file(
     with job_for(source, Options.from_keywords(options)) as job:
         named, dtype = _named(job, blur), working_dtype(job.video.frames.dtype)
         with job.target(target, dtype, "degrade", named.kernel) as out:
-            readers = 1 + job.video.info.has_alpha
-            out.write(*_degraded(out.job, named, out.sink.dtype), "Blurring", readers)
+            out.write(_degraded(out.job, named, out.sink.dtype), "Blurring")
 
 
 def _named(job: Job, spec: BlurSpec) -> Blur:
@@ -97,7 +95,7 @@ def _named(job: Job, spec: BlurSpec) -> Blur:
     return parse_blur(spec, job.options, job.video.colours)
 
 
-def _degraded(job: Job, blur: Blur, dtype: np.dtype) -> tuple[Frames, BlockCost]:
+def _degraded(job: Job, blur: Blur, dtype: np.dtype) -> Frames:
     picture, resources = Picture.whole(job.video), job.budget.resources
     blurred = degrade_frames(picture.frames, picture.blur(blur), job.options, dtype, resources)
-    return picture.put_back(*blurred)
+    return picture.put_back(blurred)

@@ -4,10 +4,9 @@ from typing import TYPE_CHECKING, Unpack
 
 from tvideo import media
 from tvideo.api.keywords import ConvertOptions, public
+from tvideo.frames.stage import Convert
 from tvideo.options import Options
 from tvideo.pipeline.job import Path, Source, job_for
-from tvideo.pipeline.views import Converted
-from tvideo.runtime.memory import copy_cost
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -119,4 +118,4 @@ def _write(source: Source, target: Path, options: Options) -> None:
     with job_for(source, options) as job:
         frames = job.video.frames
         with job.target(target, frames.dtype, "convert") as out:
-            out.write(Converted(frames, out.sink.dtype), copy_cost(frames.shape[1]), "Writing")
+            out.write(Convert(out.sink.dtype)(frames), "Writing")

@@ -128,7 +128,7 @@ class _Excerpt:
         sink = ArraySink(frames.shape, working_dtype(frames.dtype))
         blur = parse_blur(spec, job.options, job.video.colours)
         done = restoration(job, blur, sink.dtype, Scratch(None, None))
-        job.write(done.frames, done.cost, sink, "Restoring")
+        job.write(done.frames, sink, "Restoring")
         return sink.array[self._shown]
 
 

@@ -1,6 +1,6 @@
 """Restoring, from a source and options to a result or a file."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Unpack
 
 import numpy as np
@@ -12,6 +12,7 @@ from tvideo.blur.model import Blur
 from tvideo.errors import redact
 from tvideo.frames.base import Frames
 from tvideo.frames.pixels import working_dtype
+from tvideo.frames.stage import Convert
 from tvideo.media.kernels import BlurSpec, parse_blur
 from tvideo.methods import method_named
 from tvideo.methods.problem import Problem, Restored
@@ -21,8 +22,6 @@ from tvideo.options import Options
 from tvideo.pipeline.job import Job, Path, Source, job_for
 from tvideo.pipeline.outputs import SmallFile
 from tvideo.pipeline.picture import Picture
-from tvideo.pipeline.views import Converted
-from tvideo.runtime.memory import BlockCost, copy_cost
 from tvideo.runtime.progress import say
 from tvideo.storage.scratch import Scratch
 
@@ -67,7 +66,7 @@ def restore(video: Source, blur: BlurSpec = "auto", **options: Unpack[RestoreOpt
     with job_for(video, Options.from_keywords(options)) as job:
         dtype = working_dtype(job.video.frames.dtype)
         done = restoration(job, _given(job, blur), dtype, Scratch(job.options.scratch, None))
-        restored = job.answer(done.frames, done.cost, "Restoring")
+        restored = job.answer(done.frames, "Restoring")
         return Result(
             restored, done.report, done.blur.kernel, _source=job.video, _axes=job.options.axes
         )
@@ -128,17 +127,17 @@ def restore_file(
         dtype = working_dtype(job.video.frames.dtype)
         with job.target(target, dtype, "restore", given and given.kernel) as out:
             done = restoration(out.job, given, out.sink.dtype, out.scratch)
-            out.write(done.frames, done.cost, "Restoring", done.readers)
+            out.write(done.frames, "Restoring")
+            rgb_stages = out.forcing_rgb(done.frames, checked.method)
+    found = replace(done.report, rgb_stages=rgb_stages)
     if record:
-        record.write(done.report.to_json().encode() + b"\n")
-    return done.report
+        record.write(found.to_json().encode() + b"\n")
+    return found
 
 
 @dataclass(frozen=True)
 class Restoration:
     frames: Frames
-    cost: BlockCost
-    readers: int
     blur: Blur
     report: Report
 
@@ -169,7 +168,7 @@ def restoration(job: Job, blur: Blur | None, dtype: np.dtype, scratch: Scratch) 
 
     if blur.is_identity:
         solution = Solution("copy", 0.0, 0, "there is no blur")
-        restored = Restored(Converted(frames, dtype), copy_cost(frames.shape[1]), solution)
+        restored = Restored(Convert(dtype)(frames), solution)
     else:
         problem = Problem(
             frames, seen, noise, dtype, options, job.budget.resources, scratch, sample
@@ -190,5 +189,4 @@ def restoration(job: Job, blur: Blur | None, dtype: np.dtype, scratch: Scratch) 
         shape=video.frames.shape,
         picture=(rows.start, rows.stop, columns.start, columns.stop),
     )
-    whole, cost = picture.put_back(restored.frames, restored.cost)
-    return Restoration(whole, cost, 1 + picture.is_cropped, blur, report)
+    return Restoration(picture.put_back(restored.frames), blur, report)

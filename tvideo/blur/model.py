@@ -32,11 +32,11 @@ class Blur:
     name: str = "kernel"
 
     @property
-    def reach(self) -> tuple[int, int, int]:
+    def halo(self) -> tuple[int, int, int]:
         """How many frames, rows and columns to each side one pixel is spread."""
         frames = 0 if self.frame_mix is None else len(self.frame_mix) // 2
         return frames, self.kernel.shape[0] // 2, self.kernel.shape[1] // 2
 
     @property
     def is_identity(self) -> bool:
-        return self.reach == (0, 0, 0) and self.channel_mix is None
+        return self.halo == (0, 0, 0) and self.channel_mix is None

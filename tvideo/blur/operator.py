@@ -52,7 +52,7 @@ class BlurOperator(Operator):
         frames, channels, rows, columns = self.range_shape = tuple(int(n) for n in shape)
         self.axes = t, y, x = tuple(
             Axis(length, reach, blur.boundary)
-            for length, reach in zip((frames, rows, columns), blur.reach, strict=True)
+            for length, reach in zip((frames, rows, columns), blur.halo, strict=True)
         )
         self.domain_shape = (t.scene, channels, y.scene, x.scene)
         shown = [slice(axis.margin, axis.margin + axis.length) for axis in self.axes]

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -13,7 +13,8 @@ from dask.base import tokenize
 from dask.delayed import Delayed
 
 from tvideo.frames.blocks import Reading, as_block
-from tvideo.frames.yuv import Coding
+from tvideo.frames.cost import BlockCost, copy_cost
+from tvideo.frames.yuv import YuvFormat
 from tvideo.options import Chunks
 
 Shape = tuple[int, int, int, int]
@@ -34,6 +35,15 @@ def extent(part: slice) -> int:
 
 def widened(part: slice, by: int, length: int) -> slice:
     return slice(max(part.start - by, 0), min(part.stop + by, length))
+
+
+def shifted(part: slice, by: int) -> slice:
+    return slice(part.start + by, part.stop + by)
+
+
+def overlap(one: slice, other: slice) -> slice:
+    """Return what two slices share; its extent is 0 or less if that is nothing."""
+    return slice(max(one.start, other.start), min(one.stop, other.stop))
 
 
 def within(part: slice, outer: slice) -> slice:
@@ -74,12 +84,24 @@ class Frames(ABC):
         """
         yield self
 
+    def prefetch(self, span: slice) -> None:  # noqa: B027
+        """Tell frames that are read `in_order` that the next requests lie within `span`."""
+
+    @property
+    def cost(self) -> BlockCost:
+        """What a block takes to make, with all the steps that lead to it."""
+        return copy_cost(self.shape[1], self.dtype.itemsize)
+
+    def needing_rgb(self, yuv: YuvFormat) -> tuple[str, ...]:
+        """Return the names of the stages on the way here that cannot work on `yuv`."""
+        return ()
+
     def key_frames(self, span: slice) -> np.ndarray:
         """Those of `span` that are much cheaper to start reading at than the rest, if any are."""
         return np.empty(0, int)
 
-    def as_cells(self, coding: Coding) -> "Frames | None":
-        """The same video as cells of this coding, if it can be had without going through RGB."""
+    def as_yuv(self, yuv: YuvFormat) -> "Frames | None":
+        """Return the same video as packed `yuv`, if that can be had without going through RGB."""
         return None
 
     @property
@@ -114,29 +136,6 @@ class ReadableFrames(Frames):
             Reading(f"read-{tokenize(token, span, tile)}", partial(self.read, span, tile))
             for tile in tiles
         ]
-
-
-@dataclass(eq=False)
-class DerivedFrames(Frames):
-    """Frames made from those of `source`, which it asks for in the order that it is asked."""
-
-    source: Frames
-
-    def __post_init__(self) -> None:
-        self.shape, self.dtype = self.source.shape, self.source.dtype
-
-    def key_frames(self, span: slice) -> np.ndarray:
-        return self.source.key_frames(span)
-
-    @contextmanager
-    def in_order(self) -> Iterator[Frames]:
-        with self.source.in_order() as ordered:
-            yield replace(self, source=ordered)
-
-    def _over_cells(self, coding: Coding, /, **changes: Any) -> Frames | None:
-        """`as_cells`, for a subclass that can do to cells what it does to pixels."""
-        cells = self.source.as_cells(coding)
-        return cells and replace(self, source=cells, **changes)
 
 
 @dataclass(eq=False)

@@ -43,10 +43,13 @@ def on_blocks(function: Callable[..., Any], *arguments: Delayed | None, name: st
 
 
 def frame_by_frame(
-    make: Callable[..., Iterable[np.ndarray]], count: int, *arguments: Delayed | None
+    make: Callable[..., Iterable[np.ndarray]],
+    count: int,
+    *arguments: Delayed | None,
+    name: str = "",
 ) -> Delayed:
     """`on_blocks` for a function that yields a block's `count` frames, and may then reuse each."""
-    return _Call(*on_blocks(make, *arguments).parts, finish=partial(_stacked, count))
+    return _Call(*on_blocks(make, *arguments, name=name).parts, finish=partial(_stacked, count))
 
 
 def followed_by(block: Delayed, step: Callable[[Iterable[np.ndarray]], Any]) -> Delayed:

@@ -1,7 +1,7 @@
-"""Video at 4:2:0 as it is coded, in a form that is cut and carried like any other frames.
+"""Planar YUV 4:2:0 as a codec has it, packed so that it is tiled and carried like other frames.
 
-A *cell* is 2 x 2 pixels, and has six samples: four of luma, row by row, then Cb and Cr. A video
-of cells is (time, 6, y / 2, x / 2): half the bytes of RGB, with no conversion on the way.
+Each 2 x 2 pixels have six samples: four of luma, row by row, then Cb and Cr. Packed video is
+(time, 6, y / 2, x / 2): half the bytes of RGB, with no conversion on the way.
 """
 
 from dataclasses import dataclass
@@ -13,15 +13,15 @@ CHROMA = slice(4, 6)
 
 
 @dataclass(frozen=True)
-class Coding:
-    """What the samples of a cell mean.
+class YuvFormat:
+    """What the samples of planar YUV 4:2:0 mean.
 
     Attributes
     ----------
     red, blue
         Their shares of luma.
     siting
-        Pixels from the cell's centre to its chroma sample, down and across.
+        Pixels from the centre of 2 x 2 pixels to their chroma sample, down and across.
     """
 
     red: float
@@ -51,26 +51,26 @@ def in_pixels(tile: tuple[slice, slice]) -> tuple[slice, slice]:
     return y, x
 
 
-def in_cells(tile: tuple[slice, slice]) -> tuple[slice, slice] | None:
-    """None if the tile's edge runs through cells."""
+def in_chroma(tile: tuple[slice, slice]) -> tuple[slice, slice] | None:
+    """Return a tile in chroma samples, or None if one of its edges is odd."""
     y, x = (slice(part.start // SIDE, part.stop // SIDE) for part in tile)
     return (y, x) if in_pixels((y, x)) == tile else None
 
 
-def luma_of(cells: np.ndarray) -> np.ndarray:
+def luma_of(packed: np.ndarray) -> np.ndarray:
     """From (sample, ..., y, x) to (..., 2 y, 2 x)."""
-    *others, rows, columns = cells.shape[1:]
-    luma = np.empty((*others, SIDE * rows, SIDE * columns), cells.dtype)
+    *others, rows, columns = packed.shape[1:]
+    luma = np.empty((*others, SIDE * rows, SIDE * columns), packed.dtype)
     pairs = _pairs(luma)
-    np.left_shift(cells[1:4:2], 8 * cells.itemsize, out=pairs, dtype=pairs.dtype)
-    pairs |= cells[0:4:2]
+    np.left_shift(packed[1:4:2], 8 * packed.itemsize, out=pairs, dtype=pairs.dtype)
+    pairs |= packed[0:4:2]
     return luma
 
 
-def put_luma(luma: np.ndarray, cells: np.ndarray) -> None:
+def put_luma(luma: np.ndarray, packed: np.ndarray) -> None:
     """The inverse of `luma_of`."""
     pairs = _pairs(luma)
-    cells[0:4:2], cells[1:4:2] = pairs, pairs >> 8 * cells.itemsize
+    packed[0:4:2], packed[1:4:2] = pairs, pairs >> 8 * packed.itemsize
 
 
 def _pairs(luma: np.ndarray) -> np.ndarray:

@@ -14,9 +14,9 @@ from dask.delayed import Delayed, delayed
 from tvideo.errors import InputError
 from tvideo.frames.base import Frames, ReadableFrames, Tile
 from tvideo.frames.blocks import as_block
+from tvideo.frames.derived import range_of
 from tvideo.media.axes import DIMS, layout_of, rearranged
 from tvideo.media.limits import check_shape, checked, depth_of, pixel_type
-from tvideo.media.stored import Part
 from tvideo.media.video import Video, VideoInfo, nearest_rate, regular_times
 from tvideo.options import Chunks
 
@@ -116,13 +116,13 @@ def to_xarray(video: Video, chunks: Chunks | None = None) -> "xr.DataArray":
     if chunks is None:
         frame_bytes = channels * height * width * frames.dtype.itemsize
         chunks = (int(np.clip(_CHUNK_BYTES // frame_bytes, 1, 256)), height, width)
-    whole, first = (frames.whole, frames.span.start) if isinstance(frames, Part) else (frames, 0)
+    whole, span = range_of(frames)
     if isinstance(whole, ReadableFrames):
         # One layer that names its tasks only when computed, however long the video.
         pixels = da.from_array(
-            _Indexable(whole, first, frames.shape, frames.dtype),
+            _Indexable(whole, span.start, frames.shape, frames.dtype),
             (chunks[0], channels, *chunks[1:]),
-            name=f"read-{tokenize(whole, first, count, chunks)}",
+            name=f"read-{tokenize(whole, span.start, count, chunks)}",
             meta=np.empty((0,) * 4, frames.dtype),
             asarray=False,
             fancy=False,

@@ -1,16 +1,13 @@
 """Frames that lie in storage, and the part of them that --frames selects."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
-from dask.delayed import Delayed
 
 from tvideo.errors import InputError
 from tvideo.frames.base import Frames, ReadableFrames, Shape, Tile
-from tvideo.frames.yuv import Coding
+from tvideo.frames.derived import frame_range, range_of
 from tvideo.media.limits import checked
 from tvideo.media.video import Video
 from tvideo.storage.failures import Visible
@@ -52,38 +49,6 @@ class StoredFrames(ReadableFrames):
         return type(self).__name__, str(self.location), self.version, self.shape
 
 
-@dataclass(eq=False)
-class Part(Frames):
-    """The frames `span` of `whole`."""
-
-    whole: Frames
-    span: slice
-
-    def __post_init__(self) -> None:
-        self.shape = (self.span.stop - self.span.start, *self.whole.shape[1:])
-        self.dtype = self.whole.dtype
-
-    def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        first = self.span.start
-        return self.whole.blocks(slice(first + span.start, first + span.stop), tiles)
-
-    def stills(self, numbers: Sequence[int], tile: Tile) -> list[Delayed]:
-        return self.whole.stills([self.span.start + number for number in numbers], tile)
-
-    def key_frames(self, span: slice) -> np.ndarray:
-        first = self.span.start
-        return self.whole.key_frames(slice(first + span.start, first + span.stop)) - first
-
-    def as_cells(self, coding: Coding) -> Frames | None:
-        cells = self.whole.as_cells(coding)
-        return cells and Part(cells, self.span)
-
-    @contextmanager
-    def in_order(self) -> Iterator[Frames]:
-        with self.whole.in_order() as ordered:
-            yield Part(ordered, self.span)
-
-
 def select(video: Video, frames: slice | None) -> Video:
     if frames is None:
         return video
@@ -97,13 +62,13 @@ def select(video: Video, frames: slice | None) -> Video:
     info, times = video.info, video.times
     if info.timeline is None:
         info = replace(info, timeline=(float(times[0]), float(times[-1]), video.end))
-    part = Part(video.frames, slice(start, stop))
+    part = frame_range(video.frames, slice(start, stop))
     fingerprint = video.fingerprint and f"{video.fingerprint}-{start}-{stop}"
     return Video(part, times[start:stop], info, fingerprint)
 
 
 def _stored(frames: Frames) -> StoredFrames | None:
-    whole = frames.whole if isinstance(frames, Part) else frames
+    whole, _ = range_of(frames)
     return whole if isinstance(whole, StoredFrames) else None
 
 

@@ -9,9 +9,10 @@ from functools import partial
 from typing import Any
 
 from tvideo.errors import TVideoError, TVideoWarning
+from tvideo.frames.derived import range_of
 from tvideo.media.pictures.read import is_pattern, members
 from tvideo.media.source import open_source
-from tvideo.media.stored import Part, StoredFrames
+from tvideo.media.stored import StoredFrames
 from tvideo.media.video import Video
 from tvideo.storage.failures import reading
 from tvideo.storage.location import Location, digest
@@ -74,7 +75,7 @@ def open_watched(source: Any, **how: Any) -> tuple[Video, Watch | None]:
 def _watch_on_files(video: Video) -> Watch:
     assert video.info.source is not None
     source, frames = Location(video.info.source), video.frames
-    whole, span = (frames.whole, frames.span) if isinstance(frames, Part) else (frames, slice(None))
+    whole, span = range_of(frames)
     if video.info.container == "pictures":  # those that are added later do no harm
         return Watch(source, partial(_stamp_of_all, members(source)[span]))
     assert isinstance(whole, StoredFrames)

@@ -10,7 +10,7 @@ from tvideo.frames.base import Frames
 from tvideo.methods.report import Solution
 from tvideo.methods.windowed.survey import Survey
 from tvideo.options import Options
-from tvideo.runtime.memory import BlockCost, Resources
+from tvideo.runtime.memory import Resources
 from tvideo.storage.scratch import Scratch
 
 
@@ -42,10 +42,9 @@ class Problem:
 
 @dataclass(frozen=True)
 class Restored:
-    """A lazy result of the problem's shape, what its blocks cost, and how it was found."""
+    """A lazy result of the problem's shape, and how it was found."""
 
     frames: Frames
-    cost: BlockCost
     solution: Solution
 
 

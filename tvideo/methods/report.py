@@ -60,6 +60,8 @@ class Report(Solution):
         (time, channel, y, x).
     picture
         Top, bottom, left and right of the part of the frame that is not black bars.
+    rgb_stages
+        The stages that forced a conversion to RGB, where source and target are both YUV 4:2:0.
     """
 
     method: str
@@ -72,6 +74,7 @@ class Report(Solution):
     noise_source: Literal["given", "estimated"]
     shape: tuple[int, int, int, int]
     picture: tuple[int, int, int, int]
+    rgb_stages: tuple[str, ...] = ()
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=2)
@@ -80,7 +83,8 @@ class Report(Solution):
         if self.path == "copy":
             return "No blur to take out: the frames are unchanged."
         steps = f" after {self.steps} steps" * (self.steps > 1)
+        rgb = f"; through RGB for {', '.join(self.rgb_stages)}" * bool(self.rgb_stages)
         return (
             f"{self.method} on {self.blur}: noise {255 * self.noise:.2g}/255 "
-            f"({self.noise_source}), weight {self.weight:.2g}{steps}"
+            f"({self.noise_source}), weight {self.weight:.2g}{steps}{rgb}"
         )

@@ -1,8 +1,7 @@
 """Blurring a sharp video and adding noise, to make a case whose answer is known."""
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
@@ -14,21 +13,22 @@ from tvideo.algebra.reductions import inner
 from tvideo.blur.halo import Region, Window
 from tvideo.blur.model import Blur
 from tvideo.blur.operator import BlurOperator
-from tvideo.frames.base import Frames, Tile, extent, tiles_of, widened, within
+from tvideo.frames.base import Frames, Tile, extent, tiles_of, within
 from tvideo.frames.pixels import to_dtype, to_float, working_dtype
+from tvideo.frames.stage import Stage, Staged
 from tvideo.options import Chunks, Options
 from tvideo.runtime.batches import batches, block_size, computed
-from tvideo.runtime.memory import BlockCost, Resources
+from tvideo.runtime.memory import Resources
 from tvideo.runtime.progress import progress_bar
 
 _COPIES = 6
-_CELL = 256  # each square of each frame has a random stream of its own, whatever the blocks are
+_SQUARE = 256  # each square of each frame has a random stream of its own, whatever the blocks are
 
 
 def degrade(
     frames: Frames, blur: Blur, options: Options, dtype: np.dtype, resources: Resources
-) -> tuple[Frames, BlockCost]:
-    """The blurred and noisy video, lazy and of the same shape, and what its blocks cost.
+) -> Frames:
+    """The blurred and noisy video, lazy and of the same shape.
 
     An open boundary needs the scene past the frame, which the video does not hold, so the video
     is mirrored there. With `options.relative_noise`, the noise's norm is exactly that share of
@@ -36,45 +36,39 @@ def degrade(
     """
     boundary = "reflect" if blur.boundary == "open" else blur.boundary
     operator = BlurOperator(replace(blur, boundary=boundary), frames.shape)
-    degraded = _Degraded(
-        frames, frames, operator, np.dtype(dtype), options.noise or 0, options.seed
-    )
-    size = _COPIES * working_dtype(frames.dtype).itemsize
+    stage = _Degrade(frames, operator, options.noise or 0, options.seed, np.dtype(dtype))
     if options.relative_noise:
-        chunks = options.chunks or block_size(frames.shape, blur.reach, size, resources)
-        ratio = _norm_ratio(degraded, chunks, resources, quiet=options.quiet)
-        degraded = replace(degraded, deviation=options.relative_noise * ratio)
-
-    def peak_bytes(chunks: Chunks) -> float:
-        sides = (n + 2 * reach for n, reach in zip(chunks, blur.reach, strict=True))
-        return size * frames.shape[1] * math.prod(sides)
-
-    return degraded, BlockCost(peak_bytes, blur.reach)
+        size = stage.bytes_per_value
+        chunks = options.chunks or block_size(frames.shape, blur.halo, size, resources)
+        ratio = _norm_ratio(stage, chunks, resources, quiet=options.quiet)
+        stage = replace(stage, deviation=options.relative_noise * ratio)
+    return stage(frames)
 
 
 @dataclass(eq=False)
-class _Degraded(Frames):
-    """`source` may be bound to read in order; `anywhere` serves what wraps around in time."""
+class _Degrade(Stage):
+    """`anywhere` is the source, not bound to be read in order, for what wraps around in time."""
 
-    source: Frames
     anywhere: Frames
     operator: BlurOperator
-    dtype: np.dtype
     deviation: float
     seed: int
+    dtype: np.dtype
+    name = "degrade"
 
     def __post_init__(self) -> None:
-        self.shape = self.source.shape
+        self.halo = self.operator.blur.halo
+        self.bytes_per_value = _COPIES * working_dtype(self.anywhere.dtype).itemsize
 
-    def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
+    def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
         finish = partial(_noisy, seed=self.seed, deviation=self.deviation, dtype=self.dtype)
         return [
-            delayed(finish, name="degrade", pure=False)(block, (span, *tile), self.shape[2:])
-            for block, tile in zip(self.blurred(span, tiles), tiles, strict=True)
+            delayed(finish, name="degrade", pure=False)(block, (span, *tile), frames.shape[2:])
+            for block, tile in zip(self.blurred(frames.source, span, tiles), tiles, strict=True)
         ]
 
-    def blurred(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        near = widened(span, self.operator.blur.reach[0], self.shape[0])
+    def blurred(self, ordered: Frames, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
+        near = self.read_span(span, ordered.shape[0])
         cuts = ((near.start, near.stop), (), ())
         windows = [self.operator.windows((span, *tile), cuts)[0] for tile in tiles]
         pieces: list[list[Delayed]] = [[] for _ in tiles]
@@ -87,7 +81,7 @@ class _Degraded(Frames):
                 for box in window.boxes
                 if box[0] == frames
             ]
-            source = self.source if frames == near else self.anywhere
+            source = ordered if frames == near else self.anywhere
             blocks = source.blocks(frames, [tile for _, tile in wanted])
             for (number, _), block in zip(wanted, blocks, strict=True):
                 pieces[number].append(block)
@@ -96,25 +90,18 @@ class _Degraded(Frames):
             for window, blocks in zip(windows, pieces, strict=True)
         ]
 
-    @contextmanager
-    def in_order(self) -> Iterator[Frames]:
-        with self.source.in_order() as ordered:
-            yield replace(self, source=ordered)
 
-
-def _norm_ratio(degraded: _Degraded, chunks: Chunks, resources: Resources, *, quiet: bool) -> float:
+def _norm_ratio(stage: _Degrade, chunks: Chunks, resources: Resources, *, quiet: bool) -> float:
     """The blurred video's norm over that of its noise at a standard deviation of 1."""
-    tiles, size = tiles_of(degraded.shape, chunks), degraded.shape[2:]
+    tiles, size = tiles_of(stage.anywhere.shape, chunks), stage.anywhere.shape[2:]
 
     def tasks_of(ordered: Frames, span: slice) -> list[Delayed]:
-        blocks = zip(replace(degraded, source=ordered).blurred(span, tiles), tiles, strict=True)
-        return [
-            delayed(_squares)(block, (span, *tile), size, degraded.seed) for block, tile in blocks
-        ]
+        blocks = zip(stage.blurred(ordered, span, tiles), tiles, strict=True)
+        return [delayed(_squares)(block, (span, *tile), size, stage.seed) for block, tile in blocks]
 
     total = np.zeros(2)
-    with progress_bar("Measuring", degraded.shape[0], quiet=quiet) as bar:
-        for stop, tasks in batches(degraded.source, tasks_of, chunks[0], resources):
+    with progress_bar("Measuring", stage.anywhere.shape[0], quiet=quiet) as bar:
+        for stop, tasks in batches(stage.anywhere, tasks_of, chunks[0], resources):
             total += np.sum(computed(tasks, resources), axis=0)
             bar.update(stop - bar.n)
     return math.sqrt(total[0] / total[1])
@@ -148,24 +135,24 @@ def _unit_noise(region: Region, channels: int, size: Sequence[int], seed: int) -
     span, rows, columns = region
     noise = np.empty((extent(span), channels, extent(rows), extent(columns)), np.float32)
     for frame, (y, down), (x, across) in product(
-        range(span.start, span.stop), _cells(rows, size[0]), _cells(columns, size[1])
+        range(span.start, span.stop), _squares_met(rows, size[0]), _squares_met(columns, size[1])
     ):
         stream = np.random.SeedSequence(seed, spawn_key=(frame, y.start, x.start))
-        cell = np.random.default_rng(stream).standard_normal(
+        square = np.random.default_rng(stream).standard_normal(
             (channels, extent(y), extent(x)), np.float32
         )
-        noise[frame - span.start, :, within(down, rows), within(across, columns)] = cell[
+        noise[frame - span.start, :, within(down, rows), within(across, columns)] = square[
             :, within(down, y), within(across, x)
         ]
     return noise
 
 
-def _cells(part: slice, length: int) -> list[tuple[slice, slice]]:
-    """Each cell that `part` meets, and what they have in common."""
+def _squares_met(part: slice, length: int) -> list[tuple[slice, slice]]:
+    """Each square that `part` meets, and what they have in common."""
     return [
         (
-            slice(start, min(start + _CELL, length)),
-            slice(max(start, part.start), min(start + _CELL, part.stop)),
+            slice(start, min(start + _SQUARE, length)),
+            slice(max(start, part.start), min(start + _SQUARE, part.stop)),
         )
-        for start in range(part.start // _CELL * _CELL, part.stop, _CELL)
+        for start in range(part.start // _SQUARE * _SQUARE, part.stop, _SQUARE)
     ]

@@ -17,16 +17,16 @@ from dask.delayed import Delayed
 
 from tvideo import media
 from tvideo.errors import InputError
-from tvideo.frames.base import DerivedFrames, Frames, Tile
+from tvideo.frames.base import Frames, Tile
 from tvideo.frames.blocks import as_block
-from tvideo.frames.yuv import SIDE, Coding
+from tvideo.frames.yuv import SIDE, YuvFormat
 from tvideo.media import Video
 from tvideo.media.arrays import as_labelled
 from tvideo.media.axes import CANONICAL, layout_of, rearranged
 from tvideo.media.watch import SourceChangedError, Watch, open_watched
 from tvideo.options import Options
 from tvideo.runtime.cluster import check_on_workers, scheduler_for
-from tvideo.runtime.memory import BlockCost, Budget
+from tvideo.runtime.memory import Budget
 from tvideo.runtime.plan import Traffic, plan, warn_of_tiny_blocks
 from tvideo.runtime.progress import say
 from tvideo.runtime.sink import ArraySink, Sink
@@ -86,16 +86,18 @@ class Job:
         self.watches.extend(filter(None, [watch]))
         return _reachable(video.frames)
 
-    def answer(self, frames: Frames, cost: BlockCost, label: str) -> Any:
+    def answer(self, frames: Frames, label: str) -> Any:
         """The result in the form of the source: lazy where that was, in the same layout."""
         source, labelled = self.source, as_labelled(self.source)
         pixels: Any
         if isinstance(source if labelled is None else labelled.data, np.ndarray):
             sink = ArraySink(frames.shape, frames.dtype)
-            self.write(frames, cost, sink, label)
+            self.write(frames, sink, label)
             pixels = sink.array
         else:
-            chunks = plan(frames.shape, cost, self.budget, Traffic(), self.options.chunks).chunks
+            chunks = plan(
+                frames.shape, frames.cost, self.budget, Traffic(), self.options.chunks
+            ).chunks
             if isinstance(source, str | os.PathLike):
                 return media.to_xarray(replace(self.video, frames=frames), chunks)
             pixels = frames.to_dask(chunks)
@@ -106,13 +108,13 @@ class Job:
             source = source.isel({source.dims[layout.index("t")]: self.options.frames})
         return source.copy(data=rearranged(pixels, CANONICAL, layout)).drop_encoding()
 
-    def write(
-        self, frames: Frames, cost: BlockCost, sink: Sink, label: str, readers: int = 1
-    ) -> None:
-        """`readers` is how many times over `frames` reads the source."""
+    def write(self, frames: Frames, sink: Sink, label: str) -> None:
+        """Plan the blocks and stream them to `sink`, as planar YUV if every step takes it."""
+        cost = frames.cost
+        readers = cost.readers
         budget = self.budget.less((readers - 1) * self.decoder_bytes)
-        cells = sink.coding and frames.as_cells(sink.coding)
-        samples = cells.shape[1] / SIDE**2 if cells else frames.shape[1]
+        packed = sink.yuv and frames.as_yuv(sink.yuv)
+        samples = packed.shape[1] / SIDE**2 if packed else frames.shape[1]
         copies = _CLUSTER_COPIES if active_client() else 1
         decoded = readers * samples * self.video.frames.dtype.itemsize * bool(self.decoder_bytes)
         value_bytes = samples * sink.dtype.itemsize
@@ -120,10 +122,10 @@ class Job:
         planned = plan(frames.shape, cost, budget, traffic, self.options.chunks)
         if (fixed := sink.start(planned.chunks)) != planned.chunks:
             planned = plan(frames.shape, cost, budget, traffic, fixed)
-        if cells:
+        if packed:
             count, rows, columns = planned.chunks
             chunks = count, math.ceil(rows / SIDE), math.ceil(columns / SIDE)
-            frames, planned = cells, replace(planned, chunks=chunks)
+            frames, planned = packed, replace(planned, chunks=chunks)
         check = partial(self.check_sources, if_due=True)
         stream(frames, sink, planned, label, quiet=self.options.quiet, check=check)
 
@@ -134,12 +136,22 @@ class Target:
     sink: media.TargetSink
     scratch: Scratch
 
-    def write(self, frames: Frames, cost: BlockCost, label: str, readers: int = 1) -> None:
-        self.job.write(frames, cost, self.sink, label, readers)
+    def write(self, frames: Frames, label: str) -> None:
+        self.job.write(frames, self.sink, label)
         self.job.check_sources()
         self.job.watches.clear()  # a change from here on no longer touches the result
         self.sink.finish()
         self.scratch.remove()
+
+    def forcing_rgb(self, frames: Frames, otherwise: str) -> tuple[str, ...]:
+        """Return the stages for whose sake alone a job from YUV to YUV goes through RGB.
+
+        `otherwise` names the step that made `frames`, for a result that was stored as RGB.
+        """
+        yuv = self.sink.yuv
+        if not yuv or not self.job.video.frames.as_yuv(yuv) or frames.as_yuv(yuv):
+            return ()
+        return frames.needing_rgb(yuv) or (otherwise,)
 
 
 @contextmanager
@@ -179,8 +191,17 @@ def _reachable(frames: Frames) -> Frames:
     return frames
 
 
-class _DecodedHere(DerivedFrames):
+@dataclass(eq=False)
+class _DecodedHere(Frames):
     """A video file need not be visible to a cluster: this process decodes it."""
+
+    source: Frames
+
+    def __post_init__(self) -> None:
+        self.shape, self.dtype = self.source.shape, self.source.dtype
+
+    def key_frames(self, span: slice) -> np.ndarray:
+        return self.source.key_frames(span)
 
     def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
         return _decoded_now(self.source.blocks(span, tiles))
@@ -191,8 +212,9 @@ class _DecodedHere(DerivedFrames):
     def in_order(self) -> Any:
         return self.source.in_order()
 
-    def as_cells(self, coding: Coding) -> Frames | None:
-        return self._over_cells(coding)
+    def as_yuv(self, yuv: YuvFormat) -> Frames | None:
+        packed = self.source.as_yuv(yuv)
+        return packed and _DecodedHere(packed)
 
 
 def _decoded_now(blocks: list[Delayed]) -> list[Delayed]:

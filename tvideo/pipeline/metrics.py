@@ -1,23 +1,28 @@
 """The sums from which SNR, PSNR and SSIM follow, for one block."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from dask.delayed import Delayed
 from scipy import ndimage
 
-from tvideo.frames.base import Tile
+from tvideo.frames.base import Frames, Tile, widened, within
+from tvideo.frames.blocks import on_blocks
 from tvideo.frames.pixels import to_float
+from tvideo.frames.stage import Stage, Staged
+from tvideo.options import Chunks
 
-REACH = 3  # SSIM's window is 7 x 7 and uniform, as scikit-image's is by default
+_RADIUS = 3  # SSIM's window is 7 x 7 and uniform, as scikit-image's is by default
 
 
 def sums(own: Tile, frame: tuple[int, int], result: np.ndarray, original: np.ndarray) -> np.ndarray:
-    """Over the part `own` of blocks that hold REACH more where the `frame` has it.
+    """Over the part `own` of blocks that hold _RADIUS more where the `frame` has it.
 
     Returns the count, sum and sum of squares of the original, the sum of squared errors, and the
     sum and count of the SSIM of the windows that lie whole within the frame.
     """
-    reaches = [min(REACH, (length - 1) // 2) for length in frame]
+    reaches = [min(_RADIUS, (length - 1) // 2) for length in frame]
     whole = tuple(
         slice(max(part.start, reach), max(min(part.stop, length - reach), 0))
         for part, reach, length in zip(own, reaches, original.shape[2:], strict=True)
@@ -42,3 +47,21 @@ def _similarity(a: np.ndarray, b: np.ndarray, window: list[int]) -> np.ndarray:
     variances = unbiased * (mean(a * a + b * b) - squares)
     covariance = unbiased * (mean(a * b) - product)
     return (2 * product + 1e-4) * (2 * covariance + 9e-4) / ((squares + 1e-4) * (variances + 9e-4))
+
+
+class Measure(Stage):
+    """Compare an original with a result, the second source. Each block stands in as its `sums`."""
+
+    name = "measure"
+
+    def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
+        return (16 * source.shape[1] * chunks[0] + 96) * chunks[1] * chunks[2]
+
+    def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
+        (original, result), (height, width) = frames.sources, frames.shape[2:]
+        wide = [(widened(y, _RADIUS, height), widened(x, _RADIUS, width)) for y, x in tiles]
+        pairs = zip(result.blocks(span, wide), original.blocks(span, wide), strict=True)
+        return [
+            on_blocks(partial(sums, (within(y, rows), within(x, columns)), (height, width)), *pair)
+            for (y, x), (rows, columns), pair in zip(tiles, wide, pairs, strict=True)
+        ]

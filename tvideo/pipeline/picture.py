@@ -1,14 +1,12 @@
 """The picture within a video: what is blurred, as opposed to alpha, bars and interlacing."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from tvideo.blur.model import Blur
 from tvideo.estimation.bars import picture_area
-from tvideo.frames.base import Frames, Tile
+from tvideo.frames.base import Frames, Tile, extent
 from tvideo.media import Video
-from tvideo.options import Chunks
-from tvideo.pipeline.views import Cropped, Fields, Pasted, Woven, field_blur
-from tvideo.runtime.memory import BlockCost
+from tvideo.pipeline.views import Crop, Paste, SeparateFields, Weave, field_blur
 
 
 @dataclass(frozen=True)
@@ -28,8 +26,8 @@ class Picture:
     def frames(self) -> Frames:
         frames = self.video.frames
         if self.is_cropped:
-            frames = Cropped(frames, self.video.colours, self.area)
-        return frames if self._first_row is None else Fields(frames, self._first_row)
+            frames = Crop(self.area, self.video.colours)(frames)
+        return frames if self._first_row is None else SeparateFields(self._first_row)(frames)
 
     @property
     def is_cropped(self) -> bool:
@@ -39,23 +37,13 @@ class Picture:
         """The blur of the video's frames, as `frames` has it."""
         return blur if self._first_row is None else field_blur(blur)
 
-    def put_back(self, frames: Frames, cost: BlockCost) -> tuple[Frames, BlockCost]:
-        """A result of the shape of `frames` as one of the video's shape."""
-        if self._first_row is None and not self.is_cropped:
-            return frames, cost
-        original, per_frame = self.video.frames, 1 if self._first_row is None else 2
+    def put_back(self, frames: Frames) -> Frames:
+        """Turn a result of the shape of `frames` into one of the video's shape."""
         if self._first_row is not None:
-            frames = Woven(frames, self._first_row, self.area[0].stop - self.area[0].start)
+            frames = Weave(self._first_row, extent(self.area[0]))(frames)
         if self.is_cropped:
-            frames = Pasted(frames, original, self.area)
-        copies = original.shape[1] * (original.dtype.itemsize + frames.dtype.itemsize)
-
-        def peak_bytes(chunks: Chunks) -> float:
-            count, rows, columns = chunks
-            inner = cost.peak_bytes((count * per_frame, rows // per_frame + 1, columns))
-            return inner + copies * count * rows * columns
-
-        return frames, replace(cost, peak_bytes=peak_bytes)
+            frames = Paste(self.area, frames.dtype)(self.video.frames, frames)
+        return frames
 
     @property
     def _first_row(self) -> int | None:

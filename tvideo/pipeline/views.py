@@ -1,7 +1,7 @@
-"""The part of a video that a method should see, and the way back to the whole."""
+"""Stages that cut out the part of a video that a method should see, and that put it back."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,133 +10,130 @@ from dask.delayed import Delayed
 
 from tvideo.blur import psf
 from tvideo.blur.model import Blur
-from tvideo.frames.base import DerivedFrames, Frames, Tile, extent, within
+from tvideo.frames.base import Frames, Shape, Tile, extent, overlap, shifted, within
 from tvideo.frames.blocks import on_blocks
 from tvideo.frames.pixels import to_dtype
-from tvideo.frames.yuv import SAMPLES, Coding, in_cells
+from tvideo.frames.stage import Stage, Staged
+from tvideo.frames.yuv import YuvFormat, in_chroma
+from tvideo.options import Chunks
 
 _HALVING = np.array([-1, 0, 9, 16, 9, 0, -1]) / 16  # keeps a kernel's sum, centre and width
 
 
-@dataclass(eq=False)
-class Converted(DerivedFrames):
-    wanted: np.dtype
-
-    def __post_init__(self) -> None:
-        self.shape, self.dtype = self.source.shape, self.wanted
-
-    def as_cells(self, coding: Coding) -> Frames | None:
-        return self.source.as_cells(coding)
-
-    def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        blocks = self.source.blocks(span, tiles)
-        if self.dtype == self.source.dtype:
-            return blocks
-        return [on_blocks(partial(to_dtype, dtype=self.dtype), block) for block in blocks]
-
-
-@dataclass(eq=False)
-class Cropped(DerivedFrames):
-    """The first `channels` of `area`: no alpha, no black bars."""
-
-    channels: int
+@dataclass
+class _OnArea(Stage):
     area: Tile
 
-    def __post_init__(self) -> None:
-        self.shape = (self.source.shape[0], self.channels, *map(extent, self.area))  # type: ignore[assignment]
-        self.dtype = self.source.dtype
+    def takes_yuv(self, yuv: YuvFormat) -> bool:
+        return in_chroma(self.area) is not None
 
-    def as_cells(self, coding: Coding) -> Frames | None:
-        area = in_cells(self.area)
-        return area and self._over_cells(coding, channels=SAMPLES, area=area)
+    def _area_in(self, frames: Staged) -> Tile:
+        return (frames.yuv and in_chroma(self.area)) or self.area
 
-    def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        top, left = (part.start for part in self.area)
-        moved = [
-            (slice(top + y.start, top + y.stop), slice(left + x.start, left + x.stop))
-            for y, x in tiles
-        ]
-        blocks = self.source.blocks(span, moved)
-        if self.channels == self.source.shape[1]:
+
+@dataclass
+class Crop(_OnArea):
+    """Keep the first `channels` of `area`: no alpha, no black bars."""
+
+    channels: int
+    name = "crop"
+    bytes_per_value = 0
+
+    def shape(self, source: Shape) -> Shape:
+        return source[0], self.channels, extent(self.area[0]), extent(self.area[1])
+
+    def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
+        top, left = (part.start for part in self._area_in(frames))
+        blocks = frames.source.blocks(span, [(shifted(y, top), shifted(x, left)) for y, x in tiles])
+        if frames.shape[1] == frames.source.shape[1]:
             return blocks
         return [on_blocks(partial(_drop_alpha, self.channels), block) for block in blocks]
 
 
-@dataclass(eq=False)
-class Pasted(DerivedFrames):
-    """`source`, which was cropped from `area` of `original`, in its place again."""
+@dataclass
+class Paste(_OnArea):
+    """Lay the second source, which was cropped from `area` of the first, over it again."""
 
-    original: Frames
-    area: Tile
+    dtype: np.dtype
+    name = "paste"
 
-    def __post_init__(self) -> None:
-        self.shape, self.dtype = self.original.shape, self.source.dtype
+    def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
+        copies = source.dtype.itemsize + 2 * self.dtype.itemsize
+        return copies * source.shape[1] * math.prod(chunks)
 
-    def as_cells(self, coding: Coding) -> Frames | None:
-        area, original = in_cells(self.area), self.original.as_cells(coding)
-        return area and original and self._over_cells(coding, original=original, area=area)
-
-    def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        shared = {
-            number: (y, x)
-            for number, (y, x) in enumerate(map(_overlap, tiles, [self.area] * len(tiles)))
-            if min(extent(y), extent(x)) > 0
-        }
-        wanted = [_within(tile, self.area) for tile in shared.values()]
-        pictures = dict(zip(shared, self.source.blocks(span, wanted), strict=True))
+    def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
+        (original, picture), area, dtype = frames.sources, self._area_in(frames), frames.dtype
+        overlaps = ((overlap(y, area[0]), overlap(x, area[1])) for y, x in tiles)
+        shared = {n: tile for n, tile in enumerate(overlaps) if min(map(extent, tile)) > 0}
+        wanted = [_within(tile, area) for tile in shared.values()]
+        pictures = dict(zip(shared, picture.blocks(span, wanted), strict=True))
         return [
-            on_blocks(partial(_paste, self.dtype, _within(shared[n], tile)), block, pictures[n])
+            on_blocks(partial(_paste, dtype, _within(shared[n], tile)), block, pictures[n])
             if n in shared
-            else on_blocks(partial(to_dtype, dtype=self.dtype), block)
-            for n, (tile, block) in enumerate(
-                zip(tiles, self.original.blocks(span, tiles), strict=True)
-            )
+            else on_blocks(partial(to_dtype, dtype=dtype), block)
+            for n, (tile, block) in enumerate(zip(tiles, original.blocks(span, tiles), strict=True))
         ]
 
-    @contextmanager
-    def in_order(self) -> Iterator[Frames]:
-        with self.source.in_order() as source, self.original.in_order() as original:
-            yield replace(self, source=source, original=original)
 
-
-@dataclass(eq=False)
-class Fields(DerivedFrames):
-    """Interlaced frames as twice as many of half the height. `first` is the earlier field's row."""
+@dataclass
+class SeparateFields(Stage):
+    """Turn interlaced frames into twice as many fields. `first` is the earlier field's row."""
 
     first: int
+    name = "separate-fields"
 
-    def __post_init__(self) -> None:
-        count, channels, height, width = self.source.shape
-        self.shape, self.dtype = (2 * count, channels, (height + 1) // 2, width), self.source.dtype
+    def shape(self, source: Shape) -> Shape:
+        count, channels, height, width = source
+        return 2 * count, channels, (height + 1) // 2, width
 
-    def key_frames(self, span: slice) -> np.ndarray:
-        return 2 * self.source.key_frames(slice((span.start + 1) // 2, (span.stop + 1) // 2))
+    def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
+        return 2 * source.dtype.itemsize * source.shape[1] * math.prod(self.read_size(chunks))
 
-    def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        frames, height = _halved(span), self.source.shape[2]
+    def read_size(self, chunks: Chunks) -> Chunks:
+        return chunks[0] // 2 + 1, 2 * chunks[1] + 2, chunks[2]
+
+    def read_span(self, span: slice, count: int) -> slice:
+        return _halved(span)
+
+    def key_frames(self, source: Frames, span: slice) -> np.ndarray:
+        return 2 * source.key_frames(slice((span.start + 1) // 2, (span.stop + 1) // 2))
+
+    def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
+        height = frames.source.shape[2]
         # A pair of rows more, for the lower field of an odd height to repeat its last row from.
-        rows = [slice(max(2 * y.start - 2, 0), min(2 * y.stop, height)) for y, _ in tiles]
-        blocks = self.source.blocks(frames, [(y, x) for y, (_, x) in zip(rows, tiles, strict=True)])
-        wanted = within(span, _doubled(frames))
+        read = [(slice(max(2 * y.start - 2, 0), min(2 * y.stop, height)), x) for y, x in tiles]
+        wanted = within(span, _doubled(_halved(span)))
         return [
             on_blocks(partial(_split_fields, self.first, wanted, extent(y)), block)
-            for block, (y, _) in zip(blocks, tiles, strict=True)
+            for block, (y, _) in zip(frames.source.blocks(_halved(span), read), tiles, strict=True)
         ]
 
 
-@dataclass(eq=False)
-class Woven(DerivedFrames):
-    """The inverse of `Fields`."""
+@dataclass
+class Weave(Stage):
+    """Undo `SeparateFields`, giving frames of this `height`."""
 
     first: int
     height: int
+    name = "weave"
 
-    def __post_init__(self) -> None:
-        count, channels, _, width = self.source.shape
-        self.shape, self.dtype = (count // 2, channels, self.height, width), self.source.dtype
+    def shape(self, source: Shape) -> Shape:
+        return source[0] // 2, source[1], self.height, source[3]
 
-    def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        blocks = self.source.blocks(_doubled(span), [(_halved(y), x) for y, x in tiles])
+    def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
+        return 2 * source.dtype.itemsize * source.shape[1] * math.prod(chunks)
+
+    def read_size(self, chunks: Chunks) -> Chunks:
+        return 2 * chunks[0], chunks[1] // 2 + 1, chunks[2]
+
+    def read_span(self, span: slice, count: int) -> slice:
+        return _doubled(span)
+
+    def key_frames(self, source: Frames, span: slice) -> np.ndarray:
+        return source.key_frames(_doubled(span)) // 2
+
+    def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
+        blocks = frames.source.blocks(_doubled(span), [(_halved(y), x) for y, x in tiles])
         return [
             on_blocks(partial(_weave_fields, self.first, within(y, _doubled(_halved(y)))), block)
             for block, (y, _) in zip(blocks, tiles, strict=True)
@@ -145,10 +142,10 @@ class Woven(DerivedFrames):
 
 def field_blur(blur: Blur) -> Blur:
     """The blur of whole frames as a field has it: half as high, and twice as long in time."""
-    reach = len(blur.kernel) // 2 + len(_HALVING) // 2
+    radius = len(blur.kernel) // 2 + len(_HALVING) // 2
     smoothed = np.apply_along_axis(np.convolve, 0, blur.kernel, _HALVING)
     mix = None if blur.frame_mix is None else np.kron(blur.frame_mix, [1, 0])[:-1]
-    return replace(blur, kernel=psf.normalised(smoothed[reach % 2 :: 2]), frame_mix=mix)
+    return replace(blur, kernel=psf.normalised(smoothed[radius % 2 :: 2]), frame_mix=mix)
 
 
 def _halved(part: slice) -> slice:
@@ -157,13 +154,6 @@ def _halved(part: slice) -> slice:
 
 def _doubled(part: slice) -> slice:
     return slice(2 * part.start, 2 * part.stop)
-
-
-def _overlap(one: Tile, other: Tile) -> Tile:
-    y, x = (
-        slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(one, other, strict=True)
-    )
-    return y, x
 
 
 def _within(tile: Tile, outer: Tile) -> Tile:

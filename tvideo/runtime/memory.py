@@ -1,15 +1,12 @@
 """How much memory a job has, and what its blocks cost."""
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
 import psutil
-
-from tvideo.options import Chunks
 
 PROCESS_BYTES = 220_000_000  # an interpreter with the numerical stack, and its allocator's slack
 WORKER_FILL = 0.75  # a Dask worker pauses at 80% of its limit
@@ -33,29 +30,6 @@ class Resources:
     @property
     def total_bytes(self) -> int:
         return self.threads * self.task_bytes
-
-
-@dataclass(frozen=True)
-class BlockCost:
-    """What it takes to make one block of a result.
-
-    Attributes
-    ----------
-    peak_bytes
-        A task's peak memory for a block of (frames, rows, columns), its input included.
-    halo
-        Frames, rows and columns read to each side of the block.
-    frame_step
-        Blocks whose length is a multiple of this waste no work.
-    """
-
-    peak_bytes: Callable[[Chunks], float]
-    halo: Chunks = (0, 0, 0)
-    frame_step: int = 1
-
-
-def copy_cost(channels: int, bytes_per_value: int = 16) -> BlockCost:
-    return BlockCost(lambda chunks: math.prod(chunks) * channels * bytes_per_value)
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 
 from tvideo.errors import InputError, TVideoWarning
 from tvideo.frames.base import Shape
+from tvideo.frames.cost import BlockCost
 from tvideo.options import Chunks
-from tvideo.runtime.memory import BlockCost, Budget, readable
+from tvideo.runtime.memory import Budget, readable
 
 _BLOCK_PIXELS = 2**23  # small frames are grouped until a task's overhead no longer counts
 _USUAL_FRAMES, _MOST_FRAMES = 32, 256

@@ -8,7 +8,7 @@ import numpy as np
 from dask.delayed import Delayed
 
 from tvideo.frames.base import Shape, Tile
-from tvideo.frames.yuv import Coding
+from tvideo.frames.yuv import YuvFormat
 from tvideo.options import Chunks
 
 
@@ -25,15 +25,15 @@ class Sink(ABC):
         Whether pixels pass through this process, rather than being written by the workers.
     memory
         Bytes that the sink needs on this machine beside the blocks, an encoder's included.
-    coding
-        That of the cells which the sink takes as readily as pixels, if there are any.
+    yuv
+        The planar YUV 4:2:0 that the sink takes as readily as RGB, if any.
     """
 
     dtype: np.dtype
     done: int = 0
     gathers: bool = True
     memory: int = 0
-    coding: Coding | None = None
+    yuv: YuvFormat | None = None
 
     def start(self, chunks: Chunks) -> Chunks:
         """Get ready for blocks of this size, or name the size that an earlier run fixed."""

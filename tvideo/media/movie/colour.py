@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 from av.video.format import VideoFormat, names
 
-from tvideo.frames.yuv import Coding
+from tvideo.frames.yuv import YuvFormat
 from tvideo.media.video import VideoInfo
 
 _SWSCALE = "scale=flags=bicubic+accurate_rnd+full_chroma_int+full_chroma_inp"
@@ -92,14 +92,14 @@ def usable_matrix(matrix: str | None) -> str:
     return "bt2020nc" if matrix == "bt2020c" else matrix if matrix in _MATRICES else "bt470bg"
 
 
-def cell_coding(info: VideoInfo, size: tuple[int, int]) -> Coding | None:
-    """None unless frames of `info` are whole cells: progressive 4:2:0, of even size."""
+def yuv_format(info: VideoInfo, size: tuple[int, int]) -> YuvFormat | None:
+    """None unless frames of `info` are progressive planar YUV 4:2:0, of even size."""
     name, shares = str(info.pixel_format), _RED_AND_BLUE.get(usable_matrix(info.matrix))
     is_420 = re.fullmatch(r"yuvj?420p(\d+le)?", name)
     if not is_420 or not shares or info.interlaced or size[0] % 2 or size[1] % 2:
         return None
     siting = _SITINGS.get(str(info.chroma_location), _SITINGS["center"])
-    return Coding(*shares, pixel_formats()[name].depth, info.range == "pc", siting)
+    return YuvFormat(*shares, pixel_formats()[name].depth, info.range == "pc", siting)
 
 
 def _known(info: VideoInfo, tag: str, otherwise: str) -> str:
@@ -163,7 +163,7 @@ def encoding_filters(info: VideoInfo, size: tuple[int, int]) -> list[str]:
     return [*filters, f"format={form.name}", *_tagging(info)]
 
 
-def cell_filters(info: VideoInfo) -> list[str]:
+def yuv_filters(info: VideoInfo) -> list[str]:
     """For frames that are in `info.pixel_format` already, and lack only its tags."""
     siting = info.chroma_location if info.chroma_location in _SITINGS else "center"
     return ["setfield=prog", f"setparams=chroma_location={siting}", *_tagging(info)]

@@ -34,7 +34,7 @@ class Recipe:
     filters
         By the number of the frame from which they hold: joined recordings may differ in colour.
     planes
-        The channel that each of ffmpeg's planes belongs in. None asks for cells.
+        The channel that each of ffmpeg's planes belongs in. None asks for packed YUV 4:2:0.
     indexed
         Whether the container seeks to key frames by itself.
     salvage

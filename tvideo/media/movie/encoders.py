@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tvideo.errors import InputError
-from tvideo.frames.yuv import Coding
+from tvideo.frames.yuv import YuvFormat
 from tvideo.media.movie import colour
 from tvideo.media.movie.animation import ANIMATIONS, exact_format
 from tvideo.media.movie.colour import PixelFormat, pixel_formats
@@ -57,10 +57,10 @@ class Encoding:
     ----------
     planes
         The channel to send for each plane that ffmpeg expects.
-    pixels, cells
+    pixels, yuv_feed
         ffmpeg's name for frames as they are sent, and the filters that they need.
-    coding
-        That of `cells`; None if the encoder is not given 4:2:0.
+    yuv
+        That of `yuv_feed`; None if the encoder is not given 4:2:0.
     before, after
         ffmpeg's other options for its input and its output.
     memory
@@ -72,8 +72,8 @@ class Encoding:
     dtype: np.dtype
     planes: tuple[int, ...]
     pixels: Feed
-    cells: Feed
-    coding: Coding | None
+    yuv_feed: Feed
+    yuv: YuvFormat | None
     before: tuple[str, ...]
     after: tuple[str, ...]
     losses: tuple[str, ...]
@@ -138,8 +138,8 @@ def choose_encoding(video: Video, muxer: str, options: Options) -> Encoding:
         dtype,
         planes,
         Feed(colour.planes_format(len(planes), dtype), (*colour.encoding_filters(written, size),)),
-        Feed(form.name, (*colour.cell_filters(written),)),
-        colour.cell_coding(written, size),
+        Feed(form.name, (*colour.yuv_filters(written),)),
+        colour.yuv_format(written, size),
         tuple(before),
         ("-c:0", encoder, *_quality(encoder, options), *_tuning(encoder, written, video)),
         (*(name for name, is_lost in lost.items() if is_lost), *info.left_behind),

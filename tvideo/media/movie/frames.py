@@ -15,7 +15,7 @@ from dask.delayed import Delayed, delayed
 
 from tvideo.frames.base import Frames, Tile, crop, extent, within
 from tvideo.frames.blocks import as_block, on_blocks
-from tvideo.frames.yuv import Coding
+from tvideo.frames.yuv import YuvFormat
 from tvideo.media.limits import checked
 from tvideo.media.movie.decode import Decoder, Recipe, Run
 from tvideo.media.movie.process import threads
@@ -35,18 +35,18 @@ class MovieFrames(StoredFrames):
     ----------
     ticks, keys
         The timestamps of all frames (None if they cannot be trusted), and of the key frames.
-    coding
-        That of its samples, if they are whole cells.
+    yuv
+        That of its samples, if they are planar YUV 4:2:0 of even size.
     """
 
     recipe: Recipe
     ticks: np.ndarray | None
     keys: np.ndarray
     time_base: Fraction
-    coding: Coding | None
+    yuv: YuvFormat | None
 
-    def as_cells(self, coding: Coding) -> Frames | None:
-        if coding != self.coding:
+    def as_yuv(self, yuv: YuvFormat) -> Frames | None:
+        if yuv != self.yuv:
             return None
         recipe = replace(self.recipe, filters={0: ()}, planes=None)
         return replace(self, shape=(self.shape[0], *recipe.frame_shape), recipe=recipe)
@@ -151,6 +151,10 @@ class _InOrder(Frames):
         with self._lock:
             block = self._read(span)
         return [as_block(block[:, :, y, x]) for y, x in tiles]
+
+    def prefetch(self, span: slice) -> None:
+        with self._lock:
+            self._read(span)
 
     def _read(self, span: slice) -> np.ndarray:
         decoder = self._decoder

@@ -63,7 +63,7 @@ class Join:
     def _picture(self) -> list[object]:
         ticks, muxer = self.clock.ticks, self.encoding.muxer
         if muxer in animation.ANIMATIONS:
-            form, delay = self.encoding.cells.pixel_format, int(ticks[-1] - ticks[-2])
+            form, delay = self.encoding.yuv_feed.pixel_format, int(ticks[-1] - ticks[-2])
             timing = ["-fps_mode", "passthrough", "-enc_time_base", self.clock.unit]
             return [*timing, *animation.coding(muxer, form, self.info.loops, delay)]
         arguments: list[object] = ["-c:0", "copy"]

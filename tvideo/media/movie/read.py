@@ -17,10 +17,10 @@ from tvideo.media.movie.animation import read_loops
 from tvideo.media.movie.colour import (
     GREY,
     RGB,
-    cell_coding,
     decoding_filters,
     pixel_formats,
     planes_format,
+    yuv_format,
 )
 from tvideo.media.movie.damage import damaged, find_damage
 from tvideo.media.movie.decode import Recipe
@@ -125,7 +125,7 @@ def open_movie(location: Location, salvage: bool = False) -> Video:
         index.ticks if index.seekable else None,
         np.sort(packets.ticks[packets.is_key]),
         probe.unit,
-        coding=cell_coding(infos[0], size) if len(infos) == 1 else None,
+        yuv=yuv_format(infos[0], size) if len(infos) == 1 else None,
     )
     return Video(frames, times, infos[0], frames.version)
 

@@ -29,7 +29,7 @@ class MovieSink(GatheringSink):
     def __init__(self, work: Workspace, video: Video, encoding: Encoding) -> None:
         super().__init__(work, video, encoding.dtype)
         self.memory = encoding.memory * (1 + encoding.overlap)
-        self.coding = encoding.coding
+        self.yuv = encoding.yuv
         self._encoding, cut = encoding, extras.cut_of(video)
         self._clock = clock_for(video, cut.origin, encoding.muxer, encoding.encoder)
         self._bounds = segment_bounds(self.shape[0], video.info.rate)
@@ -128,7 +128,7 @@ class MovieSink(GatheringSink):
         start, stop = self._bounds[self._segment : self._segment + 2]
         draft = self.work.local / f"draft-{self._segment:06d}"
         if len(frame) == SAMPLES:
-            feed, planes = self._encoding.cells, [luma_of(frame), frame[CHROMA]]
+            feed, planes = self._encoding.yuv_feed, [luma_of(frame), frame[CHROMA]]
         else:
             feed, planes = self._encoding.pixels, [frame[n] for n in self._encoding.planes]
         with self._explained():

@@ -10,10 +10,11 @@ import io
 import math
 import time
 import zipfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Self
 
 import numpy as np
 from dask.delayed import Delayed
@@ -21,17 +22,19 @@ from dask.delayed import Delayed
 from tvideo.blur.diagonal import Diagonal, Separable, basis_for
 from tvideo.blur.guess import Guess
 from tvideo.blur.operator import BlurOperator
-from tvideo.frames.base import Frames, Tile, crop
+from tvideo.frames.base import Frames, Tile
 from tvideo.frames.blocks import on_blocks
+from tvideo.frames.cost import BlockCost
 from tvideo.frames.pixels import to_dtype, to_float, working_dtype
+from tvideo.frames.stage import Stage, Staged
 from tvideo.krylov.space import DiagonalSpace
 from tvideo.krylov.system import System
 from tvideo.methods.global_krylov.memory_space import CHECKPOINT_SECONDS
 from tvideo.methods.global_krylov.moments import Moments, partial_sums
 from tvideo.methods.global_krylov.task import GlobalTask, Solved, signature
 from tvideo.methods.problem import Problem
+from tvideo.options import Chunks
 from tvideo.runtime.batches import batches, block_size, computed
-from tvideo.runtime.memory import BlockCost
 from tvideo.runtime.progress import progress_bar
 from tvideo.runtime.tasks import constant, sent, tree_sum
 
@@ -79,28 +82,24 @@ class _FrameMaths:
 
 
 @dataclass(eq=False)
-class _Filtered(Frames):
-    source: Frames
-    dtype: np.dtype
+class _Filter(Stage):
+    name: str
     maths: Delayed
     gain: Delayed
+    cost: BlockCost
+    dtype: np.dtype
+    whole_frames = True
 
-    def __post_init__(self) -> None:
-        self.shape = self.source.shape
+    def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
+        return self.cost.peak_bytes(chunks)
 
-    def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        (block,) = self.source.blocks(span, [self.whole_frame])
-        frames = on_blocks(
-            partial(_FrameMaths.filtered, dtype=self.dtype), self.maths, block, self.gain
-        )
-        if list(tiles) == [self.whole_frame]:
-            return [frames]
-        return [on_blocks(partial(crop, tile), frames) for tile in tiles]
+    def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
+        (block,) = frames.source.blocks(span, tiles)
+        filtered = partial(_FrameMaths.filtered, dtype=self.dtype)
+        return [on_blocks(filtered, self.maths, block, self.gain)]
 
-    @contextmanager
-    def in_order(self) -> Iterator[Frames]:
-        with self.source.in_order() as ordered:
-            yield replace(self, source=ordered, maths=sent(self.maths), gain=sent(self.gain))
+    def in_order(self) -> Self:
+        return replace(self, maths=sent(self.maths), gain=sent(self.gain))
 
 
 def solve(problem: Problem, task: GlobalTask) -> Solved | None:
@@ -122,14 +121,14 @@ def solve(problem: Problem, task: GlobalTask) -> Solved | None:
         result = task.solver(moments).solve(system, lambda _: bar.update())
     gain = np.divide(result.solution, root, out=np.zeros_like(root), where=root > 0)
     gains = constant(gain.reshape(values.shape).astype(dtype), "gain")
-    frames = _Filtered(problem.frames, problem.dtype, shared, gains)
-    return Solved("collapse", result, moments, frames, cost)
+    stage = _Filter(problem.options.method, shared, gains, cost, problem.dtype)
+    return Solved("collapse", result, moments, stage(problem.frames))
 
 
 def _cost(problem: Problem, task: GlobalTask, *, dense: bool) -> BlockCost | None:
     """A block's cost, which is that of whole frames however they are tiled; None if too much."""
     _, channels, rows, columns = problem.frames.shape
-    _, down, across = problem.blur.reach
+    _, down, across = problem.blur.halo
     size = working_dtype(problem.frames.dtype).itemsize
     planes = 8 * rows * columns * (1 if problem.blur.channel_mix is None else channels)
     matrices = (rows**2 + columns**2) * dense

@@ -12,6 +12,7 @@ from tvideo.blur.operator import BlurOperator
 from tvideo.blur.spectral import SpectralBlur, suits_spectral
 from tvideo.frames.base import ArrayFrames, Frames
 from tvideo.frames.pixels import to_dtype, to_float, working_dtype
+from tvideo.frames.stage import Convert
 from tvideo.krylov.system import System
 from tvideo.methods.global_krylov.iteration import iterate, with_progress
 from tvideo.methods.global_krylov.memory_space import HeldSpace
@@ -19,7 +20,6 @@ from tvideo.methods.global_krylov.moments import Moments, partial_sums
 from tvideo.methods.global_krylov.task import GlobalTask, Solved, signature
 from tvideo.methods.problem import Problem
 from tvideo.runtime.batches import batches, block_size, computed
-from tvideo.runtime.memory import copy_cost
 from tvideo.runtime.tasks import active_client
 from tvideo.storage.journal import Journal, Slot
 
@@ -65,7 +65,7 @@ def solve(problem: Problem, task: GlobalTask, operator: BlurOperator) -> Solved:
             space.checkpoint(last=True)
         scene = blur.leave(space.array(result.solution), domain=True)
     restored = ArrayFrames(to_dtype(scene[operator.picture], problem.dtype))
-    return Solved("iteration", result, moments, restored, copy_cost(frames.shape[1]))
+    return Solved("iteration", result, moments, Convert(problem.dtype)(restored))
 
 
 def _gathered(problem: Problem) -> np.ndarray:

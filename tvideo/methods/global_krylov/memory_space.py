@@ -73,4 +73,4 @@ class HeldSpace(BlockSpace):
         values, threads = math.prod(shape), self.resources.threads
         rounds = math.ceil(values / (threads * _MOST_VALUES))
         blocks = min(math.ceil(values / _LEAST_VALUES), rounds * threads)
-        return max(math.ceil(shape[0] / blocks), 2 * self.blur.operator.blur.reach[0])
+        return max(math.ceil(shape[0] / blocks), 2 * self.blur.operator.blur.halo[0])

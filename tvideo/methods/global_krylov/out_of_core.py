@@ -15,6 +15,7 @@ from tvideo.blur.operator import BlurOperator
 from tvideo.errors import TVideoError
 from tvideo.frames.base import Frames, ReadableFrames, Tile, tiles_of
 from tvideo.frames.blocks import on_blocks
+from tvideo.frames.cost import BlockCost, copy_cost
 from tvideo.frames.pixels import to_dtype, to_float, working_dtype
 from tvideo.krylov.system import System
 from tvideo.methods.global_krylov.iteration import iterate, with_progress
@@ -24,7 +25,6 @@ from tvideo.methods.global_krylov.task import GlobalTask, Solved, signature
 from tvideo.methods.problem import Problem
 from tvideo.options import Chunks
 from tvideo.runtime.batches import batches, block_size
-from tvideo.runtime.memory import BlockCost, copy_cost
 from tvideo.runtime.tasks import active_client
 from tvideo.storage.journal import Journal, Slot
 from tvideo.storage.scratch import Scratch
@@ -66,19 +66,16 @@ def solve(problem: Problem, task: GlobalTask, operator: BlurOperator) -> Solved:
     result = iterate(problem, task, moments, System(space, data, start))
     solution = space.array(result.solution)
     journal.keep_only(result.solution)
-    restored = _StoredResult(solution, operator, problem.dtype, problem.scratch)
     around = 4 * dtype.itemsize * frames.shape[1] * math.prod(space.chunks(domain=True))
-    cost = BlockCost(lambda size: around + copy_cost(frames.shape[1]).peak_bytes(size))
-    return Solved("iteration", result, moments, restored, cost)
+    restored = _StoredResult(solution, operator, problem.dtype, problem.scratch, around)
+    return Solved("iteration", result, moments, restored)
 
 
 def _chunks(problem: Problem, journal: Journal) -> Chunks:
     """Those of the run that is carried on, unless memory has shrunk far below them."""
     shape, size = problem.frames.shape, working_dtype(problem.frames.dtype).itemsize
     asked = problem.options.chunks
-    planned = asked or block_size(
-        shape, problem.blur.reach, _BLOCK_COPIES * size, problem.resources
-    )
+    planned = asked or block_size(shape, problem.blur.halo, _BLOCK_COPIES * size, problem.resources)
     planned = min(planned[0], shape[0]), min(planned[1], shape[2]), min(planned[2], shape[3])
     earlier = math.prod(journal.notes.get("chunks", planned))
     if (
@@ -108,11 +105,16 @@ class _StoredResult(ReadableFrames):
     operator: BlurOperator
     dtype: np.dtype
     scratch: Scratch
+    chunk_bytes: int  # for the stored chunks that a block is cut from
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def __post_init__(self) -> None:
         frames, channels, rows, columns = self.operator.range_shape
         self.shape = frames, channels, rows, columns
+
+    @property
+    def cost(self) -> BlockCost:
+        return BlockCost(lambda size: self.chunk_bytes + copy_cost(self.shape[1]).peak_bytes(size))
 
     def __dask_tokenize__(self) -> str:
         return self.token

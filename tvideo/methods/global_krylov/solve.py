@@ -78,7 +78,7 @@ def restore_globally(
     solution = Solution(
         solved.path, result.weight, result.steps, stopped, result.residuals, curve=_curve(result)
     )
-    return Restored(solved.frames, solved.cost, solution)
+    return Restored(solved.frames, solution)
 
 
 def _curve(result: Result) -> Curve | None:

@@ -11,7 +11,6 @@ from tvideo.krylov.result import Callback, Result
 from tvideo.krylov.system import System
 from tvideo.methods.global_krylov.moments import Moments
 from tvideo.methods.problem import Problem
-from tvideo.runtime.memory import BlockCost
 
 _CHECKPOINT_FORMAT = 1  # raise it when a solver's sequence of passes changes
 
@@ -48,7 +47,6 @@ class Solved:
     result: Result
     moments: Moments
     frames: Frames
-    cost: BlockCost
 
 
 def signature(problem: Problem, *details: object) -> str:

@@ -8,9 +8,9 @@ from tvideo.blur.model import Blur
 from tvideo.estimation.spectra import Patches
 from tvideo.frames.base import Shape
 from tvideo.frames.pixels import working_dtype
-from tvideo.frames.yuv import SIDE, Coding
+from tvideo.frames.yuv import SIDE, YuvFormat
 from tvideo.methods.windowed.slices.layout import Windows
-from tvideo.methods.windowed.slices.meters import CellMeter, PixelMeter
+from tvideo.methods.windowed.slices.meters import PixelMeter, YuvMeter
 from tvideo.methods.windowed.slices.surround import Surround
 from tvideo.methods.windowed.slices.weights import WeightRule
 
@@ -33,18 +33,18 @@ class Design:
         surround: Surround,
         corners: Sequence[tuple[int, int]],
         *pieces: np.ndarray,
-        coding: Coding | None = None,
+        yuv: YuvFormat | None = None,
     ) -> np.ndarray:
         """Some patches' share of each window's covariance. `pieces` begin with the first window.
 
-        With a `coding`, `surround` and `pieces` are of cells; `corners` are always in pixels.
+        With a `yuv`, `surround` and `pieces` are of cells; `corners` are always in pixels.
         """
-        top, left, side = surround.rows.start, surround.columns.start, SIDE if coding else 1
+        top, left, side = surround.rows.start, surround.columns.start, SIDE if yuv else 1
         corners = [(y // side - top, x // side - left) for y, x in corners]
         length, loaded, shares = self.windows.length, windows[0].start, []
         meter = (
-            CellMeter(self.patches, corners, length, self.dtype, coding)
-            if coding
+            YuvMeter(self.patches, corners, length, self.dtype, yuv)
+            if yuv
             else PixelMeter(self.patches, corners, self.shape[1], length, self.dtype)
         )
         for window in windows:

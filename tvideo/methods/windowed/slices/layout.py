@@ -7,7 +7,7 @@ from tvideo.blur.halo import located
 from tvideo.blur.model import Blur
 from tvideo.blur.operator import circulant
 from tvideo.frames.pixels import full_scale
-from tvideo.frames.yuv import Coding
+from tvideo.frames.yuv import YuvFormat
 
 _FRAMES = 8
 _FRAME_LIKENESS = 0.8  # the correlation assumed between a frame and the next, to undo a mix
@@ -19,7 +19,7 @@ class Windows:
 
     def __init__(self, count: int, blur: Blur) -> None:
         self._count, self._blur = count, blur
-        self.hop = _FRAMES // 2 + 2 * blur.reach[0]
+        self.hop = _FRAMES // 2 + 2 * blur.halo[0]
         self.length = min(2 * self.hop, count)
 
     def over(self, span: slice) -> list[slice]:
@@ -41,7 +41,7 @@ class Windows:
 
     def _unmix(self, window: slice) -> np.ndarray:
         """The likeliest frames, given their mixes. Frames outside the window are unknown."""
-        taps, reach = self._blur.frame_mix, self._blur.reach[0]
+        taps, reach = self._blur.frame_mix, self._blur.halo[0]
         if taps is None:
             return np.eye(self.length)
         scene = np.arange(window.start - reach, window.stop + reach)
@@ -66,12 +66,12 @@ def channel_analysis(frame: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return (channel_slices(len(frame)) / full_scale(frame.dtype)).astype(dtype)
 
 
-def cell_slices(coding: Coding) -> np.ndarray:
+def yuv_slices(yuv: YuvFormat) -> np.ndarray:
     """From Y, Cb and Cr to the channel slices of their RGB, but with luma alone for brightness.
 
     Colour slices hold no luma in any case, so the two sizes of plane need never meet.
     """
-    slices = channel_slices(3) @ np.linalg.inv(coding.from_rgb)
+    slices = channel_slices(3) @ np.linalg.inv(yuv.from_rgb)
     slices[0, 1:] = 0
     return slices
 

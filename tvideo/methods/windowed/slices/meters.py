@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from tvideo.estimation.spectra import Patches, hann_taper, patch_spectra
-from tvideo.frames.yuv import CHROMA, SIDE, Coding, luma_of
-from tvideo.methods.windowed.slices.layout import cell_slices, channel_analysis, mixed
+from tvideo.frames.yuv import CHROMA, SIDE, YuvFormat, luma_of
+from tvideo.methods.windowed.slices.layout import channel_analysis, mixed, yuv_slices
 
 Corners = Sequence[tuple[int, int]]
 
@@ -40,14 +40,14 @@ class PixelMeter:
         return self._patches.covariance(self._ring)
 
 
-class CellMeter(PixelMeter):
+class YuvMeter(PixelMeter):
     """Measures chroma at its own size, and gives what it would show if it were doubled."""
 
     def __init__(
-        self, patches: Patches, corners: Corners, length: int, dtype: np.dtype, coding: Coding
+        self, patches: Patches, corners: Corners, length: int, dtype: np.dtype, yuv: YuvFormat
     ) -> None:
         super().__init__(patches, corners, 1, length, dtype)
-        self._mix = cell_slices(coding).astype(dtype)
+        self._mix = yuv_slices(yuv).astype(dtype)
         self._size = rows, columns = patches.size[0] // SIDE, patches.size[1] // SIDE
         self._taper, self._imaging = hann_taper(self._size), _imaging(patches, rows, columns)
         self._colour = np.empty((2, self._imaging.shape[1], length, 2 * len(corners)), dtype)

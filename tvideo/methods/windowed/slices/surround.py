@@ -46,7 +46,7 @@ class Surround:
         self._kernel = kernel
         self._dark_edges = [
             [reach * (part.start == 0), reach * (part.stop == length)]
-            for part, length, reach in zip(held, frame, blur.reach[1:], strict=True)
+            for part, length, reach in zip(held, frame, blur.halo[1:], strict=True)
             if blur.boundary == "zero"
         ]
 

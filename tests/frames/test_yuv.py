@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tvideo.frames.yuv import Coding, in_cells, in_pixels, luma_of, put_luma
+from tvideo.frames.yuv import YuvFormat, in_chroma, in_pixels, luma_of, put_luma
 
 
 @pytest.mark.parametrize("dtype", ["u1", "u2"])
@@ -16,19 +16,19 @@ def test_a_cell_holds_its_four_lumas_row_by_row(rng, dtype):
 
 
 @pytest.mark.parametrize(
-    ("coding", "black", "red"),
+    ("yuv", "black", "red"),
     [  # from the colour bars of BT.601, BT.709 at 10 bits, and JPEG
-        (Coding(0.299, 0.114, 8, False, (0, 0)), (16, 128, 128), (81, 90, 240)),
-        (Coding(0.2126, 0.0722, 10, False, (0, 0)), (64, 512, 512), (250, 409, 960)),
-        (Coding(0.299, 0.114, 8, True, (0, 0)), (0, 128, 127.5), (76, 85, 255)),
+        (YuvFormat(0.299, 0.114, 8, False, (0, 0)), (16, 128, 128), (81, 90, 240)),
+        (YuvFormat(0.2126, 0.0722, 10, False, (0, 0)), (64, 512, 512), (250, 409, 960)),
+        (YuvFormat(0.299, 0.114, 8, True, (0, 0)), (0, 128, 127.5), (76, 85, 255)),
     ],
 )
-def test_red_has_its_standard_code(coding, black, red):
-    np.testing.assert_allclose(coding.from_rgb @ [1, 0, 0] + black, red, atol=0.5)
+def test_red_has_its_standard_code(yuv, black, red):
+    np.testing.assert_allclose(yuv.from_rgb @ [1, 0, 0] + black, red, atol=0.5)
 
 
 def test_a_tile_is_in_cells_only_if_it_cuts_none():
     tile = slice(4, 10), slice(0, 6)
-    assert in_pixels(in_cells(tile)) == tile
-    assert in_cells((slice(3, 10), slice(0, 6))) is None
-    assert in_cells((slice(4, 10), slice(0, 7))) is None
+    assert in_pixels(in_chroma(tile)) == tile
+    assert in_chroma((slice(3, 10), slice(0, 6))) is None
+    assert in_chroma((slice(4, 10), slice(0, 7))) is None

@@ -6,17 +6,17 @@ import numpy as np
 
 from tvideo.frames.base import extent
 from tvideo.frames.pixels import round_into
-from tvideo.frames.yuv import CHROMA, SAMPLES, SIDE, Coding, in_pixels, luma_of, put_luma
+from tvideo.frames.yuv import CHROMA, SAMPLES, SIDE, YuvFormat, in_pixels, luma_of, put_luma
 from tvideo.methods.windowed.slices.design import Design
 from tvideo.methods.windowed.slices.grid import Grid
-from tvideo.methods.windowed.slices.layout import cell_slices, mixed
+from tvideo.methods.windowed.slices.layout import mixed, yuv_slices
 from tvideo.methods.windowed.slices.planes import Planes
 from tvideo.methods.windowed.slices.solver import Layer
 from tvideo.methods.windowed.slices.surround import Surround
 from tvideo.methods.windowed.slices.transform import row_strips
 
 
-class CellPlanes(Planes):
+class YuvPlanes(Planes):
     """Brightness is in the first layer and colour in the last, which may be the same.
 
     Samples keep their levels of black and of grey: restoring leaves a constant as it is.
@@ -28,7 +28,7 @@ class CellPlanes(Planes):
         layers: Sequence[Layer],
         surround: Surround,
         dtype: np.dtype,
-        coding: Coding,
+        yuv: YuvFormat,
     ) -> None:
         work, (rows, columns) = design.dtype, surround.size
         self._luma = np.empty((1, SIDE * rows, SIDE * columns), work)
@@ -36,13 +36,13 @@ class CellPlanes(Planes):
         self._luma_grid = Grid((SIDE * rows, SIDE * columns), layers[0].share, work)
         # Where chroma lies matters only if it is restored together with luma.
         self._together = len(layers) == 1
-        siting = [offset / SIDE if self._together else 0 for offset in coding.siting]
+        siting = [offset / SIDE if self._together else 0 for offset in yuv.siting]
         self._chroma_grid = Grid(surround.size, layers[-1].share, work, 1 / SIDE, siting)
         self.grids = [self._luma_grid, self._chroma_grid][: len(layers)]
 
-        self._analysis = cell_slices(coding).astype(work)
+        self._analysis = yuv_slices(yuv).astype(work)
         self._synthesis = np.linalg.inv(self._analysis)
-        self._limits, self._inside = coding.limits.tolist(), surround.inside
+        self._limits, self._inside = yuv.limits.tolist(), surround.inside
         self._result = np.empty((SAMPLES, *map(extent, surround.inside)), dtype)
 
     def load(self, frame: np.ndarray) -> Iterator[np.ndarray]:

@@ -126,12 +126,12 @@ def test_colour_is_measured_in_cells_as_it_is_in_their_rgb(tmp_path):
         whole = Surround(frames.whole_frame, frames.shape[2:], 0, design.blur)
         block = frames.read(slice(0, 4), frames.whole_frame)
         (covariance,) = design.measure_windows(
-            [slice(0, 4)], whole, design.patches.corners, block, coding=coding
+            [slice(0, 4)], whole, design.patches.corners, block, yuv=coding
         )
         return np.einsum("sbii->sb", covariance[1:])
 
     expected = colour_power(pixels, None)
-    found = colour_power(pixels.as_cells(pixels.coding), pixels.coding)
+    found = colour_power(pixels.as_yuv(pixels.yuv), pixels.yuv)
     ratios = (found / expected)[expected > 1e-9]
     assert len(ratios) > 0.7 * expected.size
     assert np.median(np.abs(ratios - 1)) < 0.05
