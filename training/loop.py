@@ -58,7 +58,7 @@ def train(recipe: Recipe, textures: Textures, folder: Path, seed: int) -> Fusion
         if p.ndim > 1 and not n.startswith(("weights", "residual"))
     ]
     outer = [p for p in model.parameters() if not any(p is other for other in inner)]
-    optimisers = Muon(inner, 0.012, 0.02), torch.optim.Adam(outer, 1.5e-3, (0.9, 0.99))
+    optimisers = Muon(inner, 0.005, 0.03), torch.optim.Adam(outer, 1e-3, (0.9, 0.99))
     rates = [optimiser.defaults["lr"] for optimiser in optimisers]
     parts, checkpoint, done = (model, *optimisers), folder / "checkpoint.pt", 0
     if checkpoint.exists():

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import interpolate, pixel_shuffle, relu
+from torch.nn.functional import interpolate, leaky_relu, pixel_shuffle
 
 _GAIN = 12  # brings differences between pictures near 1
 
@@ -34,10 +34,10 @@ class Fusion(nn.Module):
             nn.init.zeros_(parameter)
 
     def forward(self, fine: Tensor, coarse: Tensor) -> Tensor:
-        features, skips = relu(self.fine(_GAIN * fine) + self.coarse(coarse)), []
+        features, skips = _activated(self.fine(_GAIN * fine) + self.coarse(coarse)), []
         for encoder, down in zip(self.encoders, self.downs, strict=False):
             skips.append(features := encoder(features))
-            features = relu(down(features))
+            features = _activated(down(features))
         features = self.encoders[-1](features)
         for up, decoder in reversed(list(zip(self.ups, self.decoders, strict=True))):
             features = decoder(skips.pop() + _doubled(up(features)))
@@ -51,9 +51,14 @@ class _Residual(nn.ModuleList):
 
     def forward(self, features: Tensor) -> Tensor:
         for convolution in self:
-            features = relu(features + convolution(features))
+            features = _activated(features + convolution(features))
         return features
 
 
 def _doubled(features: Tensor) -> Tensor:
     return interpolate(features, scale_factor=2.0, mode="nearest")
+
+
+def _activated(features: Tensor) -> Tensor:
+    """With a plain ReLU, the coarse levels die before they have learnt to be of use."""
+    return leaky_relu(features, 0.1)
