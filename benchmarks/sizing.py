@@ -46,7 +46,7 @@ def counted(client: Client, folder: Path, size: str, count: int, **options: obje
         tvideo.restore_file(source, target, "gaussian:2", quiet=True, **options)
     here = time.process_time() - start  # the scheduler runs in this process too
     read += sum(client.run(bytes_read).values())
-    tasks = [task for task in stream.data if not str(task["key"]).startswith(("survey", "find"))]
+    tasks = [task for task in stream.data if not str(task["key"]).startswith(("sample", "find"))]
     busy = sum(part["stop"] - part["start"] for task in tasks for part in task["startstops"])
     written = sum(file.stat().st_size for file in target.rglob("*") if file.is_file())
     return Counts(*(total / count for total in (len(tasks), busy, here, read, written)))

@@ -9,8 +9,8 @@ from tests.scenes import as_bytes, encode, pan, psnr, through_lens
 from tvideo.blur import psf
 from tvideo.blur.model import Blur
 from tvideo.media import open_source
-from tvideo.methods.windowed.slices.design import Design
-from tvideo.methods.windowed.slices.surround import Surround
+from tvideo.methods.windowed.spectral.design import Design
+from tvideo.methods.windowed.spectral.padding import PaddedTile
 
 LOSSLESS = {"codec": "libx264", "crf": 0, "preset": "ultrafast", "quiet": True}
 CODINGS = {
@@ -117,13 +117,13 @@ def test_a_tiny_flat_video_keeps_its_colour(tmp_path, size, method):
         np.testing.assert_array_equal(after, before)
 
 
-def test_colour_is_measured_in_cells_as_it_is_in_their_rgb(tmp_path):
+def test_colour_is_measured_in_yuv_as_it_is_in_their_rgb(tmp_path):
     kernel = psf.gaussian(1)
     pixels = open_source(filmed(tmp_path, kernel, CODINGS["10 bits"], (128, 160))[0]).frames
     design = Design(pixels.shape, pixels.dtype, Blur(kernel), 1, None)
 
     def colour_power(frames, coding):
-        whole = Surround(frames.whole_frame, frames.shape[2:], 0, design.blur)
+        whole = PaddedTile(frames.whole_frame, frames.shape[2:], 0, design.blur)
         block = frames.read(slice(0, 4), frames.whole_frame)
         (covariance,) = design.measure_windows(
             [slice(0, 4)], whole, design.patches.corners, block, yuv=coding

@@ -7,12 +7,12 @@ from tvideo.frames.yuv import YuvFormat, in_chroma, in_pixels, luma_of, put_luma
 @pytest.mark.parametrize("dtype", ["u1", "u2"])
 def test_a_cell_holds_its_four_lumas_row_by_row(rng, dtype):
     luma = rng.integers(np.iinfo(dtype).max, size=(3, 6, 10), dtype=dtype, endpoint=True)
-    cells = np.zeros((6, 3, 3, 5), dtype)
-    put_luma(luma, cells)
+    packed = np.zeros((6, 3, 3, 5), dtype)
+    put_luma(luma, packed)
     for sample, (y, x) in enumerate(np.ndindex(2, 2)):
-        np.testing.assert_array_equal(cells[sample], luma[:, y::2, x::2])
-    assert not cells[4:].any()
-    np.testing.assert_array_equal(luma_of(cells[..., 1:4]), luma[..., 2:8])
+        np.testing.assert_array_equal(packed[sample], luma[:, y::2, x::2])
+    assert not packed[4:].any()
+    np.testing.assert_array_equal(luma_of(packed[..., 1:4]), luma[..., 2:8])
 
 
 @pytest.mark.parametrize(
@@ -27,7 +27,7 @@ def test_red_has_its_standard_code(yuv, black, red):
     np.testing.assert_allclose(yuv.from_rgb @ [1, 0, 0] + black, red, atol=0.5)
 
 
-def test_a_tile_is_in_cells_only_if_it_cuts_none():
+def test_a_tile_is_in_chroma_samples_only_if_its_edges_are_even():
     tile = slice(4, 10), slice(0, 6)
     assert in_pixels(in_chroma(tile)) == tile
     assert in_chroma((slice(3, 10), slice(0, 6))) is None

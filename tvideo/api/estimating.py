@@ -17,7 +17,7 @@ from tvideo.frames.blocks import on_blocks
 from tvideo.frames.pixels import to_float
 from tvideo.media import Video
 from tvideo.media.kernels import BlurSpec, parse_blur
-from tvideo.methods.windowed.survey import survey
+from tvideo.methods.windowed.sample import sample_noise
 from tvideo.options import Options
 from tvideo.pipeline.job import Source, job_for
 from tvideo.pipeline.picture import Picture
@@ -66,7 +66,7 @@ def estimate(source: Source, **options: Unpack[EstimateOptions]) -> Estimate:
         found = find_blur(job.video)
         picture = Picture.inside_bars(job.video)
         blur = picture.blur(parse_blur(found.blur, job.options, job.video.colours))
-        sample = survey(picture.frames, blur, 1, None)
+        sample = sample_noise(picture.frames, blur, 1, None)
         return Estimate(**asdict(found), noise=sample.noise, codec_noise=sample.codec)
 
 

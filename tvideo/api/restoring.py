@@ -17,7 +17,7 @@ from tvideo.media.kernels import BlurSpec, parse_blur
 from tvideo.methods import method_named
 from tvideo.methods.problem import Problem, Restored
 from tvideo.methods.report import Report, Solution
-from tvideo.methods.windowed.survey import survey
+from tvideo.methods.windowed.sample import sample_noise
 from tvideo.options import Options
 from tvideo.pipeline.job import Job, Path, Source, job_for
 from tvideo.pipeline.outputs import SmallFile
@@ -163,7 +163,7 @@ def restoration(job: Job, blur: Blur | None, dtype: np.dtype, scratch: Scratch) 
     noise = given_noise(frames, options)
     sample = None
     if noise is None:
-        sample = survey(frames, seen, options.strength, None)
+        sample = sample_noise(frames, seen, options.strength, None)
         noise = sample.noise
 
     if blur.is_identity:

@@ -6,15 +6,15 @@ import numpy as np
 
 from tvideo.errors import InputError
 
-MAX_REACH = 512  # pixels from the centre; far above any blur that can be undone
+MAX_RADIUS = 512  # pixels from the centre; far above any blur that can be undone
 _SUBSAMPLES = 16
 
 
 def gaussian(sigma: float, radius: int | None = None) -> np.ndarray:
     """A Gaussian whose last tap is `radius` from the centre (default: four sigma)."""
-    reach = _checked_reach(4 * sigma if radius is None else radius)
+    halo = _checked_halo(4 * sigma if radius is None else radius)
     with np.errstate(over="ignore"):  # a vanishing sigma rightly leaves the centre alone
-        taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+        taps = np.exp(-0.5 * (np.arange(-halo, halo + 1) / sigma) ** 2)
     return _unit_sum(np.outer(taps, taps))
 
 
@@ -22,7 +22,7 @@ def disk(radius: float) -> np.ndarray:
     """Defocus: each tap is the share of its pixel that the disk covers."""
     if radius <= 0.5:
         return np.ones((1, 1))
-    size = 2 * _checked_reach(radius) + 1
+    size = 2 * _checked_halo(radius) + 1
     fine = (np.arange(_SUBSAMPLES * size) + 0.5) / _SUBSAMPLES - size / 2
     rows = [  # one row of pixels at a time, as the whole fine grid can take 270 MB
         (fine**2 <= radius**2 - row[:, None] ** 2).sum(axis=0).reshape(size, -1).sum(axis=1)
@@ -36,12 +36,12 @@ def motion(length: float, degrees: float) -> np.ndarray:
 
     Each tap is the length of the line within its pixel, so a level smear of odd length is a box.
     """
-    reach = _checked_reach(length / 2)
+    halo = _checked_halo(length / 2)
     count = 2 * _SUBSAMPLES**2 * math.ceil(length)
     along = length * ((np.arange(count) + 0.5) / count - 0.5)
-    rows = reach + np.rint(-along * math.sin(math.radians(degrees))).astype(int)
-    columns = reach + np.rint(along * math.cos(math.radians(degrees))).astype(int)
-    taps = np.zeros((2 * reach + 1, 2 * reach + 1))
+    rows = halo + np.rint(-along * math.sin(math.radians(degrees))).astype(int)
+    columns = halo + np.rint(along * math.cos(math.radians(degrees))).astype(int)
+    taps = np.zeros((2 * halo + 1, 2 * halo + 1))
     np.add.at(taps, (rows, columns), 1)
     return normalised(taps)
 
@@ -61,9 +61,9 @@ def normalised(taps: np.ndarray) -> np.ndarray:
         )
     rows, columns = np.nonzero(taps)
     down, across = rows - taps.shape[0] // 2, columns - taps.shape[1] // 2
-    reach_y, reach_x = (_checked_reach(np.abs(offsets).max()) for offsets in (down, across))
-    kernel = np.zeros((2 * reach_y + 1, 2 * reach_x + 1))
-    kernel[down + reach_y, across + reach_x] = taps[rows, columns]
+    halo_y, halo_x = (_checked_halo(np.abs(offsets).max()) for offsets in (down, across))
+    kernel = np.zeros((2 * halo_y + 1, 2 * halo_x + 1))
+    kernel[down + halo_y, across + halo_x] = taps[rows, columns]
     return _unit_sum(kernel)
 
 
@@ -81,10 +81,10 @@ def _unit_sum(taps: np.ndarray) -> np.ndarray:
     return taps / taps.sum()
 
 
-def _checked_reach(reach: float) -> int:
-    if reach > MAX_REACH:
+def _checked_halo(halo: float) -> int:
+    if halo > MAX_RADIUS:
         raise InputError(
-            f"The blur reaches {reach:g} pixels from its centre and the limit is {MAX_REACH}; "
+            f"The blur reaches {halo:g} pixels from its centre and the limit is {MAX_RADIUS}; "
             "check that its size is in pixels and that it is centred."
         )
-    return math.ceil(reach)
+    return math.ceil(halo)

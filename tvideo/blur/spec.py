@@ -13,7 +13,7 @@ from tvideo.blur.model import Blur
 from tvideo.errors import InputError
 from tvideo.options import Options
 
-MAX_FRAME_REACH = 32  # frames to each side; every block is read with this many more
+MAX_FRAME_HALO = 32  # frames to each side; every block is read with this many more
 
 _FORMS = {  # kind: how it is written, an example, how many numbers it takes
     "gaussian": ("gaussian:SIGMA[,RADIUS]", "gaussian:1.5", (1, 2)),
@@ -100,12 +100,12 @@ def _frame_mix(weights: Sequence[float] | None) -> np.ndarray | None:
     if weights is None:
         return None
     offsets = np.flatnonzero(weights) - len(weights) // 2
-    reach = int(np.abs(offsets).max())
-    if reach > MAX_FRAME_REACH:
+    halo = int(np.abs(offsets).max())
+    if halo > MAX_FRAME_HALO:
         raise InputError(
-            f"--frame-mix reaches {reach} frames from its centre and the limit is "
-            f"{MAX_FRAME_REACH}; give at most {2 * MAX_FRAME_REACH + 1} weights."
+            f"--frame-mix reaches {halo} frames from its centre and the limit is "
+            f"{MAX_FRAME_HALO}; give at most {2 * MAX_FRAME_HALO + 1} weights."
         )
-    taps = np.zeros(2 * reach + 1)
-    taps[offsets + reach] = [weight for weight in weights if weight]
-    return taps / taps.sum() if reach else None
+    taps = np.zeros(2 * halo + 1)
+    taps[offsets + halo] = [weight for weight in weights if weight]
+    return taps / taps.sum() if halo else None

@@ -1,9 +1,11 @@
 """The flags that commands share. Their values stay text: `Options` parses and checks them."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, get_args
 
 import click
+
+from tvideo.options import MethodName, Options
 
 Decorator = Callable[[Any], Any]
 
@@ -48,7 +50,9 @@ model = _together(
     _text("--relative-noise", "NU", "Or the noise's norm over the blurred video's."),
 )
 method = _together(
-    _text("--method", "NAME", "adaptive (default), tv (slower, better), golub-kahan or gmres."),
+    _text(
+        "--method", "NAME", f"One of {', '.join(get_args(MethodName))} (default: {Options.method})."
+    ),
     _text("--strength", "S", "Above 1 sharper, below 1 smoother than the automatic choice."),
     _text("--restart", "M", "GMRES: steps in a cycle."),
     _text("--cycles", "K", "GMRES: run this many cycles (default: stop at the noise level)."),

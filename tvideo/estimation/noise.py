@@ -19,19 +19,19 @@ _TINY = 1e-200
 
 @dataclass(frozen=True)
 class Spectra:
-    """Fitted spectra, one a row, to be evaluated at any roughness."""
+    """Fitted spectra, one a row, to be evaluated at any gradient power."""
 
     parameters: np.ndarray
     cutoff: float
 
-    def scene(self, rough: np.ndarray) -> np.ndarray:
+    def scene(self, gradient: np.ndarray) -> np.ndarray:
         """The sharp scene's power. It may not curve upwards where the blur hides it."""
-        u, p = _scene_axis(rough, self.cutoff), self.parameters.T[..., None]
+        u, p = _scene_axis(gradient, self.cutoff), self.parameters.T[..., None]
         return np.exp(p[_SCENE] + p[_SLOPE] * u + np.minimum(p[_CURVATURE], 0) * u * u)
 
-    def codec(self, rough: np.ndarray) -> np.ndarray:
+    def codec(self, gradient: np.ndarray) -> np.ndarray:
         p = self.parameters.T[..., None]
-        return np.exp(p[_CODEC] + p[_CODEC_SLOPE] * _codec_axis(rough, self.cutoff))
+        return np.exp(p[_CODEC] + p[_CODEC_SLOPE] * _codec_axis(gradient, self.cutoff))
 
     @property
     def white(self) -> np.ndarray:
@@ -49,11 +49,11 @@ class NoiseModel:
     Attributes
     ----------
     cutoff
-        The roughness around which the blur's squared response falls through a tenth.
+        The gradient power around which the blur's squared response falls through a tenth.
 
     Notes
     -----
-    With ``L`` the roughness and ``H`` the blur's response, the power of a band is ::
+    With ``L`` the gradient power and ``H`` the blur's response, the power of a band is ::
 
         |H|^2 exp(a + b u + c u^2)  +  exp(d + e v)  +  exp(w)
 
@@ -65,14 +65,14 @@ class NoiseModel:
     """
 
     def __init__(self, bands: Bands) -> None:
-        self.response, rough = bands.response, bands.roughness
-        near = bands.count / rough * np.exp(-(np.log(self.response / 0.1) ** 2))
-        self.cutoff = float(np.exp(np.average(np.log(rough), weights=near + _TINY)))
-        self._u, self._v = _scene_axis(rough, self.cutoff), _codec_axis(rough, self.cutoff)
+        self.response, gradient = bands.response, bands.gradient_power
+        near = bands.count / gradient * np.exp(-(np.log(self.response / 0.1) ** 2))
+        self.cutoff = float(np.exp(np.average(np.log(gradient), weights=near + _TINY)))
+        self._u, self._v = _scene_axis(gradient, self.cutoff), _codec_axis(gradient, self.cutoff)
         # Every octave counts about alike, but those that the blur hardly touches count less.
-        votes = bands.count * rough**-1.12 / (1 + (self.response / 0.23) ** 2)
+        votes = bands.count * gradient**-1.12 / (1 + (self.response / 0.23) ** 2)
         self._votes = votes / votes.sum()
-        passed = bands.count / rough * (self.response >= min(0.1, self.response.max()))
+        passed = bands.count / gradient * (self.response >= min(0.1, self.response.max()))
         self._passed = passed / passed.sum()
 
     def fit(self, power: np.ndarray) -> Spectra:
@@ -138,10 +138,10 @@ class NoiseModel:
         return total, scene / total, codec / total, white / total
 
 
-def _scene_axis(rough: np.ndarray, cutoff: float) -> np.ndarray:
-    return np.log(rough / cutoff + 0.3)
+def _scene_axis(gradient: np.ndarray, cutoff: float) -> np.ndarray:
+    return np.log(gradient / cutoff + 0.3)
 
 
-def _codec_axis(rough: np.ndarray, cutoff: float) -> np.ndarray:
+def _codec_axis(gradient: np.ndarray, cutoff: float) -> np.ndarray:
     knee = 0.2 * cutoff**0.4
-    return np.log((rough + knee) / (cutoff + knee))
+    return np.log((gradient + knee) / (cutoff + knee))

@@ -8,12 +8,13 @@ import numpy as np
 from scipy import fft
 
 from tvideo.blur.psf import transfer
+from tvideo.frames.base import Tile
 
 _PIXELS_MEASURED = 300_000  # of each plane; more patches no longer change the weights
 _FEWEST_PATCHES = 8
 
 
-def roughness(down: np.ndarray, across: np.ndarray) -> np.ndarray:
+def gradient_power(down: np.ndarray, across: np.ndarray) -> np.ndarray:
     """The squared response of the gradient, on a grid of frequencies in cycles a pixel."""
     return 4 * np.sin(np.pi * down[:, None]) ** 2 + 4 * np.sin(np.pi * across) ** 2
 
@@ -30,13 +31,13 @@ def spread(kernel: np.ndarray) -> float:
 
 
 def hann_taper(size: tuple[int, int]) -> np.ndarray:
-    """Of norm 1, so that white noise keeps its variance in every wave."""
+    """Return a Hann window of norm 1, under which white noise keeps its variance."""
     taper = np.outer(*(np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2 for n in size))
     return taper / np.linalg.norm(taper)
 
 
 def patch_spectra(patches: np.ndarray, taper: np.ndarray) -> np.ndarray:
-    """From (..., y, x), which is spoiled, to (..., wave), without the mean."""
+    """Return the spectra, (..., frequency), of patches less their means. Overwrites them."""
     rows, weights = patches.reshape(-1, taper.size), taper.ravel().astype(patches.dtype)
     rows -= (rows @ (weights / weights.sum()))[:, None]
     rows *= weights
@@ -44,24 +45,28 @@ def patch_spectra(patches: np.ndarray, taper: np.ndarray) -> np.ndarray:
 
 
 class Bands:
-    """Frequencies grouped by their roughness and the blur's squared response, in log steps."""
+    """Frequencies grouped by their gradient power and the blur's squared response, in log steps."""
 
     def __init__(
-        self, response: np.ndarray, rough: np.ndarray, keep: np.ndarray, steps: tuple[float, float]
+        self,
+        response: np.ndarray,
+        gradient: np.ndarray,
+        keep: np.ndarray,
+        steps: tuple[float, float],
     ) -> None:
         kept = np.flatnonzero(keep)
-        response, rough = response.ravel()[kept], rough.ravel()[kept]
-        keys = 1000 * np.rint(np.log(rough) / steps[0]) + np.rint(
+        response, gradient = response.ravel()[kept], gradient.ravel()[kept]
+        keys = 1000 * np.rint(np.log(gradient) / steps[0]) + np.rint(
             np.log(response + 1e-6) / steps[1]
         )
         _, band, self.count = np.unique(keys, return_inverse=True, return_counts=True)
         self.members = kept[np.argsort(band, kind="stable")]
         self.response = np.bincount(band, response) / self.count
-        self.roughness = np.bincount(band, rough) / self.count
+        self.gradient_power = np.bincount(band, gradient) / self.count
 
 
 class Patches:
-    """A lattice of windowed patches, fixed by the frame and the kernel, and so by no tiling.
+    """A lattice of windowed patches, whose places do not depend on the tiling.
 
     Attributes
     ----------
@@ -79,31 +84,44 @@ class Patches:
 
         fine = (2 * rows, 2 * columns)
         down, across = fft.fftfreq(fine[0]), fft.rfftfreq(fine[1])
-        response, rough = np.abs(transfer(kernel, down, across)) ** 2, roughness(down, across)
-        self.exact_bands = Bands(response, rough, rough > 0, (0.2, 0.3))
+        response, gradient = (
+            np.abs(transfer(kernel, down, across)) ** 2,
+            gradient_power(down, across),
+        )
+        self.exact_bands = Bands(response, gradient, gradient > 0, (0.2, 0.3))
 
         overlap = fft.irfft2(np.abs(fft.rfft2(self.taper, fine)) ** 2)
 
         def smeared(power: np.ndarray) -> np.ndarray:
             return fft.rfft2(fft.irfft2(power) * overlap).real[::2, ::2]
 
-        scene = (rough + (6 / side) ** 2) ** -1.5
+        scene = (gradient + (6 / side) ** 2) ** -1.5
         seen = np.maximum(smeared(response * scene) / smeared(scene), 1e-8)
-        coarse = rough[::2, ::2] if rows * columns > 1 else rough[1:, 1:]  # never no band
+        coarse = gradient[::2, ::2] if rows * columns > 1 else gradient[1:, 1:]  # never no band
         lowest = min((4 * np.pi / max(self.size)) ** 2, coarse.max() / 2)  # clear of the mean
         self.bands = Bands(seen, coarse, coarse > lowest, (0.35, 0.7))
 
-    def shared_out(self, tiles: Sequence[tuple[slice, slice]]) -> list[list[tuple[int, int]]]:
-        """For each tile, the corners of the patches whose centre it is the first to hold."""
-        shares: list[list[tuple[int, int]]] = [[] for _ in tiles]
+    def shared_out(
+        self, tiles: Sequence[Tile], side: int = 1
+    ) -> list[tuple[Tile, list[tuple[int, int]]]]:
+        """Return each tile with the corners of the patches whose centre it is the first to hold.
+
+        A centre outside all `tiles` gets a further tile, of one sample. `side` is the pixels to
+        a sample of a tile, along either axis.
+        """
+        shares: list[tuple[Tile, list[tuple[int, int]]]] = [(tile, []) for tile in tiles]
         for y, x in self.corners:
-            row, column = y + self.size[0] // 2, x + self.size[1] // 2
-            holds = [r.start <= row < r.stop and c.start <= column < c.stop for r, c in tiles]
-            shares[holds.index(True)].append((y, x))
+            row, column = (y + self.size[0] // 2) // side, (x + self.size[1] // 2) // side
+            for (rows, columns), corners in shares:
+                if rows.start <= row < rows.stop and columns.start <= column < columns.stop:
+                    corners.append((y, x))
+                    break
+            else:
+                shares.append(((slice(row, row + 1), slice(column, column + 1)), [(y, x)]))
         return shares
 
     def spectra(self, patches: np.ndarray, out: np.ndarray) -> None:
-        """From (patch, y, x), which is spoiled, to (frequency in band order, real values)."""
+        """From (patch, y, x), which is overwritten, to (frequency in band order, real values)."""
         spectra = patch_spectra(patches, self.taper)
         np.take(spectra.T, self.bands.members, 0, out.view(spectra.dtype), mode="clip")
 

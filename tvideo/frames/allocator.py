@@ -1,4 +1,4 @@
-"""Undoing what Dask's default for glibc's allocator costs work on arrays."""
+"""Tuning glibc's allocator on Dask workers, whose default is slow for large arrays."""
 
 import ctypes
 import os

@@ -52,7 +52,7 @@ def within(part: slice, outer: slice) -> slice:
 
 
 def crop(tile: Tile, block: np.ndarray) -> np.ndarray:
-    """A copy, so that the rest of the block can be freed."""
+    """Return a tile of a block as a copy, so that the rest can be freed."""
     return block[:, :, *tile].copy()
 
 

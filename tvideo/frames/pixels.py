@@ -40,7 +40,7 @@ def to_dtype(pixels: np.ndarray, dtype: DTypeLike) -> np.ndarray:
 
 
 def round_into(values: np.ndarray, out: np.ndarray, limits: Sequence[int] = ()) -> None:
-    """Spoils `values`. Integers are clipped to `limits`, or else to their type's."""
+    """Round into `out`, overwriting `values`. Integers are clipped to `limits` or their range."""
     if out.dtype.kind in "iu":
         values = values.astype(float, copy=False) if out.itemsize >= 4 else values
         least, most = limits or (np.iinfo(out.dtype.name).min, np.iinfo(out.dtype.name).max)

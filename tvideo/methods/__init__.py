@@ -1,19 +1,17 @@
-"""The ways to undo a known blur."""
+"""The ways to undo a known blur. Each is a module with its name and a function `restore`."""
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from tvideo.methods.problem import Method
 
-_MODULES = {
-    "adaptive": "tvideo.methods.windowed.adaptive",
-    "tv": "tvideo.methods.windowed.tv",
-    "gmres": "tvideo.methods.global_krylov.gmres",
-    "golub-kahan": "tvideo.methods.global_krylov.golub_kahan",
-}
+_FAMILIES = ("windowed", "global_krylov")
 
 
 def method_named(name: str) -> "Method":
-    """Return a method, importing its module only now."""
-    return import_module(_MODULES[name]).restore
+    """Return a method of `options.MethodName`, importing its module only now."""
+    modules = (f"{__name__}.{family}.{name.replace('-', '_')}" for family in _FAMILIES)
+    (module,) = filter(find_spec, modules)
+    return import_module(module).restore

@@ -8,7 +8,7 @@ import numpy as np
 from tvideo.blur.model import Blur
 from tvideo.frames.base import Frames
 from tvideo.methods.report import Solution
-from tvideo.methods.windowed.survey import Survey
+from tvideo.methods.windowed.sample import NoiseSample
 from tvideo.options import Options
 from tvideo.runtime.memory import Resources
 from tvideo.storage.scratch import Scratch
@@ -26,7 +26,7 @@ class Problem:
         Standard deviation on the pixel scale, given or estimated.
     dtype
         The type of the result's blocks. Converting inside the task keeps blocks small.
-    survey
+    sample
         The sample that `noise` was estimated from; None where it was given.
     """
 
@@ -37,7 +37,7 @@ class Problem:
     options: Options
     resources: Resources
     scratch: Scratch
-    survey: Survey | None = None
+    sample: NoiseSample | None = None
 
 
 @dataclass(frozen=True)

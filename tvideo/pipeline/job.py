@@ -185,6 +185,7 @@ def _blaming_a_change(job: Job) -> Iterator[None]:
 
 
 def _reachable(frames: Frames) -> Frames:
+    """Return frames whose blocks the workers can compute, or raise if they cannot see them."""
     if media.decoder_bytes(frames) and active_client():
         return _DecodedHere(frames)
     check_on_workers(media.source_check(frames))

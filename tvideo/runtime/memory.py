@@ -75,16 +75,16 @@ class Budget:
         free = max(WORKER_FILL * self.worker_limit - PROCESS_BYTES, 0)
         return Resources(self.threads, int(free / self.worker_threads))
 
-    def holds(self, threads: int, task_bytes: float, held_bytes: float) -> bool:
-        """Whether `threads` tasks fit, while this process holds `held_bytes` of pixels."""
+    def holds(self, threads: int, task_bytes: float, buffered_bytes: float) -> bool:
+        """Whether `threads` tasks fit, while this process holds `buffered_bytes` of pixels."""
         if self.worker_limit is None:
-            return self.needed(threads, task_bytes, held_bytes) <= self.limit
-        here = self.reserved + held_bytes + self.local_workers * self.worker_limit
+            return self.needed(threads, task_bytes, buffered_bytes) <= self.limit
+        here = self.reserved + buffered_bytes + self.local_workers * self.worker_limit
         return self._worker_needs(task_bytes) <= self.worker_limit and here <= self.limit
 
-    def needed(self, threads: int, task_bytes: float, held_bytes: float) -> float:
+    def needed(self, threads: int, task_bytes: float, buffered_bytes: float) -> float:
         """The least `limit` that would do."""
-        here = self.reserved + held_bytes
+        here = self.reserved + buffered_bytes
         if self.worker_limit is None:
             return here + threads * task_bytes
         if not self.local_workers:
@@ -93,11 +93,13 @@ class Budget:
         workers = self.local_workers * self._worker_needs(task_bytes)
         return max(here / (1 - share), workers / share)
 
-    def remedy(self, threads: int, task_bytes: float, held_bytes: float) -> str:
+    def remedy(self, threads: int, task_bytes: float, buffered_bytes: float) -> str:
         worker = self._worker_needs(task_bytes)
         if self.worker_limit and not self.local_workers and worker > self.worker_limit:
             return f"give each worker {readable(worker, up=True)} or more"
-        return f"give --memory {readable(self.needed(threads, task_bytes, held_bytes), up=True)}"
+        return (
+            f"give --memory {readable(self.needed(threads, task_bytes, buffered_bytes), up=True)}"
+        )
 
     @property
     def tightest(self) -> int:

@@ -55,9 +55,9 @@ def plan(
         spans = min(plan.spans, math.ceil(count / frames))
         read = min(frames + 2 * cost.halo[0], count)
         # The reader holds one more run: the last one's end is the next one's halo.
-        held = (spans + (frames < count)) * read * traffic.incoming
-        held += spans * frames * traffic.outgoing
-        return _ALLOCATOR_SLACK * cost.peak_bytes(plan.chunks), held * lengths[1] * lengths[2]
+        buffered = (spans + (frames < count)) * read * traffic.incoming
+        buffered += spans * frames * traffic.outgoing
+        return _ALLOCATOR_SLACK * cost.peak_bytes(plan.chunks), buffered * lengths[1] * lengths[2]
 
     def speed(plan: Plan) -> float:
         tiles = _tile_count(lengths, plan.chunks)

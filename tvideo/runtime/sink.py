@@ -1,4 +1,4 @@
-"""Where a stream of blocks ends."""
+"""The interface of a target that takes blocks in time order."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -40,7 +40,7 @@ class Sink(ABC):
         return chunks
 
     def stage(self, span: slice, tile: Tile, block: Delayed) -> Delayed:
-        """The workers' share of writing a block."""
+        """Return the task that does the part of writing a block that workers can do."""
         return block
 
     @abstractmethod

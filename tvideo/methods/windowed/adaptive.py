@@ -12,12 +12,12 @@ the noise expected in it.
 import numpy as np
 
 from tvideo.methods.problem import Problem, Restored
-from tvideo.methods.windowed.slices.design import Design
-from tvideo.methods.windowed.slices.graph import restore_by_windows
-from tvideo.methods.windowed.slices.local import LocalGain
-from tvideo.methods.windowed.slices.solver import Layer, WindowSolver
-from tvideo.methods.windowed.slices.transform import Transform, as_rows, as_terms, cache_strips
-from tvideo.methods.windowed.slices.weights import Slices, penalty
+from tvideo.methods.windowed.spectral.design import Design
+from tvideo.methods.windowed.spectral.local_gain import LocalGain
+from tvideo.methods.windowed.spectral.solver import Layer, WindowSolver
+from tvideo.methods.windowed.spectral.stage import restore_by_windows
+from tvideo.methods.windowed.spectral.transform import Transform, as_rows, as_terms, cache_strips
+from tvideo.methods.windowed.spectral.weights import Slices, penalty
 
 _BOLD, _CAUTIOUS = 0.5, 4.0  # times a slice's own weight
 _GHOST_LIMIT = 8.0  # no bold weight is heavier than this times that of a lone frame
@@ -46,7 +46,7 @@ class _Direct(WindowSolver):
         self._terms = as_terms(transform.response, transform.penalty)
 
     @classmethod
-    def planes_held(cls, channels: int, length: int) -> float:
+    def planes_in_memory(cls, channels: int, length: int) -> float:
         return cls.solutions * channels * (length + 1) + 4
 
     def add(self, slices: Slices, synthesis: np.ndarray) -> None:
@@ -92,7 +92,7 @@ class _Blended(_Direct):
 
         bands = self.design.rule.bands
         bolder, softer = (
-            1 / (bands.response + weights[:, None] * penalty(bands.roughness))
+            1 / (bands.response + weights[:, None] * penalty(bands.gradient_power))
             for weights in (bold, cautious)
         )
         power = slices.noise[0] * bands.response * (bolder - softer) ** 2

@@ -16,12 +16,12 @@ import numpy as np
 from scipy import fft
 
 from tvideo.methods.problem import Problem, Restored
-from tvideo.methods.windowed.slices.design import Design
-from tvideo.methods.windowed.slices.graph import restore_by_windows
-from tvideo.methods.windowed.slices.shrinkage import CosineWiener, GradientShrinkage
-from tvideo.methods.windowed.slices.solver import Layer, WindowSolver
-from tvideo.methods.windowed.slices.transform import Transform, as_rows, as_terms, cache_strips
-from tvideo.methods.windowed.slices.weights import Slices
+from tvideo.methods.windowed.spectral.design import Design
+from tvideo.methods.windowed.spectral.shrinkage import CosineWiener, GradientShrinkage
+from tvideo.methods.windowed.spectral.solver import Layer, WindowSolver
+from tvideo.methods.windowed.spectral.stage import restore_by_windows
+from tvideo.methods.windowed.spectral.transform import Transform, as_rows, as_terms, cache_strips
+from tvideo.methods.windowed.spectral.weights import Slices
 
 _QUADRATIC = 0.15  # the share of a slice's weight that stays beside total variation
 _PILOT_PULL = 0.25  # the share with which the last step leans on the pilot
@@ -29,7 +29,7 @@ _NOISE_MARGIN = 1.3
 
 
 def restore(problem: Problem) -> Restored:
-    # Edges need the full grid: total variation puts back waves that the blur removed.
+    # Edges need the full grid: total variation puts back frequencies that the blur removed.
     return restore_by_windows(
         problem, lambda shares: [Layer(_TotalVariation, slice(0, len(shares)))]
     )
@@ -37,7 +37,7 @@ def restore(problem: Problem) -> Restored:
 
 class _TotalVariation(WindowSolver):
     steps = 4
-    reach = 1.5
+    halo_factor = 1.5
 
     def __init__(self, design: Design, transform: Transform, channels: int) -> None:
         super().__init__(design, transform, channels)
@@ -50,7 +50,7 @@ class _TotalVariation(WindowSolver):
         self._terms = as_terms(transform.response, transform.penalty, gradient)
 
     @classmethod
-    def planes_held(cls, channels: int, length: int) -> float:
+    def planes_in_memory(cls, channels: int, length: int) -> float:
         return (4 * channels + 1) * length + 3 * channels + 12
 
     def add(self, slices: Slices, synthesis: np.ndarray) -> None:

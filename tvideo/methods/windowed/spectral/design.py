@@ -1,0 +1,56 @@
+"""The windows, patches and weight rule that all blocks of a restoration share."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tvideo.blur.model import Blur
+from tvideo.estimation.spectra import Patches
+from tvideo.frames.base import Shape
+from tvideo.frames.pixels import working_dtype
+from tvideo.frames.yuv import SIDE, YuvFormat
+from tvideo.methods.windowed.spectral.covariance import PatchCovariance, YuvPatchCovariance
+from tvideo.methods.windowed.spectral.layout import Windows
+from tvideo.methods.windowed.spectral.padding import PaddedTile
+from tvideo.methods.windowed.spectral.weights import WeightRule
+
+
+class Design:
+    """Windows, patches and the rule for weights, for one video and one blur."""
+
+    def __init__(
+        self, shape: Shape, dtype: np.dtype, blur: Blur, strength: float, noise: float | None
+    ) -> None:
+        self.shape, self.blur = shape, blur
+        self.dtype = working_dtype(dtype)
+        self.windows = Windows(shape[0], blur)
+        self.patches = Patches(blur.kernel, *shape[2:])
+        self.rule = WeightRule(self.patches, strength, noise)
+
+    def measure_windows(
+        self,
+        windows: Sequence[slice],
+        padded: PaddedTile,
+        corners: Sequence[tuple[int, int]],
+        *pieces: np.ndarray,
+        yuv: YuvFormat | None = None,
+    ) -> np.ndarray:
+        """Return these patches' part of each window's covariance.
+
+        `pieces` begin with the first window. With a `yuv`, `padded` and `pieces` are packed
+        YUV; `corners` are always in pixels.
+        """
+        top, left, side = padded.rows.start, padded.columns.start, SIDE if yuv else 1
+        corners = [(y // side - top, x // side - left) for y, x in corners]
+        length, loaded, shares = self.windows.length, windows[0].start, []
+        patches = (
+            YuvPatchCovariance(self.patches, corners, length, self.dtype, yuv)
+            if yuv
+            else PatchCovariance(self.patches, corners, self.shape[1], length, self.dtype)
+        )
+        for window in windows:
+            for number in range(loaded, window.stop):
+                patches.load(padded.frame(pieces, number - windows[0].start), number % length)
+            loaded = window.stop
+            shares.append(np.roll(patches.covariance(), -window.start, axis=(2, 3)))
+        return np.array(shares)

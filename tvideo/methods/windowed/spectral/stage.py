@@ -1,0 +1,161 @@
+"""The stage that runs a windowed method."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+from dask.delayed import Delayed
+
+from tvideo.frames.base import Frames, Tile, extent
+from tvideo.frames.blocks import frame_by_frame, on_blocks
+from tvideo.frames.stage import Stage, Staged
+from tvideo.frames.yuv import SIDE, YuvFormat
+from tvideo.methods.problem import Problem, Restored
+from tvideo.methods.report import Solution
+from tvideo.methods.windowed.sample import sample_noise
+from tvideo.methods.windowed.spectral.design import Design
+from tvideo.methods.windowed.spectral.grid import PERIOD, Grid
+from tvideo.methods.windowed.spectral.overlap_add import overlap_add
+from tvideo.methods.windowed.spectral.padding import PaddedTile
+from tvideo.methods.windowed.spectral.planes import ChannelPlanes
+from tvideo.methods.windowed.spectral.resampling import LOBES
+from tvideo.methods.windowed.spectral.ringing import filter_radius
+from tvideo.methods.windowed.spectral.solver import Layer, WindowSolver
+from tvideo.methods.windowed.spectral.transform import Transform, padded_shape
+from tvideo.methods.windowed.spectral.weights import Slices
+from tvideo.methods.windowed.spectral.yuv_planes import YuvPlanes
+from tvideo.options import Chunks
+from tvideo.runtime.tasks import tree_sum
+
+_TABLES = 8  # padded planes: the transform's tables and the temporaries that build them
+_MEASURING_BYTES = 8_000_000  # for each channel's patches and their spectra
+
+
+def restore_by_windows(problem: Problem, layers: Callable[[np.ndarray], list[Layer]]) -> Restored:
+    """`layers` shares out the channel slices, given the coarsest grid that would serve each."""
+    strength = problem.options.strength
+    sample = problem.sample or sample_noise(problem.frames, problem.blur, strength, problem.noise)
+    stage = Windowed(
+        problem.options.method, sample.design, layers(sample.shares), sample.weights, problem.dtype
+    )
+    steps = max(layer.solver.steps for layer in stage.layers)
+    solution = Solution(
+        path="windows",
+        weight=float(sample.weights[0, 0]),
+        steps=steps,
+        stopped="each window is solved directly" if steps == 1 else "a fixed number of steps",
+        slice_weights=tuple(map(tuple, sample.weights.tolist())),
+        curve=sample.curve,
+    )
+    return Restored(stage(problem.frames), solution)
+
+
+class Windowed(Stage):
+    """Restore frames from overlapping windows of frames, each layer by its own solver."""
+
+    dtype: np.dtype
+
+    def __init__(
+        self, name: str, design: Design, layers: list[Layer], usual: np.ndarray, dtype: np.dtype
+    ) -> None:
+        self.name, self.design, self.layers, self.dtype = name, design, layers, dtype
+        kernel = design.blur.kernel
+        least = max(2 * max(kernel.shape), max(design.patches.size) // 2 + 1)
+        linear_radius = max(filter_radius(kernel, float(usual.min())), least)
+        self._halo = max(
+            math.ceil(
+                each.solver.halo_factor * linear_radius + (each.share < 1) * LOBES / each.share
+            )
+            for each in layers
+        )
+        self._padding = max(linear_radius, 3 * max(kernel.shape))
+        self._usual = usual
+        self.halo = design.windows.hop, self._halo, self._halo
+        self.frame_step = design.windows.hop
+
+    def choose_weights(self, covariances: np.ndarray) -> list[Slices]:
+        return [self.design.rule(covariance) for covariance in covariances]
+
+    def deblur(
+        self,
+        span: slice,
+        padded: PaddedTile,
+        yuv: YuvFormat | None,
+        dtype: np.dtype,
+        chosen: list[Slices] | None,
+        *pieces: np.ndarray,
+    ) -> Iterator[np.ndarray]:
+        """Yield one block's frames. Without `chosen`, they are whole, and give the weights."""
+        design = self.design
+        if chosen is None:
+            windows, corners = design.windows.over(span), design.patches.corners
+            chosen = self.choose_weights(
+                design.measure_windows(windows, padded, corners, *pieces, yuv=yuv)
+            )
+        setting = design, self.layers, padded, dtype
+        planes = YuvPlanes(*setting, yuv) if yuv else ChannelPlanes(*setting)
+        solvers = list(map(self._solver, self.layers, planes.grids))
+        return overlap_add(design.windows, planes, solvers, span, padded, pieces, chosen)
+
+    def _solver(self, layer: Layer, grid: Grid) -> tuple[slice, WindowSolver]:
+        transform = Transform(
+            self.design.blur.kernel, grid, self._padding, self._usual[layer.channels]
+        )
+        return layer.channels, layer.solver(self.design, transform, extent(layer.channels))
+
+    def takes_yuv(self, yuv: YuvFormat) -> bool:
+        blur = self.design.blur
+        return blur.boundary == "open" and blur.channel_mix is None
+
+    def read_span(self, span: slice, count: int) -> slice:
+        windows = self.design.windows.over(span)
+        return slice(windows[0].start, windows[-1].stop)
+
+    def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
+        design, windows = self.design, self.design.windows
+        count, channels, *frame = design.shape
+        past_edge = 2 * self._halo * (design.blur.boundary in ("periodic", "reflect"))
+        common = ChannelPlanes.common_share(self.layers)
+        planes = 2 + channels * (common + 4 * (design.blur.boundary != "open"))
+        for layer in self.layers:
+            own, length = extent(layer.channels), windows.length
+            kept = layer.solver.planes_in_memory(own, length) + own * (length + 1) + _TABLES
+            planes += kept * layer.share**2 + layer.share
+        rows, columns = (
+            min(size + 2 * self._halo + PERIOD, length + past_edge)
+            for size, length in zip(chunks[1:], frame, strict=True)
+        )
+        aligned = chunks[0] % windows.hop == count % windows.hop == 0
+        read = min(chunks[0] + windows.hop * (2 if aligned else 3), count) * rows * columns
+        blocks = channels * (
+            read * source.dtype.itemsize
+            + (chunks[0] + 1) * math.prod(chunks[1:]) * self.dtype.itemsize
+        )
+        work = planes * math.prod(padded_shape(rows, columns, self._padding))
+        return blocks + max(work, channels * _MEASURING_BYTES) * design.dtype.itemsize
+
+    def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
+        design, yuv, side = self.design, frames.yuv, SIDE if frames.yuv else 1
+        halo = math.ceil(self._halo / SIDE) + LOBES if yuv else self._halo
+        # The weights depend on patches all over the frame, so those outside `tiles` are read too.
+        shares = design.patches.shared_out(tiles, side)
+        padded = [PaddedTile(tile, frames.shape[2:], halo, design.blur) for tile, _ in shares]
+        boxes = [box for each in padded for box in each.boxes]
+        read = iter(frames.source.blocks(self.read_span(span, frames.shape[0]), boxes))
+        pieces = [[next(read) for _ in each.boxes] for each in padded]
+        chosen = None
+        if list(tiles) != [frames.whole_frame]:
+            measure = partial(design.measure_windows, design.windows.over(span), yuv=yuv)
+            covariances = [
+                on_blocks(partial(measure, each, corners), *blocks)
+                for each, blocks, (_, corners) in zip(padded, pieces, shares, strict=True)
+                if corners
+            ]
+            chosen = on_blocks(self.choose_weights, tree_sum(covariances))
+        return [
+            frame_by_frame(
+                partial(self.deblur, span, each, yuv, frames.dtype), extent(span), chosen, *blocks
+            )
+            for each, blocks in zip(padded[: len(tiles)], pieces, strict=False)
+        ]
