@@ -1,4 +1,7 @@
-"""Black bars were added after the blur. Their sharp edges would ring, so they are left out."""
+"""Finding letterbox and pillarbox bars.
+
+They were added after the blur, so their sharp edges would mislead its estimate, and would ring.
+"""
 
 from functools import partial
 
@@ -11,7 +14,9 @@ from tvideo.frames.blocks import on_blocks
 from tvideo.frames.pixels import to_float
 
 _BLACK = 0.1  # limited-range black that was taken for full range is 0.063
-_LIT = 10 / 255
+_TOLERANCE = 3 / 255
+_RUN = 16  # pixels averaged along a line, to see through noise
+_RINGING = 4  # pixels of a codec's error beside a bar
 _WIDEST = 0.45
 _SAMPLES = 5
 _LINE_PIXELS = 256
@@ -34,31 +39,60 @@ def picture_area(frames: Frames, colours: int) -> Tile:
 
 
 def find_bars(colours: int, block: np.ndarray) -> list[float]:
-    """Top, bottom, left and right; NaN where the frame is too dark to tell."""
+    """Return the black bars' exact sizes at the top, bottom, left and right of the first frame.
+
+    NaN stands where the frame is too dark to tell.
+    """
     frame = block[0, :colours]
     sides = frame, frame[:, ::-1], frame.transpose(0, 2, 1), frame.transpose(0, 2, 1)[:, ::-1]
-    return [_bar_height(side) for side in sides]
+    return [_black_bar(side) for side in sides]
 
 
-def _bar_height(frame: np.ndarray) -> float:
+def inside_bars(plane: np.ndarray) -> np.ndarray:
+    """Return a view of a grey picture well clear of flat bars of any brightness."""
+    tolerance = min(_TOLERANCE, 0.03 * float(np.ptp(plane))) if plane.size else 0.0
+    for _ in range(2):
+        rows = int(_WIDEST * len(plane))
+        ends = (_bar_end(side[:rows], tolerance) for side in (plane, plane[::-1]))
+        top, bottom = (end and end + _RINGING for end in ends)
+        plane = plane[top : len(plane) - bottom].T
+    return plane
+
+
+def _bar_end(lines: np.ndarray, tolerance: float) -> int:
+    """Return a row just past the end of a bar, to within the codec's ringing; 0 for no bar.
+
+    A bar's rows are at the first row's level, subtitles apart, and it ends abruptly.
+    """
+    rows, runs = len(lines), lines.shape[1] // _RUN
+    if rows < 2 * _RINGING or not runs:
+        return 0
+    means = lines[:, : runs * _RUN].reshape(rows, runs, _RUN).mean(axis=2)
+    away = np.abs(means - np.median(means[0]))
+    flat = (away < tolerance + 4 * min(np.median(away[0]), tolerance / 2)).mean(axis=1)
+    could_be_bar = np.minimum.accumulate(flat) > 0.4
+    drops = (flat[:-3] - flat[3:]) * could_be_bar[:-3]
+    return int(drops.argmax()) + 3 if drops.max() > 0.2 else 0
+
+
+def _black_bar(frame: np.ndarray) -> float:
+    """Return the height of the bar at the top, if it is black and ends in a sharp step."""
     height, width = frame.shape[1:]
     some = frame[:, : int(_WIDEST * height), :: max(width // _LINE_PIXELS, 1)]
     if some.shape[1] < 8 or np.percentile(np.abs(to_float(some[:, 0]).mean(0)), 90) > _BLACK:
         return 0
     lines = to_float(some).mean(0)
-    # A percentile sees through subtitles in the bar, and through bars on the other two sides.
-    light = np.percentile(np.abs(lines - np.median(lines[0])), 80, axis=1)
-    lit = np.flatnonzero(light[:-3] > max(_LIT, 3 * light[0]))
-    if not len(lit):
-        return np.nan
+    end = _bar_end(lines, _TOLERANCE)
 
     def change(start: int, stop: int) -> float:
+        # A percentile sees through subtitles in the bar, and through bars on the other two sides.
         return float(np.percentile(np.abs(lines[stop] - lines[start]), 80))
 
-    # A codec's error may light a row or two before the step, and one row may be half lit.
-    near = range(max(int(lit[0]), 1), min(int(lit[0]) + 3, len(lines) - 3))
+    near = range(max(end - 2, 1), min(end + _RINGING, len(lines) - 3))
     edge = max(near, key=lambda row: change(row - 1, row), default=0)
+    if not end or not edge:
+        return np.nan
     step = change(edge - 1, edge + 1)
-    if not edge or step < 3 * max(change(edge + 1, edge + 3), light[max(edge - 2, 0)]):
+    if step < 3 * max(change(edge + 1, edge + 3), change(0, max(edge - 2, 0)), _TOLERANCE):
         return np.nan  # a blurred edge belongs to the scene
-    return edge + int(change(edge - 1, edge) < 0.85 * step)
+    return edge + int(change(edge - 1, edge) < 0.85 * step)  # one row may be half lit

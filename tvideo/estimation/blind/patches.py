@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from tvideo.estimation.blind.bars import inside_bars
+from tvideo.estimation.bars import inside_bars
 
 SMALLEST_SIDE = 32
 
