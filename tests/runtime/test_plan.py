@@ -9,8 +9,8 @@ import tvideo
 from tvideo.errors import TVideoWarning
 from tvideo.frames.cost import BlockCost
 from tvideo.options import Options
-from tvideo.runtime.memory import PROCESS_BYTES, Budget
-from tvideo.runtime.plan import Traffic, plan
+from tvideo.runtime.memory import PROCESS_BYTES, Budget, Resources
+from tvideo.runtime.plan import Traffic, block_size, plan
 
 COST = BlockCost(
     lambda size: 250 * (size[1] + 80) * (size[2] + 80) + 15 * math.prod(size), (4, 40, 40), 4
@@ -34,6 +34,14 @@ def test_a_frame_too_large_is_tiled_within_the_budget(limit):
 def test_threads_share_a_short_video_evenly(count, frames):
     planned = plan((count, 3, 1080, 1920), COST, Budget(8 * 10**9, 2), Traffic())
     assert planned.chunks == (frames, 1080, 1920)
+
+
+@pytest.mark.parametrize("room", [10**6, 10**8, 10**10])
+def test_a_pass_takes_whole_frames_if_they_fit_and_else_large_tiles(room):
+    frames, rows, columns = block_size(FULL_HD, (0, 8, 8), 48, Resources(2, room))
+    needed = 48 * 3 * frames * (rows + 16) * (columns + 16)
+    assert needed <= room
+    assert (rows, columns) == (1080, 1920) if room == 10**10 else needed > room / 2
 
 
 def test_length_does_not_change_the_plan():

@@ -17,8 +17,9 @@ from tvideo.frames.base import Frames, Tile, extent, tiles_of, within
 from tvideo.frames.pixels import to_dtype, to_float, working_dtype
 from tvideo.frames.stage import Stage, Staged
 from tvideo.options import Chunks, Options
-from tvideo.runtime.batches import batches, block_size, computed
+from tvideo.runtime.batches import batches, computed
 from tvideo.runtime.memory import Resources
+from tvideo.runtime.plan import block_size
 from tvideo.runtime.progress import progress_bar
 
 _COPIES = 6

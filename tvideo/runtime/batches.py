@@ -1,6 +1,5 @@
 """Passes over a video in batches, so that the graph does not grow with its length."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -8,31 +7,12 @@ import dask
 import numpy as np
 from dask.delayed import Delayed
 
-from tvideo.frames.base import Frames, Shape
-from tvideo.options import Chunks
+from tvideo.frames.base import Frames
 from tvideo.runtime.memory import Resources
 from tvideo.runtime.tasks import active_client, threads_now
 
 BLOCKS_PER_THREAD = 8  # in a batch: enough that threads seldom wait for its last block
-_BLOCK_VALUES = 2**22  # above this, a task's overhead no longer counts
-_SMALLEST_SIDE = 16
 _MOST_CARRIED = 2**27
-
-
-def block_size(shape: Shape, halo: Chunks, bytes_per_value: int, resources: Resources) -> Chunks:
-    """Blocks that fit a task with their halo: whole frames if they can be, else strips."""
-    count, channels, rows, columns = shape
-    frames = max(_BLOCK_VALUES // (channels * rows * columns), 2 * halo[0], 1)
-    size = [min(frames, math.ceil(count / resources.threads)), rows, columns]
-
-    def fits() -> bool:
-        values = channels * math.prod(n + 2 * h for n, h in zip(size, halo, strict=True))
-        return values * bytes_per_value <= resources.task_bytes
-
-    for axis, least in enumerate((1, *(max(2 * h, _SMALLEST_SIDE) for h in halo[1:]))):
-        while not fits() and size[axis] > least:
-            size[axis] = max(math.ceil(size[axis] / 2), least)
-    return size[0], size[1], size[2]
 
 
 def batches(

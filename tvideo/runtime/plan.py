@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 from tvideo.errors import InputError, TVideoWarning
 from tvideo.frames.base import Shape
-from tvideo.frames.cost import BlockCost
+from tvideo.frames.cost import BlockCost, with_halo
 from tvideo.options import Chunks
-from tvideo.runtime.memory import Budget, readable
+from tvideo.runtime.memory import Budget, Resources, readable
 
 _BLOCK_PIXELS = 2**23  # small frames are grouped until a task's overhead no longer counts
 _USUAL_FRAMES, _MOST_FRAMES = 32, 256
@@ -17,6 +17,7 @@ _SPANS_PER_THREAD = 3  # so that a short video's reading, work and writing still
 _ALLOCATOR_SLACK = 1.1  # freed memory is not all given back
 _MOST_SPANS = 10_000
 _SMALLEST_TILE = 128
+_PASS_VALUES, _SMALLEST_PASS_TILE = 2**22, 16  # passes do less work on each value, and keep more
 _TINY_BLOCK_PIXELS, _MANY_BLOCKS = 2**14, 200  # such blocks cost less than their scheduling
 
 
@@ -40,9 +41,10 @@ class Plan:
 def plan(
     shape: Shape, cost: BlockCost, budget: Budget, traffic: Traffic, chunks: Chunks | None = None
 ) -> Plan:
-    """The fastest plan that fits, with the given chunks if there are any."""
+    """Return the fastest plan that fits, with the given chunks if there are any."""
     lengths = (shape[0], shape[2], shape[3])
-    sizes = [_clipped(chunks, lengths)] if chunks else list(_sizes(lengths, cost, budget.threads))
+    runs = _run_lengths(lengths, cost, budget.threads)
+    sizes = [_clipped(chunks, lengths)] if chunks else _sizes(lengths, runs, cost.halo)
     plans = [
         Plan(size, threads, math.ceil(threads / _tile_count(lengths, size)) + spare)
         for size in sizes
@@ -63,14 +65,7 @@ def plan(
         tiles = _tile_count(lengths, plan.chunks)
         busy = min(plan.threads, tiles * lengths[0] / plan.chunks[0])
         overlap = 1 if plan.spans * tiles > plan.threads else 0.85
-        useful = math.prod(
-            size / min(size + halo * passes, length)
-            for size, halo, length, passes in zip(
-                plan.chunks, cost.halo, lengths, (1, 2, 2), strict=True
-            )
-        )
-        # Tiles are for frames too large, not for speed: they cost reads that no halo shows.
-        return busy * overlap * useful / (1 if tiles == 1 else 2 + 0.01 * tiles)
+        return busy * overlap * _efficiency(lengths, plan.chunks, cost.halo)
 
     fitting = [p for p in plans if budget.holds(p.threads, *needs(p))]
     if fitting:
@@ -91,6 +86,18 @@ def plan(
         f"{readable(budget.tightest)} of memory is too little for frames of "
         f"{shape[3]} x {shape[2]}; {remedy}{other}."
     )
+
+
+def block_size(shape: Shape, halo: Chunks, bytes_per_value: int, resources: Resources) -> Chunks:
+    """Return the best blocks that fit a task, for a pass that has no sink; else the smallest."""
+    lengths, channels = (shape[0], shape[2], shape[3]), shape[1]
+    longest = max(_PASS_VALUES // math.prod(shape[1:]), 2 * halo[0], 1)
+    longest = min(longest, math.ceil(shape[0] / resources.threads))
+    runs = {math.ceil(longest / 2**halvings) for halvings in range(longest.bit_length() + 1)}
+    sizes = list(_sizes(lengths, runs, halo, _SMALLEST_PASS_TILE))
+    room = resources.task_bytes / (channels * bytes_per_value)
+    fitting = (size for size in sizes if math.prod(with_halo(size, halo)) <= room)
+    return max(fitting, key=lambda size: _efficiency(lengths, size, halo), default=sizes[-1])
 
 
 def warn_of_tiny_blocks(shape: Shape, chunks: Chunks) -> None:
@@ -115,19 +122,38 @@ def _tile_count(lengths: Chunks, chunks: Chunks) -> int:
     return math.ceil(lengths[1] / chunks[1]) * math.ceil(lengths[2] / chunks[2])
 
 
-def _sizes(lengths: Chunks, cost: BlockCost, threads: int) -> Iterator[Chunks]:
+def _efficiency(lengths: Chunks, chunks: Chunks, halo: Chunks) -> float:
+    """Return the share of the work that does not go on halos and on tiling."""
+    useful = math.prod(
+        size / min(size + by * passes, length)
+        for size, by, length, passes in zip(chunks, halo, lengths, (1, 2, 2), strict=True)
+    )
+    # Tiles are for frames too large, not for speed: they cost reads that no halo shows.
+    tiles = _tile_count(lengths, chunks)
+    return useful / (1 if tiles == 1 else 2 + 0.01 * tiles)
+
+
+def _run_lengths(lengths: Chunks, cost: BlockCost, threads: int) -> set[int]:
     count, height, width = lengths
     step = cost.frame_step
     longest = min(max(_USUAL_FRAMES, _BLOCK_PIXELS // (height * width)), _MOST_FRAMES)
     longest = min(longest, max(count // (_SPANS_PER_THREAD * threads), 4 * cost.halo[0], 8))
     runs = {max(longest >> halvings, step) // step * step for halvings in range(9)}
     runs.add(min(math.ceil(count / (threads * step)) * step, max(runs)))  # one for each thread
+    return runs
+
+
+def _sizes(
+    lengths: Chunks, runs: set[int], halo: Chunks, smallest: int = _SMALLEST_TILE
+) -> Iterator[Chunks]:
+    """Yield the block sizes worth trying, from whole frames to the smallest tiles."""
+    count, height, width = lengths
     down = across = 1
     while True:
         rows, columns = math.ceil(height / down), math.ceil(width / across)
         for frames in sorted(runs, reverse=True):
             yield min(frames, count), rows, columns
-        if max(rows, columns) < 2 * max(_SMALLEST_TILE, *cost.halo[1:]):
+        if max(rows, columns) < 2 * max(smallest, *halo[1:]):
             return
         if rows > columns:
             down += 1 + down // 4

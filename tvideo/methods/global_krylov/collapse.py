@@ -34,7 +34,8 @@ from tvideo.methods.global_krylov.moments import Moments, partial_sums
 from tvideo.methods.global_krylov.task import GlobalTask, Solved, signature
 from tvideo.methods.problem import Problem
 from tvideo.options import Chunks
-from tvideo.runtime.batches import batches, block_size, computed
+from tvideo.runtime.batches import batches, computed
+from tvideo.runtime.plan import block_size
 from tvideo.runtime.progress import progress_bar
 from tvideo.runtime.tasks import constant, sent, tree_sum
 

@@ -19,7 +19,8 @@ from tvideo.methods.global_krylov.memory_space import HeldSpace
 from tvideo.methods.global_krylov.moments import Moments, partial_sums
 from tvideo.methods.global_krylov.task import GlobalTask, Solved, signature
 from tvideo.methods.problem import Problem
-from tvideo.runtime.batches import batches, block_size, computed
+from tvideo.runtime.batches import batches, computed
+from tvideo.runtime.plan import block_size
 from tvideo.runtime.tasks import active_client
 from tvideo.storage.journal import Journal, Slot
 

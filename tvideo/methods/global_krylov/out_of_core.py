@@ -24,7 +24,8 @@ from tvideo.methods.global_krylov.stored_space import StoredSpace
 from tvideo.methods.global_krylov.task import GlobalTask, Solved, signature
 from tvideo.methods.problem import Problem
 from tvideo.options import Chunks
-from tvideo.runtime.batches import batches, block_size
+from tvideo.runtime.batches import batches
+from tvideo.runtime.plan import block_size
 from tvideo.runtime.tasks import active_client
 from tvideo.storage.journal import Journal, Slot
 from tvideo.storage.scratch import Scratch
