@@ -77,7 +77,7 @@ def test_large_blocks_draw_no_warning_from_dask(scheduler, tmp_path):
     assert "Warning" not in finished(*call, cwd=tmp_path)
 
 
-def test_a_video_file_need_not_be_visible_to_workers(scheduler, tmp_path):
+def test_a_video_file_may_be_named_by_a_relative_path(scheduler, tmp_path):
     encode(BLURRED[:20], tmp_path / "in.mp4")
     finished(
         "restore", "in.mp4", "far.mp4", "--blur=disk:2", "--scheduler", scheduler, cwd=tmp_path

@@ -23,7 +23,7 @@ def pump(video, sink, chunks=(16, 4096, 4096), stop=None):
                 return
             if span.stop > done:
                 blocks = [dask.delayed(to_dtype)(b, sink.dtype) for b in frames.blocks(span, tiles)]
-                staged = [sink.stage(span, *pair) for pair in zip(tiles, blocks, strict=True)]
+                staged = [sink.stager(span, *pair) for pair in zip(tiles, blocks, strict=True)]
                 sink.commit(span, tiles, dask.compute(*staged))
     sink.finish()
 

@@ -68,7 +68,7 @@ def test_the_source_is_read_in_order(boundary, rng):
 
     class Source(ArrayFrames):
         @contextmanager
-        def in_order(self):
+        def in_order(self, spool=None):
             yield Ordered(self.array)
 
     result = degraded(Source(rng.random((6, 1, 9, 11))), Blur(KERNEL, boundary, None, TAPS))

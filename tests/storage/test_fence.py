@@ -23,7 +23,7 @@ def late_task(target):
     with open_target(target, video, Options(), job="first", dtype="u1") as sink:
         sink.start((2, 4, 4))
         (block,) = video.frames.blocks(span, [video.frames.whole_frame])
-        return sink.stage(span, video.frames.whole_frame, block)
+        return sink.stager(span, video.frames.whole_frame, block)
 
 
 def test_a_task_of_an_ended_job_cannot_write_into_the_next_store(target, late_task):

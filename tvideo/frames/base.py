@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import dask.array as da
@@ -77,10 +78,11 @@ class Frames(ABC):
         return [self.blocks(slice(number, number + 1), [tile])[0] for number in numbers]
 
     @contextmanager
-    def in_order(self) -> Iterator["Frames"]:
+    def in_order(self, spool: Path | None = None) -> Iterator["Frames"]:
         """The same video, for a caller whose spans never start or stop earlier than the last.
 
         A video file uses the promise to decode once, here, instead of seeking in every task.
+        Given the folder `spool`, it keeps the decoded frames there and not in memory.
         """
         yield self
 

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import accumulate, pairwise
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -47,16 +48,14 @@ class DerivedFrames(Frames):
                 leaf.prefetch(slice(start, stop))
 
     @contextmanager
-    def in_order(self) -> Iterator[Frames]:
+    def in_order(self, spool: Path | None = None) -> Iterator[Frames]:
         with ExitStack() as stack:
-            opened = cache(lambda leaf: stack.enter_context(leaf.in_order()))
+            opened = cache(lambda leaf: stack.enter_context(leaf.in_order(spool)))
             yield self._rebuilt(opened, lambda node, sources: node._in_order(sources))
 
     def as_yuv(self, yuv: YuvFormat) -> Frames | None:
         converted = cache(lambda leaf: leaf.as_yuv(yuv))
-        nodes = list(self.walk())
-        leaves = (node for node in nodes if not isinstance(node, DerivedFrames))
-        if self.needing_rgb(yuv) or not all(map(converted, leaves)):
+        if self.needing_rgb(yuv) or not all(map(converted, leaves(self))):
             return None
         return self._rebuilt(converted, lambda node, sources: node._as_yuv(sources, yuv))
 
@@ -93,6 +92,12 @@ class DerivedFrames(Frames):
                 yield from source._leaf_reads(part)
             else:
                 yield source, part
+
+
+def leaves(frames: Frames) -> set[Frames]:
+    """Return the files, stores and arrays that `frames` are made from."""
+    nodes = frames.walk() if isinstance(frames, DerivedFrames) else [frames]
+    return {node for node in nodes if not isinstance(node, DerivedFrames)}
 
 
 def frame_range(frames: Frames, span: slice) -> Frames:

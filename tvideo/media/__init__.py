@@ -4,7 +4,7 @@ from tvideo.media.arrays import to_xarray
 from tvideo.media.axes import like_source
 from tvideo.media.sink import TargetSink
 from tvideo.media.source import open_source
-from tvideo.media.stored import decoder_bytes, source_check
+from tvideo.media.stored import decoder_bytes, source_check, unsplittable
 from tvideo.media.target import open_target
 from tvideo.media.video import Video, VideoInfo, describe
 
@@ -19,4 +19,5 @@ __all__ = [
     "open_target",
     "source_check",
     "to_xarray",
+    "unsplittable",
 ]

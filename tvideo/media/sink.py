@@ -12,7 +12,7 @@ from tvideo.errors import TVideoError, TVideoWarning
 from tvideo.frames.base import Tile
 from tvideo.media.video import Video
 from tvideo.media.workspace import Workspace
-from tvideo.runtime.sink import Sink
+from tvideo.runtime.sink import Sink, whole_frames
 from tvideo.storage.failures import Visible, writing
 
 
@@ -32,7 +32,7 @@ class TargetSink(Sink):
     def __init__(self, work: Workspace, video: Video, dtype: np.dtype) -> None:
         self.work, self.shape, self.dtype = work, video.frames.shape, dtype
         self.frame_bytes = math.prod(self.shape[1:]) * dtype.itemsize
-        self.scratch = work.scratch.text
+        self.scratch, self.local_folder = work.scratch.text, work.local
         self._received = 0
 
     @abstractmethod
@@ -72,21 +72,16 @@ class GatheringSink(TargetSink):
 
     @abstractmethod
     def write(self, number: int, frame: np.ndarray) -> None:
-        """Take the next frame, as (channel, y, x)."""
+        """Take the next frame, as (channel, y, x). Its memory is used again afterwards."""
 
     def commit(self, span: slice, tiles: Sequence[Tile], staged: Sequence[Any]) -> None:
         if any(block.dtype != self.dtype for block in staged):
             raise TypeError(f"Blocks must be {self.dtype}.")
         with writing(self.work.target):
-            for number in range(self.accept(span), span.stop):
-                if len(tiles) == 1:
-                    frame = staged[0][number - span.start]
-                else:
-                    size = staged[0].shape[1], *(part.stop for part in tiles[-1])
-                    frame = np.empty(size, self.dtype)
-                    for (y, x), block in zip(tiles, staged, strict=True):
-                        frame[:, y, x] = block[number - span.start]
-                self.write(number, frame)
+            first = self.accept(span)
+            for number, frame in enumerate(whole_frames(tiles, staged), span.start):
+                if number >= first:
+                    self.write(number, frame)
             self.written(span.stop)
 
     def written(self, count: int) -> None:

@@ -45,6 +45,11 @@ class StoredFrames(ReadableFrames):
     def decoder_bytes(self) -> int:
         return 0
 
+    @property
+    def unsplittable(self) -> str | None:
+        """Why the frames are best read by one process, from the first on, if they are."""
+        return None
+
     def __dask_tokenize__(self) -> object:
         return type(self).__name__, str(self.location), self.version, self.shape
 
@@ -78,7 +83,17 @@ def decoder_bytes(frames: Frames) -> int:
     return stored.decoder_bytes if stored else 0
 
 
+def unsplittable(frames: Frames) -> str | None:
+    """A sentence on why workers should not each decode a part of a source, if they should not."""
+    stored = _stored(frames)
+    if stored is None or stored.unsplittable is None:
+        return None
+    return f"{stored.location} cannot be split among workers ({stored.unsplittable})."
+
+
 def source_check(frames: Frames) -> Visible | None:
     """What to run on workers that are to read a source's frames; None for an array."""
     stored = _stored(frames)
-    return Visible(stored.location) if stored else None
+    if stored is None:
+        return None
+    return Visible(stored.location, stored.location.version() if stored.decoder_bytes else None)

@@ -1,37 +1,34 @@
 """One run: a source, a scheduler and a budget, and the way from lazy frames to where they go."""
 
-import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib import metadata
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-import dask
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
-from dask.delayed import Delayed
 
 from tvideo import media
 from tvideo.errors import InputError
-from tvideo.frames.base import Frames, Tile
-from tvideo.frames.blocks import as_block
-from tvideo.frames.yuv import SIDE, YuvFormat
+from tvideo.frames.base import Frames
+from tvideo.frames.derived import leaves
+from tvideo.frames.yuv import SIDE
 from tvideo.media import Video
 from tvideo.media.arrays import as_labelled
 from tvideo.media.axes import CANONICAL, layout_of, rearranged
 from tvideo.media.watch import SourceChangedError, Watch, open_watched
 from tvideo.options import Options
-from tvideo.runtime.cluster import check_on_workers, scheduler_for
+from tvideo.runtime.cluster import check_on_workers, complaint_of_workers, scheduler_for
 from tvideo.runtime.memory import Budget
 from tvideo.runtime.plan import Traffic, plan, warn_of_tiny_blocks
 from tvideo.runtime.progress import say
+from tvideo.runtime.routes import DecodedHere, Transfer
 from tvideo.runtime.sink import ArraySink, Sink
-from tvideo.runtime.stream import stream
-from tvideo.runtime.tasks import active_client
+from tvideo.runtime.tasks import Check, active_client
 from tvideo.storage.scratch import Scratch
 
 if TYPE_CHECKING:
@@ -39,8 +36,6 @@ if TYPE_CHECKING:
 
 Path = str | os.PathLike[str]
 Source: TypeAlias = "Path | np.ndarray | da.Array | xr.DataArray"
-
-_CLUSTER_COPIES = 4  # of a block sent to a worker: ours, the message's and the scheduler's
 
 
 @dataclass(frozen=True)
@@ -51,6 +46,7 @@ class Job:
     budget: Budget
     decoder_bytes: int
     watches: list[Watch] = field(default_factory=list)
+    source_checks: list[Check] = field(default_factory=list)
 
     def check_sources(self, *, if_due: bool = False) -> None:
         for watch in self.watches:
@@ -84,7 +80,9 @@ class Job:
         axes, salvage = self.options.axes, self.options.salvage
         video, watch = open_watched(source, frames=frames, axes=axes, salvage=salvage)
         self.watches.extend(filter(None, [watch]))
-        return _reachable(video.frames)
+        reachable, checks = _reachable(video.frames, self.options.quiet)
+        self.source_checks.extend(checks)
+        return reachable
 
     def answer(self, frames: Frames, label: str) -> Any:
         """The result in the form of the source: lazy where that was, in the same layout."""
@@ -110,24 +108,26 @@ class Job:
 
     def write(self, frames: Frames, sink: Sink, label: str) -> None:
         """Plan the blocks and stream them to `sink`, as planar YUV if every step takes it."""
-        cost = frames.cost
-        readers = cost.readers
-        budget = self.budget.less((readers - 1) * self.decoder_bytes)
+        sources = (
+            each.source if isinstance(each, DecodedHere) else each for each in leaves(frames)
+        )
+        decoders, readers = sum(map(media.decoder_bytes, sources)), frames.cost.readers
         packed = sink.yuv and frames.as_yuv(sink.yuv)
         samples = packed.shape[1] / SIDE**2 if packed else frames.shape[1]
-        copies = _CLUSTER_COPIES if active_client() else 1
-        decoded = readers * samples * self.video.frames.dtype.itemsize * bool(self.decoder_bytes)
-        value_bytes = samples * sink.dtype.itemsize
-        traffic = Traffic(copies * decoded, min(copies, 2) * value_bytes * sink.gathers)
-        planned = plan(frames.shape, cost, budget, traffic, self.options.chunks)
-        if (fixed := sink.start(planned.chunks)) != planned.chunks:
-            planned = plan(frames.shape, cost, budget, traffic, fixed)
-        if packed:
-            count, rows, columns = planned.chunks
-            chunks = count, math.ceil(rows / SIDE), math.ceil(columns / SIDE)
-            frames, planned = packed, replace(planned, chunks=chunks)
-        check = partial(self.check_sources, if_due=True)
-        stream(frames, sink, planned, label, quiet=self.options.quiet, check=check)
+        decoded = readers * samples * self.video.frames.dtype.itemsize * bool(decoders)
+        transfer = Transfer(
+            frames,
+            packed or frames,
+            sink,
+            self.budget.less(decoders - self.decoder_bytes),
+            Traffic(decoded, samples * sink.dtype.itemsize * sink.gathers),
+            decoders,
+            self.source_checks,
+            label,
+            self.options.quiet,
+            partial(self.check_sources, if_due=True),
+        )
+        transfer.run(self.options.chunks)
 
 
 @dataclass(frozen=True)
@@ -163,9 +163,10 @@ def job_for(source: Source, options: Options) -> Iterator[Job]:
         warn_of_tiny_blocks(video.frames.shape, options.chunks)
     decoder_bytes = media.decoder_bytes(video.frames)
     with scheduler_for(options) as budget:
-        video = replace(video, frames=_reachable(video.frames))
-        watches = [watch] if watch else []
-        job = Job(source, video, options, budget.less(decoder_bytes), decoder_bytes, watches)
+        frames, checks = _reachable(video.frames, options.quiet)
+        video, watches = replace(video, frames=frames), [watch] if watch else []
+        budget = budget.less(decoder_bytes)
+        job = Job(source, video, options, budget, decoder_bytes, watches, checks)
         with _blaming_a_change(job):
             yield job
         job.check_sources()
@@ -184,39 +185,13 @@ def _blaming_a_change(job: Job) -> Iterator[None]:
         raise
 
 
-def _reachable(frames: Frames) -> Frames:
-    """Return frames whose blocks the workers can compute, or raise if they cannot see them."""
-    if media.decoder_bytes(frames) and active_client():
-        return _DecodedHere(frames)
-    check_on_workers(media.source_check(frames))
-    return frames
-
-
-@dataclass(eq=False)
-class _DecodedHere(Frames):
-    """A video file need not be visible to a cluster: this process decodes it."""
-
-    source: Frames
-
-    def __post_init__(self) -> None:
-        self.shape, self.dtype = self.source.shape, self.source.dtype
-
-    def key_frames(self, span: slice) -> np.ndarray:
-        return self.source.key_frames(span)
-
-    def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        return _decoded_now(self.source.blocks(span, tiles))
-
-    def stills(self, numbers: Sequence[int], tile: Tile) -> list[Delayed]:
-        return _decoded_now(self.source.stills(numbers, tile))
-
-    def in_order(self) -> Any:
-        return self.source.in_order()
-
-    def as_yuv(self, yuv: YuvFormat) -> Frames | None:
-        packed = self.source.as_yuv(yuv)
-        return packed and _DecodedHere(packed)
-
-
-def _decoded_now(blocks: list[Delayed]) -> list[Delayed]:
-    return [as_block(block) for block in dask.compute(*blocks, scheduler="synchronous")]
+def _reachable(frames: Frames, quiet: bool) -> tuple[Frames, list[Check]]:
+    """Return a source's frames as tasks are to read them, and what a worker must pass to do so."""
+    if not active_client() or (check := media.source_check(frames)) is None:
+        return frames, []
+    if not media.decoder_bytes(frames):
+        check_on_workers(check)
+    elif obstacle := media.unsplittable(frames) or complaint_of_workers(check):
+        say(f"{obstacle} So this process decodes the video.", quiet=quiet)
+        return DecodedHere(frames), []
+    return frames, [check]

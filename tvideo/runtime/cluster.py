@@ -7,7 +7,7 @@ import socket
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from importlib import metadata, util
@@ -23,7 +23,7 @@ from tvideo.errors import InputError, TVideoError
 from tvideo.options import Options
 from tvideo.runtime.memory import PROCESS_BYTES, WORKER_FILL, Budget, default_limit, readable
 from tvideo.runtime.progress import say
-from tvideo.runtime.tasks import active_client
+from tvideo.runtime.tasks import Check, active_client
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -108,14 +108,17 @@ def one_blas_thread() -> Any:
     return threadpool_limits(1, "blas")
 
 
-def check_on_workers(check: Callable[[], str | None] | None) -> None:
-    """Refuse to start if `check` has a complaint on any worker."""
+def complaint_of_workers(*checks: Check | None) -> str | None:
+    """Return the first complaint that a check has on any worker."""
     client = active_client()
-    if check is None or client is None:
-        return
-    for complaint in client.run(check).values():
-        if complaint:
-            raise InputError(complaint)
+    answers = (client.run(check).values() for check in checks if check and client)
+    return next((complaint for each in answers for complaint in each if complaint), None)
+
+
+def check_on_workers(check: Check | None) -> None:
+    """Refuse to start if `check` has a complaint on any worker."""
+    if complaint := complaint_of_workers(check):
+        raise InputError(complaint)
 
 
 def _worker_limit(limit: int, workers: int) -> int:

@@ -1,7 +1,9 @@
 """The interface of a target that takes blocks in time order."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,13 @@ from dask.delayed import Delayed
 from tvideo.frames.base import Shape, Tile
 from tvideo.frames.yuv import YuvFormat
 from tvideo.options import Chunks
+from tvideo.runtime.tasks import Check
+
+SEGMENT_FRAMES = 250  # at most: x264 would place a key frame after as many anyway
+
+Stager = Callable[[slice, Tile, Delayed], Delayed]
+SegmentWriter = Callable[[Path], AbstractContextManager[Callable[[Iterable[np.ndarray]], None]]]
+"""Given a scratch folder, opens a function that takes a segment's frames, a run at a time."""
 
 
 class Sink(ABC):
@@ -27,6 +36,10 @@ class Sink(ABC):
         Bytes that the sink needs on this machine beside the blocks, an encoder's included.
     yuv
         The planar YUV 4:2:0 that the sink takes as readily as RGB, if any.
+    segments, encoder_bytes
+        The runs of frames that can be written each by itself, if any, and the memory that takes.
+    local_folder
+        For large temporary files on this machine, if not the system's.
     """
 
     dtype: np.dtype
@@ -34,18 +47,39 @@ class Sink(ABC):
     gathers: bool = True
     memory: int = 0
     yuv: YuvFormat | None = None
+    segments: Sequence[slice] = ()
+    encoder_bytes: int = 0
+    local_folder: Path | None = None
 
     def start(self, chunks: Chunks) -> Chunks:
         """Get ready for blocks of this size, or name the size that an earlier run fixed."""
         return chunks
 
-    def stage(self, span: slice, tile: Tile, block: Delayed) -> Delayed:
-        """Return the task that does the part of writing a block that workers can do."""
-        return block
+    def lacking(self, count: int, step: int, length: int) -> Iterator[slice]:
+        """Yield spans of `length` frames, from the block of `step` that holds frame `done`."""
+        first = count if self.done >= count else self.done // step * step
+        return (slice(start, min(start + length, count)) for start in range(first, count, length))
+
+    @property
+    def stager(self) -> Stager:
+        """The function that adds the workers' share of writing to a block. It is sent to them."""
+        return _as_it_is
+
+    def segment_checks(self) -> list[Check]:
+        """Return what a worker must pass to write one of `segments`."""
+        return []
+
+    def segment_writer(self, span: slice) -> SegmentWriter | None:
+        """Return what a worker writes one of `segments` with; None if it is written already."""
+        raise NotImplementedError
+
+    def commit_segment(self, span: slice) -> None:
+        """Take note that the next of `segments` is written."""
+        raise NotImplementedError
 
     @abstractmethod
     def commit(self, span: slice, tiles: Sequence[Tile], staged: Sequence[Any]) -> None:
-        """Take a span's computed `stage` values.
+        """Take a span's computed values from `stager`.
 
         Spans come in order. The first is the one of the chunk grid that holds frame `done`, so
         it may begin with frames that are written already.
@@ -62,3 +96,20 @@ class ArraySink(Sink):
         for (y, x), block in zip(tiles, staged, strict=True):
             self.array[span, :, y, x] = block
         self.done = span.stop
+
+
+def whole_frames(tiles: Sequence[Tile], blocks: Sequence[np.ndarray]) -> Iterator[np.ndarray]:
+    """Yield the frames that a block for each tile makes up, perhaps all in the same memory."""
+    if len(tiles) == 1:
+        yield from blocks[0]
+        return
+    count, channels = blocks[0].shape[:2]
+    frame = np.empty((channels, *(part.stop for part in tiles[-1])), blocks[0].dtype)
+    for number in range(count):
+        for (y, x), block in zip(tiles, blocks, strict=True):
+            frame[:, y, x] = block[number]
+        yield frame
+
+
+def _as_it_is(span: slice, tile: Tile, block: Delayed) -> Delayed:
+    return block

@@ -3,25 +3,34 @@
 import math
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import dask
 from dask.delayed import Delayed
 
 from tvideo.errors import TVideoError
-from tvideo.frames.base import Frames, tiles_of
+from tvideo.frames.base import Frames, Tile, tiles_of
 from tvideo.runtime.plan import Plan
 from tvideo.runtime.progress import progress_bar
-from tvideo.runtime.sink import Sink
+from tvideo.runtime.sink import Sink, Stager
 from tvideo.runtime.tasks import active_client, threads_now
 
 _LEAD = 1.25  # tasks for each thread, so that a slow block does not leave the others idle
 
 Submit = Callable[[Sequence[Delayed]], Callable[[], Sequence[Any]]]
 """Starts tasks, and returns the function that waits for their values."""
+
+
+class Step(NamedTuple):
+    """The tasks of a run of frames, made when they are due, and what takes their values."""
+
+    span: slice
+    tasks: Callable[[], Sequence[Delayed]]
+    commit: Callable[[Sequence[Any]], None]
 
 
 def stream(
@@ -39,39 +48,55 @@ def stream(
     """
     count, step = frames.shape[0], plan.chunks[0]
     tiles = tiles_of(frames.shape, plan.chunks)
-    first = count if sink.done >= count else sink.done // step * step
+    with (
+        progress_bar(label, count, quiet=quiet, done=sink.done) as bar,
+        frames.in_order() as ordered,
+    ):
+
+        def tasks(span: slice) -> list[Delayed]:
+            return staged_blocks(ordered, sink.stager, span, tiles)
+
+        steps = (
+            Step(span, partial(tasks, span), partial(sink.commit, span, tiles))
+            for span in sink.lacking(count, step, step)
+        )
+        run_steps(steps, plan, _LEAD / len(tiles), bar, check)
+
+
+def staged_blocks(
+    frames: Frames, stage: Stager, span: slice, tiles: Sequence[Tile]
+) -> list[Delayed]:
+    return list(map(stage, [span] * len(tiles), tiles, frames.blocks(span, tiles)))
+
+
+def run_steps(
+    steps: Iterable[Step], plan: Plan, lead: float, bar: Any, check: Callable[[], None]
+) -> None:
+    """Compute `lead` steps for each thread at a time, and commit them in order."""
     writes: deque[Future[None]] = deque()
     stopping = threading.Event()
 
-    def spans_allowed() -> int:
-        return min(plan.spans, math.ceil(_LEAD * threads_now(plan.threads) / len(tiles)) + 1)
+    def allowed() -> int:
+        return min(plan.spans, math.ceil(lead * threads_now(plan.threads)) + 1)
 
-    def write(span: slice, values: list[Callable[[], Sequence[Any]]]) -> None:
+    def write(step: Step, values: list[Callable[[], Sequence[Any]]]) -> None:
         if stopping.is_set():
             return
         try:
             staged = values.pop()()
             check()
-            sink.commit(span, tiles, staged)
+            step.commit(staged)
         except BaseException:
             stopping.set()
             raise
-        bar.update(span.stop - bar.n)
+        bar.update(step.span.stop - bar.n)
 
-    with (
-        progress_bar(label, count, quiet=quiet, done=sink.done) as bar,
-        frames.in_order() as ordered,
-        ThreadPoolExecutor(1, "tvideo-write") as writer,
-        _submitter(plan, stopping) as submit,
-    ):
+    with ThreadPoolExecutor(1, "tvideo-write") as writer, _submitter(plan, stopping) as submit:
         try:
-            for start in range(first, count, step):
-                while writes and (len(writes) >= spans_allowed() or writes[0].done()):
+            for step in steps:
+                while writes and (len(writes) >= allowed() or writes[0].done()):
                     writes.popleft().result()
-                span = slice(start, min(start + step, count))
-                staged = map(sink.stage, [span] * len(tiles), tiles, ordered.blocks(span, tiles))
-                writes.append(writer.submit(write, span, [submit(list(staged))]))
-                del staged
+                writes.append(writer.submit(write, step, [submit(step.tasks())]))
             while writes:
                 writes.popleft().result()
         finally:

@@ -2,18 +2,34 @@
 
 import sys
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from dask.delayed import Delayed, delayed
 from dask.task_spec import DataNode, Task
 
+Check = Callable[[], str | None]
+"""Run on a worker: None if it can do its part, else a line that says why not."""
+
 _FAN_IN = 4
+_is_alone = ContextVar("is_alone", default=False)
+
+
+@contextmanager
+def without_cluster() -> Iterator[None]:
+    """Hide any client from this thread, which is a worker's and must do its work itself."""
+    token = _is_alone.set(True)
+    try:
+        yield
+    finally:
+        _is_alone.reset(token)
 
 
 def active_client() -> Any:
     """The `distributed.Client` in use, or None. Does not import distributed to find out."""
-    if "distributed" not in sys.modules:
+    if "distributed" not in sys.modules or _is_alone.get():
         return None
     try:
         return sys.modules["distributed"].default_client()

@@ -11,15 +11,22 @@ from tvideo.storage.location import Location
 
 @dataclass(frozen=True)
 class Visible:
-    """Call it on a worker: None if `location` is there, else a line that says what to do."""
+    """Call it on a worker: None if `location` is there, else a line that says what to do.
+
+    With a `version`, another file of the same name does not pass.
+    """
 
     location: Location
+    version: str | None = None
 
     def __call__(self) -> str | None:
         try:
-            if self.location.exists():
+            if not self.location.exists():
+                cause = "it is not there"
+            elif self.version is None or self.version == self.location.version():
                 return None
-            cause = "it is not there"
+            else:
+                cause = "they find another file of that name"
         except Exception as error:  # each storage library has errors of its own
             cause = redact(str(error))
         return f"Workers cannot see {self.location} ({cause}); use storage that they all share."

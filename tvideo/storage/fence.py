@@ -1,8 +1,10 @@
 """Fencing: a task that outlives its job must not write where another job now does."""
 
 import uuid
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -53,11 +55,24 @@ class Fence:
                 Path(file.text).parent.mkdir(parents=True, exist_ok=True)
             return
         content = b"".join(pieces)
+        self._upload(partial(file.create, content), partial(file.write, content))
+
+    def take(self, name: str, draft: Path) -> None:
+        """Put a local file at `name`. On a disk, it must have been drafted in the token."""
+        file = self.token.parent / name
+        self.check()
+        if file.is_local:
+            file.take(draft)
+        else:
+            put = partial(file.fs.put_file, str(draft), file.path)
+            self._upload(partial(put, mode="create"), put)
+
+    def _upload(self, create: Callable[[], None], overwrite: Callable[[], None]) -> None:
         try:  # a request that is held up on its way must not replace a later job's file
-            file.create(content)
+            create()
         except FileExistsError:
             self.check()
-            file.write(content)
+            overwrite()
 
     def revoke(self) -> None:
         for _ in range(_REMOVALS - 1):

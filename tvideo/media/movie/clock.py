@@ -1,16 +1,22 @@
 """Timestamps as a target's container counts them, and where its segments begin."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
+from tvideo.frames.base import Shape
 from tvideo.media.video import Video
+from tvideo.runtime.sink import SEGMENT_FRAMES
 
 _FIXED_UNITS = dict.fromkeys(("matroska", "webm", "apng", "webp"), 1000)
 _FIXED_UNITS |= {"gif": 100, "mpegts": 90_000}
 _FINEST = 1_000_000  # the joiner places segments to the microsecond
-_SHORTEST_SEGMENT, _LONGEST_SEGMENT = 50, 3600
+_SHORTEST_SEGMENT, _USUAL_SEGMENTS = 50, 10
+_SEGMENT_PIXELS = 2**31  # a segment may have to wait on disk for its encoder
 
 
 @dataclass(frozen=True)
@@ -21,14 +27,16 @@ class Clock:
     ticks: np.ndarray
     is_exact: bool
 
-    @property
+    @cached_property
     def is_steady(self) -> bool:
         """Steady enough for reordered frames, whose decoding times must rise across joins."""
         steps = np.diff(self.ticks)
         return bool(steps.max() < 1.4 * steps.min())
 
     def seconds(self, start: int, stop: int) -> float:
-        return float(int(self.ticks[stop] - self.ticks[start]) * self.unit)
+        """The time between two frames in whole microseconds, with no drift when summed."""
+        first, last = (int(self.ticks[n] - self.ticks[0]) * self.unit for n in (start, stop))
+        return (round(last * _FINEST) - round(first * _FINEST)) / _FINEST
 
     def filters(self, start: int, stop: int) -> list[str]:
         """Stamp the frames of one segment, counting from its first."""
@@ -65,8 +73,10 @@ def _lookup(ticks: np.ndarray, first: int) -> str:
     return f"if(lt(N,{first + half}),{early},{late})"
 
 
-def segment_bounds(count: int, rate: Fraction) -> list[int]:
-    """They depend on the video alone, so a resumed job encodes what an undisturbed one would."""
-    length = max(min(count // 10, int(60 * rate), _LONGEST_SEGMENT), _SHORTEST_SEGMENT)
-    segments = max(count // length, 1)
-    return [number * count // segments for number in range(segments + 1)]
+def segments_of(shape: Shape) -> list[slice]:
+    """They depend on the video alone, so any job encodes what one undisturbed process would."""
+    count, _, height, width = shape
+    longest = min(max(_SEGMENT_PIXELS // (height * width), _SHORTEST_SEGMENT), SEGMENT_FRAMES)
+    segments = max(min(count // _SHORTEST_SEGMENT, _USUAL_SEGMENTS), math.ceil(count / longest))
+    bounds = (number * count // segments for number in range(segments + 1))
+    return [slice(start, stop) for start, stop in pairwise(bounds)]

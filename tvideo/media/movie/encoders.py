@@ -298,8 +298,10 @@ def _tuning(encoder: str, info: VideoInfo, video: Video) -> list[str]:
 
 def _memory(encoder: str, preset: str | None, area: int, form: PixelFormat) -> int:
     held = _HELD_FRAMES.get(preset or "fast", 100) + 3 * threads()
-    if encoder not in _CRF or (area > _LARGE_FRAME and encoder.startswith("libx264")):
+    if encoder not in _CRF:
         held = 12
+    elif area > _LARGE_FRAME and encoder.startswith("libx264"):
+        held = 14
     elif not encoder.startswith("libx264"):
         held = 110
     samples = {"420": 1, "422": 1.3}.get(form.subsampling, 2) if encoder in _CRF else 1

@@ -1,30 +1,39 @@
 """A video file's frames: by seeking from any task, or by one decoder in order."""
 
+import mmap
+import tempfile
 import threading
+import weakref
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, partial
 from itertools import pairwise
+from pathlib import Path
+from uuid import uuid4
 
 import numpy as np
 from dask.base import tokenize
 from dask.delayed import Delayed, delayed
 
 from tvideo.frames.base import Frames, Tile, crop, extent, within
-from tvideo.frames.blocks import as_block, on_blocks
+from tvideo.frames.blocks import Reading, as_block, on_blocks
 from tvideo.frames.yuv import YuvFormat
 from tvideo.media.limits import checked
 from tvideo.media.movie.decode import Decoder, Recipe, Run
 from tvideo.media.movie.process import threads
 from tvideo.media.stored import StoredFrames
+from tvideo.storage.failures import writing
+from tvideo.storage.location import Location
 
 _PROCESS_BYTES = 50e6
 _SHARED_BYTES = 400e6  # for the decoders of scattered runs that share a process
 _MOST_SHARING = 32
-_HELD_FRAMES = 11  # references, and those queued between ffmpeg's threads
+_LONGEST_GOP = 2000  # past this, workers would mostly decode frames only to reach their own
+_HELD_FRAMES, _QUEUED_FRAMES = 11, 4  # in all, and those that wait as RGB between threads
+_ONE_LARGE_DECODER = threading.Lock()
 
 
 @dataclass(eq=False)
@@ -101,8 +110,8 @@ class MovieFrames(StoredFrames):
         return task(tile, dask_key_name=f"decode-{tokenize(self, frames, tile)}")
 
     @contextmanager
-    def in_order(self) -> Iterator[Frames]:
-        with closing(_InOrder(self)) as ordered:
+    def in_order(self, spool: Path | None = None) -> Iterator[Frames]:
+        with closing(_Spooled(self, spool) if spool else _InOrder(self)) as ordered:
             yield ordered
 
     def key_frames(self, span: slice) -> np.ndarray:
@@ -114,9 +123,20 @@ class MovieFrames(StoredFrames):
         return np.array([0]) if self.ticks is None else np.searchsorted(self.ticks, self.keys)
 
     @property
+    def unsplittable(self) -> str | None:
+        if self.recipe.salvage:
+            return "what a decoder makes of damage depends on where it began"
+        if self.ticks is None:
+            return "its frames can only be counted from its start"
+        gap = int(np.diff([0, *self._key_numbers, self.shape[0]]).max())
+        return f"{gap} frames in a row hang on one key frame" if gap > _LONGEST_GOP else None
+
+    @property
     def decoder_bytes(self) -> int:
         frame = self.shape[1] * self.shape[2] * self.shape[3] * self.dtype.itemsize
-        return int(_PROCESS_BYTES + frame * (_HELD_FRAMES + 1.5 * min(threads(), 4)))
+        references = _HELD_FRAMES - _QUEUED_FRAMES + 1.5 * min(threads(), 4)
+        coded = frame / 2 if self.yuv else frame
+        return int(_PROCESS_BYTES + coded * references + frame * _QUEUED_FRAMES)
 
 
 def _decode(recipe: Recipe, runs: Sequence[Run], tile: Tile) -> np.ndarray:
@@ -126,8 +146,11 @@ def _decode(recipe: Recipe, runs: Sequence[Run], tile: Tile) -> np.ndarray:
     block = np.empty((count, len(spare), extent(y), extent(x)), recipe.dtype)
     is_whole = block.shape[1:] == spare.shape
     coded = 1.5 * recipe.size[0] * recipe.size[1] * recipe.dtype.itemsize
-    together = min(max(int(_SHARED_BYTES / (coded * _HELD_FRAMES)), 1), _MOST_SHARING)
-    with closing(Decoder(recipe, runs, threads=1, together=together)) as decoder:
+    together = min(int(_SHARED_BYTES / (coded * _HELD_FRAMES)), _MOST_SHARING)
+    with (
+        nullcontext() if together else _ONE_LARGE_DECODER,
+        closing(Decoder(recipe, runs, threads=1, together=together or 1)) as decoder,
+    ):
         for frame in block:
             decoder.read_into(frame if is_whole else spare)
             if not is_whole:
@@ -149,14 +172,14 @@ class _InOrder(Frames):
 
     def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
         with self._lock:
-            block = self._read(span)
+            block = self.read(span)
         return [as_block(block[:, :, y, x]) for y, x in tiles]
 
     def prefetch(self, span: slice) -> None:
         with self._lock:
-            self._read(span)
+            self.read(span)
 
-    def _read(self, span: slice) -> np.ndarray:
+    def read(self, span: slice) -> np.ndarray:
         decoder = self._decoder
         ahead = self._first + decoder.delivered - span.start if decoder else 0
         if decoder is None or not 0 <= ahead <= len(self._last):
@@ -179,3 +202,53 @@ class _InOrder(Frames):
         if self._decoder:
             self._decoder.close()
         self._decoder = None
+
+
+class _Spooled(Frames):
+    """Frames decoded in order into files, from which each task reads only its tile."""
+
+    def __init__(self, movie: MovieFrames, folder: Path) -> None:
+        self.shape, self.dtype = movie.shape, movie.dtype
+        self._ordered, self._folder = _InOrder(movie), folder
+        self._files: dict[int, _FrameFile] = {}
+
+    def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
+        files = self._spooled(span)
+        return [Reading(f"read-{uuid4().hex}", partial(self._read, files, tile)) for tile in tiles]
+
+    def prefetch(self, span: slice) -> None:
+        self._spooled(span)
+
+    def _spooled(self, span: slice) -> list["_FrameFile"]:
+        numbers = range(span.start, span.stop)
+        if not all(number in self._files for number in numbers):
+            self._files = {n: file for n, file in self._files.items() if n >= span.start}
+            for number in (number for number in numbers if number not in self._files):
+                frame = self._ordered.read(slice(number, number + 1))
+                self._files[number] = _FrameFile(frame, self._folder)
+        return [self._files[number] for number in numbers]
+
+    def _read(self, files: Sequence["_FrameFile"], tile: Tile) -> np.ndarray:
+        block = np.empty((len(files), self.shape[1], *map(extent, tile)), self.dtype)
+        for frame, file in zip(block, files, strict=True):
+            frame[...] = np.ndarray(self.shape[1:], self.dtype, file.mapped())[:, *tile]
+        return block
+
+    def close(self) -> None:
+        self._ordered.close()
+        self._files.clear()
+
+
+class _FrameFile:
+    """A nameless file, which lasts as long as a task may read it."""
+
+    def __init__(self, frame: np.ndarray, folder: Path) -> None:
+        with writing(Location.of(folder)):
+            self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+            weakref.finalize(self, self._file.close)
+            self._file.write(frame.data)
+            self._file.flush()
+
+    def mapped(self) -> mmap.mmap:
+        """Return a new map, so that the pages read leave this process's memory with it."""
+        return mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_READ)

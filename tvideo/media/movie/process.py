@@ -183,6 +183,28 @@ def run(
     return bytes(output)
 
 
+def version() -> str:
+    return _version(executable())
+
+
+@cache
+def _version(_executable: str) -> str:
+    lines: list[str] = []
+    run(["-h"], lines.append)
+    return " ".join(next(filter(_BANNER.match, lines)).split()[1:4])
+
+
+def other_version(ours: str) -> str | None:
+    """Run on a worker: a complaint unless it has this ffmpeg. Two may write unlike headers."""
+    try:
+        theirs = version()
+    except TVideoError:
+        theirs = "no usable ffmpeg"
+    if theirs == ours:
+        return None
+    return f"A worker has {theirs} and this machine {ours}; install the same on all."
+
+
 def manual(*arguments: str) -> str:
     """What ffmpeg prints about itself."""
     return _manual(executable(), arguments)

@@ -30,6 +30,7 @@ from tvideo.media.store.streams import record_of
 from tvideo.media.video import Video
 from tvideo.media.workspace import Workspace
 from tvideo.options import Chunks
+from tvideo.runtime.sink import Stager
 from tvideo.storage.failures import Visible, writing
 from tvideo.storage.fence import Fence, revoke_all
 from tvideo.storage.location import Location
@@ -136,11 +137,11 @@ class StoreSink(TargetSink):
             dimension_names=DIMS[:1],
         )
 
-    def stage(self, span: slice, tile: Tile, block: Delayed) -> Delayed:
+    @property
+    def stager(self) -> Stager:
         assert self._array is not None, "start() comes first"
         assert self._fence is not None
-        write = partial(_write, self._array, self._fence, self.work.target, span, tile)
-        return followed_by(block, write)
+        return partial(_staged, self._array, self._fence, self.work.target)
 
     def commit(self, span: slice, tiles: Sequence[Tile], staged: Sequence[Any]) -> None:
         self.accept(span)
@@ -198,6 +199,12 @@ def _remove_store(store: Location) -> None:
     _empty_store(store)
     if store.names() == [layout.INDEX]:
         store.remove()
+
+
+def _staged(
+    array: zarr.Array, fence: Fence, target: Location, span: slice, tile: Tile, block: Delayed
+) -> Delayed:
+    return followed_by(block, partial(_write, array, fence, target, span, tile))
 
 
 def _write(

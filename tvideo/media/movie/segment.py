@@ -1,0 +1,125 @@
+"""Encoding one segment of a video file, in this process or on a worker."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from tvideo.errors import TVideoError
+from tvideo.frames.yuv import CHROMA, SAMPLES, luma_of
+from tvideo.media.movie.encoders import Encoding, Feed
+from tvideo.media.movie.process import Ffmpeg, FfmpegError
+from tvideo.storage.atomic import draft_in
+from tvideo.storage.failures import writing
+from tvideo.storage.fence import Fence
+from tvideo.storage.location import Location
+
+
+def segment_name(span: slice) -> str:
+    return f"segment-{span.start}-{span.stop}"
+
+
+@dataclass(frozen=True)
+class Segment:
+    """All that it takes to encode the frames of `span` into the folder of `fence`.
+
+    Attributes
+    ----------
+    stamps
+        The filters that give the frames their timestamps.
+    timing, muxing
+        ffmpeg's output options for those timestamps, and for the segment's container.
+    """
+
+    target: Location
+    fence: Fence
+    encoding: Encoding
+    span: slice
+    stamps: tuple[str, ...]
+    timing: tuple[object, ...]
+    muxing: tuple[object, ...]
+
+    def options(self, feed: Feed, file: Path) -> tuple[list[object], list[object]]:
+        """Return the input and output options that encode frames from the standard input."""
+        encoding, script = self.encoding, _script_for(file)
+        script.write_text(",".join([*feed.filters, *self.stamps]))
+        inputs = [*encoding.before, "-pix_fmt", feed.pixel_format, "-threads", 1, "-i", "-"]
+        return inputs, ["-/filter:0", script.name, *encoding.after, *self.timing]
+
+    def arguments(self, feed: Feed, file: Path) -> list[object]:
+        """Return the arguments that write `file`, for an ffmpeg that runs beside it."""
+        inputs, coding = self.options(feed, file)
+        return [*inputs, *coding, *self.muxing, file.name]
+
+    @contextmanager
+    def explained(
+        self, failure: type[TVideoError] = TVideoError, remedy: str = "run again to carry on"
+    ) -> Iterator[None]:
+        """Turn a failure of ffmpeg into a message for users."""
+        try:
+            yield
+        except FfmpegError as error:
+            if any(sign in str(error) for sign in ("No space", "quota", "File too large")):
+                remedy = "free some disk space and run again"
+            cause = f"{self.encoding.encoder}: {error}"
+            raise failure(f"{self.target} cannot be written ({cause}); {remedy}.") from None
+
+    @contextmanager
+    def __call__(self, scratch: Path) -> Iterator[Callable[[Iterable[np.ndarray]], None]]:
+        """Open the segment as a `SegmentWriter`. ffmpeg starts with the first frame."""
+        with writing(self.target), closing(SegmentEncoder(self, scratch)) as encoder:
+
+            def write(frames: Iterable[np.ndarray]) -> None:
+                self.fence.check()  # a running task hears in no other way that its job has ended
+                for frame in frames:
+                    encoder.write(frame)
+
+            yield write
+            encoder.keep()
+
+
+class SegmentEncoder:
+    """The ffmpeg process of one segment. A remote target's segment is drafted in `scratch`."""
+
+    def __init__(self, segment: Segment, scratch: Path) -> None:
+        token = segment.fence.token
+        self.segment = segment
+        self._draft = draft_in(Path(token.text) if token.is_local else scratch)
+        self._process: Ffmpeg | None = None
+
+    def write(self, frame: np.ndarray) -> None:
+        """Encode the next frame, given as (channel, y, x)."""
+        encoding = self.segment.encoding
+        if len(frame) == SAMPLES:
+            feed, planes = encoding.yuv_feed, [luma_of(frame), frame[CHROMA]]
+        else:
+            feed, planes = encoding.pixels, [frame[n] for n in encoding.planes]
+        with self.segment.explained():
+            if self._process is None:
+                arguments = self.segment.arguments(feed, self._draft)
+                self._process = Ffmpeg(arguments, cwd=self._draft.parent)
+            for plane in planes:
+                self._process.write(np.ascontiguousarray(plane))
+
+    def keep(self) -> None:
+        """Wait for the last packets, and put the segment in its place."""
+        assert self._process is not None, "a segment has frames"
+        with self.segment.explained():
+            self._process.wait()
+        self.segment.fence.take(segment_name(self.segment.span), self._draft)
+
+    def kill(self) -> None:
+        if self._process:
+            self._process.kill()
+
+    def close(self) -> None:
+        if self._process:
+            self._process.close()
+        for file in (self._draft, _script_for(self._draft)):
+            file.unlink(missing_ok=True)
+
+
+def _script_for(file: Path) -> Path:
+    return file.with_name(f"{file.name}.filters")
