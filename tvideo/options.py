@@ -12,6 +12,7 @@ from tvideo.errors import InputError
 
 Boundary = Literal["open", "reflect", "zero", "periodic"]
 MethodName = Literal["adaptive", "tv", "golub-kahan", "gmres"]
+PixelType = Literal["uint8", "uint16", "float32", "float64"]
 Chunks = tuple[int, int, int]
 
 _YES, _NO = ("true", "yes", "y", "on", "1"), ("false", "no", "n", "off", "0", "")
@@ -46,6 +47,7 @@ class Options:
     codec: str | None = None
     crf: float | None = None
     preset: str | None = None
+    dtype: PixelType | None = None
     overwrite: bool = False
     quiet: bool = False
 
@@ -178,6 +180,11 @@ def _size(value: str | int) -> int:
     return size
 
 
+def _pixel_type(value: object) -> str:
+    """Takes `np.uint8` and `np.dtype("uint8")` as well as the name."""
+    return _choice(get_args(PixelType), getattr(value, "__name__", str(value)))
+
+
 def _one_of(literal: Any) -> tuple[Any, str]:
     return partial(_choice, get_args(literal)), "one of " + ", ".join(get_args(literal))
 
@@ -186,6 +193,7 @@ _PARSERS: dict[str, tuple[Any, str]] = {
     **{field.name: (_switch, "True or False") for field in fields(Options) if field.type is bool},
     "method": _one_of(MethodName),
     "boundary": _one_of(Boundary),
+    "dtype": (_pixel_type, _one_of(PixelType)[1]),
     "channel_mix": (_mix, "a weight for each channel, with a positive sum, such as 0.8,0.1,0.1"),
     "frame_mix": (_mix, "weights with a positive sum, such as 0.25,0.5,0.25"),
     "shutter": (_shutter, "degrees above 0 and up to 360; 180 is half of each frame"),

@@ -16,7 +16,7 @@ _NAME = rf"(?!(?:{_GRAMMAR})\b)\w(?:[\w:,.-]*\w)?"
 _SWITCHES = ("overwrite", "quiet", "salvage")
 _VALUES = {
     **dict.fromkeys((*_SWITCHES, "report", "scheduler", "scratch"), "(?!)"),
-    **dict.fromkeys(("axes", "blur", "boundary", "codec", "method", "preset"), _NAME),
+    **dict.fromkeys(("axes", "blur", "boundary", "codec", "dtype", "method", "preset"), _NAME),
     **dict.fromkeys(("channel-mix", "frame-mix", "noise", "relative-noise", "shutter"), _NUMBER),
     **dict.fromkeys(("chunks", "crf", "cycles", "frames", "memory", "restart"), _NUMBER),
     **dict.fromkeys(("seed", "strength", "workers"), _NUMBER),

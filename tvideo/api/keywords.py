@@ -14,8 +14,10 @@ from functools import wraps
 from inspect import Parameter, Signature, cleandoc, signature
 from typing import Any, ParamSpec, TypedDict, TypeVar, get_args
 
+from numpy.typing import DTypeLike
+
 from tvideo.errors import TVideoWarning
-from tvideo.options import Boundary, Chunks, MethodName, Options, flag
+from tvideo.options import Boundary, Chunks, MethodName, Options, PixelType, flag
 from tvideo.spelling import keep_verbatim
 
 P = ParamSpec("P")
@@ -58,6 +60,7 @@ class _Writing(TypedDict, total=False):
     codec: str | None
     crf: float | None
     preset: str | None
+    dtype: DTypeLike | None
     overwrite: bool
 
 
@@ -131,6 +134,10 @@ _DOCS = {
     "codec": ("str", 'The video encoder, as ffmpeg spells it; "ffv1" is lossless.'),
     "crf": ("float", "The encoder's quality; lower is better. Default: visually lossless."),
     "preset": ("str", 'The encoder\'s speed, such as "veryfast".'),
+    "dtype": (
+        _one_of(PixelType),
+        "The pixel type of a store, .npy or TIFF target. Integers are rounded and clipped.",
+    ),
     "overwrite": ("bool", "Replace what exists, once the new result is complete."),
     "quiet": ("bool", "Show no progress."),
 }

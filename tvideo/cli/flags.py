@@ -62,6 +62,7 @@ encoding = _together(
     _text("--codec", "NAME", "Video encoder, as ffmpeg spells it (ffv1 is lossless)."),
     _text("--crf", "N", "Encoder quality; lower is better (default: visually lossless)."),
     _text("--preset", "NAME", "Encoder speed, such as veryfast."),
+    _text("--dtype", "TYPE", "uint8, uint16, float32 or float64, for a store, .npy or TIFF."),
 )
 cluster = _together(
     _text("--workers", "N", "Start a local cluster of N processes (default: threads)."),

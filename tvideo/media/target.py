@@ -3,7 +3,9 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import partial
+from pathlib import PurePath
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -12,7 +14,7 @@ from tvideo.errors import InputError
 from tvideo.media.movie.encoders import CONTAINERS, choose_encoding, muxer_for
 from tvideo.media.movie.write import MovieSink
 from tvideo.media.npy import NpySink
-from tvideo.media.pictures.levels import check_video_target
+from tvideo.media.pictures.levels import check_levels, check_video_target
 from tvideo.media.pictures.read import NUMBER, STILL_SUFFIXES, members
 from tvideo.media.pictures.tiff import TIFF_SUFFIXES
 from tvideo.media.pictures.write import SequenceSink, StillSink, TiffSink, sequence_names
@@ -43,7 +45,8 @@ def open_target(
     job
         Names the source and options. Only work of the same job is carried on; with None, none.
     dtype
-        The type to store pixels in, where the format leaves the choice. See `sink.dtype`.
+        The type to store pixels in, where the format and `options` leave the choice.
+        See `sink.dtype`.
     """
     location = Location.of(target).real  # write through a link, and lock one name for all names
     work = Workspace(location, job, options.overwrite)
@@ -65,6 +68,8 @@ def _kind(
     target: Location, video: Video, options: Options, dtype: np.dtype
 ) -> tuple[Callable[[Workspace], None], Callable[[Workspace], TargetSink]]:
     suffix = target.suffix
+    if options.dtype:
+        video, dtype = _with_pixel_type(video, target, options.dtype), np.dtype(options.dtype)
     if muxer := muxer_for(suffix, video, bool(NUMBER.search(target.name))):
         check_video_target(video, target.name)
         encoding = choose_encoding(video, muxer, options)
@@ -89,6 +94,24 @@ def _kind(
         f"tvideo does not write {suffix} files; end the name with .mp4, .mov, .mkv, .webm, .gif, "
         ".apng, .webp, .zarr, .npy, .tif, .png or .jpg."
     )
+
+
+def _with_pixel_type(video: Video, target: Location, name: str) -> Video:
+    """Return `video` described as --dtype has it written, if the target leaves that choice."""
+    info, dtype = video.info, np.dtype(name)
+    names = target.suffix != ".zarr" and sequence_names(target, video)
+    suffixes = {PurePath(file).suffix.lower() for file in names.names} if names else {target.suffix}
+    if not suffixes <= {".zarr", ".npy", *TIFF_SUFFIXES}:
+        raise InputError(
+            f"--dtype is for a .zarr, .npy or .tif target, and {target.name} is none; leave it out."
+        )
+    if dtype.kind == "u":
+        remedy = "give --dtype float32, or scale the values to 0 to 1 first"
+        check_levels(video, f"A target of {name}", remedy)
+        info = replace(info, depth=info.depth and min(info.depth, 8 * dtype.itemsize))
+    if info.tiff or suffixes & set(TIFF_SUFFIXES):
+        info = replace(info, tiff={**info.tiff, "dtype": name})
+    return replace(video, info=info)
 
 
 def _pixels_only(

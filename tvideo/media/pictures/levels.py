@@ -11,7 +11,7 @@ from tvideo.media.video import Video, off_scale
 _REMEDY = "write a .tif, .npy or .zarr, or scale the values to 0 to 1 first"
 
 
-def check_levels(video: Video, target: str) -> None:
+def check_levels(video: Video, target: str, remedy: str = _REMEDY) -> None:
     """Refuse to write a flat white or black picture, and warn of clipped highlights.
 
     Judges by the centre of the middle frame, and only floats and integers of over 16 bits.
@@ -26,10 +26,10 @@ def check_levels(video: Video, target: str) -> None:
         scale = "0 to 1" if stored.dtype.kind == "f" else f"the whole range of {stored.dtype}"
         raise InputError(
             f"{target} shows {scale}, so the source's values of {span} would be a flat picture; "
-            f"{_REMEDY}."
+            f"{remedy}."
         )
     if outside or (stored.dtype.kind == "i" and stored.min() < 0):
-        message = f"{target} clips the source's values of {span}; to keep them, {_REMEDY}."
+        message = f"{target} clips the source's values of {span}; to keep them, {remedy}."
         warnings.warn(message, TVideoWarning, stacklevel=2)
 
 
