@@ -174,3 +174,17 @@ def test_a_stores_cut_off_audio_is_named(tmp_path, suffix):
     with pytest.raises(InputError, match=rf"streams\{suffix}.*(cut off|damaged)") as refusal:
         convert(tmp_path / "a.zarr", tmp_path / f"b{suffix}")
     assert "`codec`" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("codecs", ["H.264 MPEG-2", "MPEG-2 H.264", "H.264 H.265 H.264"])
+def test_a_change_of_codec_is_not_called_damage(tmp_path, codecs):
+    encoders = {"H.264": "libx264", "MPEG-2": "mpeg2video", "H.265": "libx265"}
+    names, joined = codecs.split(), tmp_path / "joined.ts"
+    options = (f"-pix_fmt yuv420p -c:v {encoders[name]}" for name in names)
+    parts = [clip(tmp_path / "part.ts", each, size="64x64").read_bytes() for each in options]
+    joined.write_bytes(b"".join(parts))
+    told = f"changes codec from {names[0]} to {names[1]}"
+    with pytest.raises(InputError, match=told):
+        open_source(joined)
+    with pytest.warns(TVideoWarning, match=told):
+        assert open_source(joined, salvage=True).frames.shape[0] >= 19  # the last may be lost

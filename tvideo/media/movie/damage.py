@@ -1,5 +1,6 @@
 """Damage that shows in a container's structure, most of which ffmpeg passes over in silence."""
 
+import re
 from dataclasses import dataclass
 from typing import BinaryIO
 
@@ -15,6 +16,9 @@ _CUT = "it ends in the middle of its data"
 _APPENDED = "a further {} file is appended to it, and is never played"
 _SYNC = 0x47
 _TS_PACKETS = {188: 0, 192: 4, 204: 0}  # their lengths, and the bytes before the sync byte
+# A transport packet in which a program map begins, and the kinds of video that one can name.
+_PROGRAM_MAP = re.compile(rb"\x47[\x40-\x5f].[\x10-\x1f]\x00\x02[\xb0-\xb3](.{181})", re.DOTALL)
+_TS_VIDEO = {1: "MPEG-1", 2: "MPEG-2", 0x10: "MPEG-4", 0x1B: "H.264", 0x24: "H.265", 0x33: "H.266"}
 _JOIN_SECONDS = 0.5
 _BLOCK = 2**20
 _ASF_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")  # which state the file's size
@@ -156,3 +160,28 @@ def _ts_loss(file: _File, picture: Packets) -> str | None:
         if not any(map(starts_recording, following)):
             return f"packets were lost near frame {number + 1}"
     return None
+
+
+def codec_change(location: Location, stream_id: int) -> str | None:
+    """Say how a transport stream's picture changes codec, which demuxers do not follow."""
+    first, carried = None, b""
+    for piece in location.pieces(0, location.size()):
+        for section in _PROGRAM_MAP.findall(carried + piece):
+            codec = _video_codecs(section).get(stream_id)
+            first = first or codec
+            if codec and codec != first:
+                return f"changes codec from {first} to {codec} part of the way through"
+        carried = piece[-max(_TS_PACKETS) :]
+    return None
+
+
+def _video_codecs(section: bytes) -> dict[int, str]:
+    """Return a program map's video codecs by stream. `section` begins at its length's last byte."""
+    codecs, place = {}, 10 + (int.from_bytes(section[8:10]) & 0xFFF)
+    while place + 5 <= min(section[0] - 3, len(section)):  # a checksum ends it
+        if section[place] in _TS_VIDEO:
+            codecs[int.from_bytes(section[place + 1 : place + 3]) & 0x1FFF] = _TS_VIDEO[
+                section[place]
+            ]
+        place += 5 + (int.from_bytes(section[place + 3 : place + 5]) & 0xFFF)
+    return codecs

@@ -22,7 +22,7 @@ from tvideo.media.movie.colour import (
     planes_format,
     yuv_format,
 )
-from tvideo.media.movie.damage import damaged, find_damage
+from tvideo.media.movie.damage import codec_change, damaged, find_damage
 from tvideo.media.movie.decode import Recipe
 from tvideo.media.movie.frames import MovieFrames
 from tvideo.media.movie.header import Header, open_container, read_header, user_tags
@@ -58,6 +58,7 @@ class _Probe:
     unit: Fraction
     tags: dict[str, str]
     has_hidden_alpha: bool
+    stream_id: int
 
 
 def open_movie(location: Location, salvage: bool = False) -> Video:
@@ -67,11 +68,15 @@ def open_movie(location: Location, salvage: bool = False) -> Video:
     with ffmpeg_input(location) as name:
         probe = _probe(name, location)
         if probe.damage and not salvage:
+            _check_codec(location, probe, salvage)
             raise damaged(location, probe.damage)
         index = build_index(probe.track, probe.listing, salvage)
+    listed = probe.listing.streams[probe.track.index].is_shown.sum()
+    is_short = index.patched or index.failures or len(index.ticks) < listed
+    change = _check_codec(location, probe, salvage) if is_short else None
     _check_frames(location, probe, index, salvage)
     times, timing, shifts = _timing(probe, index)
-    _warn_of_loss(location, probe, index, times)
+    _warn_of_loss(location, probe, index, times, change)
     header, track = probe.header, probe.track
     formats = {first: _with_alpha(form, probe) for first, form in index.formats.items()}
     forms = [pixel_formats()[form.pixel_format] for form in formats.values()]
@@ -156,6 +161,7 @@ def _probe(name: str, location: Location, relayed: str | None = None) -> _Probe:
                 Fraction(unit.numerator, unit.denominator),
                 user_tags(stream.metadata),
                 codec in ("vp8", "vp9") and tags.get("alpha_mode") == "1",
+                stream.id,
             )
     except av.FFmpegError:
         raise _unreadable(location) from None
@@ -188,6 +194,17 @@ def _picture_stream(container: InputContainer, location: Location) -> Any:
     raise InputError(f"{location} has no video stream, {held}; give a file with video.")
 
 
+def _check_codec(location: Location, probe: _Probe, salvage: bool) -> str | None:
+    """Refuse a change of codec, which looks like damage; with `salvage`, return its description."""
+    change = codec_change(location, probe.stream_id) if probe.header.container == "mpegts" else None
+    if change and not salvage:
+        raise InputError(
+            f"{location} {change}, as where recordings were joined; restore each by itself, or "
+            "add --salvage to keep the frames in the first codec."
+        )
+    return change
+
+
 def _check_frames(location: Location, probe: _Probe, index: Index, salvage: bool) -> None:
     if (harmed := index.patched + index.failures) and not salvage:
         raise damaged(location, f"frame {min(harmed)} cannot be decoded")
@@ -201,12 +218,16 @@ def _check_frames(location: Location, probe: _Probe, index: Index, salvage: bool
             raise size_change(location, index.formats[0].size, form.size)
 
 
-def _warn_of_loss(location: Location, probe: _Probe, index: Index, times: np.ndarray) -> None:
+def _warn_of_loss(
+    location: Location, probe: _Probe, index: Index, times: np.ndarray, change: str | None
+) -> None:
     kept, packets = len(times), probe.listing.streams[probe.track.index]
     # Interlaced video may have a packet for each field.
     counts = PLAIN_CODECS.fullmatch(probe.track.codec) and not index.picture["interlaced"]
     unread = max(int(packets.is_shown.sum()) - kept if counts else 0, len(index.failures))
-    if probe.damage or index.patched or index.failures:
+    if change:
+        message = f"{location} {change}; the {kept} frames that the first codec gives are kept."
+    elif probe.damage or index.patched or index.failures:
         step = usual_step(times, float(1 / probe.rate))
         length = max(probe.header.duration or 0, times[-1] + step - times[0])
         lost = max(unread, int(length / step + 0.25) - kept)
