@@ -7,7 +7,10 @@ import pytest
 from PIL import Image
 from scipy.signal import fftconvolve
 from skimage import data
+from skimage.restoration import wiener
 
+import tvideo
+from training.camera import through_h264
 from tvideo.estimation.blind import estimate_blur
 from tvideo.media.kernels import parse_blur
 from tvideo.options import Options
@@ -72,21 +75,60 @@ def test_bars_are_not_sharp_edges(level):
     assert_found(estimate_blur([saved(barred)]), "disk", 5)
 
 
-def test_a_changing_blur_is_reported_and_the_mildest_chosen():
-    samples = [saved(blurred(data.camera(), f"disk:{radius}")) for radius in (9, 9, 4)]
-    estimate = estimate_blur(samples)
-    assert_found(estimate, "disk", 4)
-    assert "changes over the video" in estimate.notes[0]
+def filmed(picture, crf):
+    """Three frames of a slow pan over a colour picture, through H.264."""
+    grey = picture.mean(axis=2)
+    frames = np.stack([grey[t : t + 256, 2 * t : 2 * t + 320] for t in range(7)])
+    levels = (frames + np.random.default_rng(0).normal(0, 1, frames.shape)).round().clip(0, 255)
+    return [as_sample(frame) for frame in through_h264(levels.astype("u1"), crf)[::3]]
 
 
-def test_motion_that_turns_is_left_alone():
-    samples = [saved(blurred(data.camera(), f"motion:15,{angle}")) for angle in (20, 110)]
-    estimate = estimate_blur(samples)
-    assert estimate.blur == "none"
-    assert [name[:7] for name in estimate.runners_up] == ["motion:"] * 2
+@pytest.mark.parametrize("picture", [data.astronaut, data.chelsea, data.coins])
+@pytest.mark.parametrize(("spec", "crf"), [("disk:3", 21), ("disk:3", 27), ("gaussian:1.5", 23)])
+def test_mild_blur_is_found_through_h264(picture, spec, crf):
+    sharp = np.atleast_3d(picture())
+    samples = filmed(blurred(sharp, spec, "same")[20:, 20:], crf)
+    truth = sharp.mean(axis=2)[20:276, 20:340] / 255
+
+    def gain(blur):
+        kernel = parse_blur(blur, Options(), 1).kernel
+        errors = samples[0][0] - truth, wiener(samples[0][0], kernel, 0.01) - truth
+        before, after = (np.mean(error[24:-24, 24:-24] ** 2) for error in errors)
+        return 10 * np.log10(before / after)
+
+    found = estimate_blur(samples)
+    assert found.kind in ("disk", "gaussian")
+    assert gain(found.blur) > max(0, gain(spec) - 1)
 
 
-def test_a_fade_from_black_is_no_change():
+@pytest.mark.parametrize("crf", [18, 30])
+def test_compression_is_not_blur(crf):
+    assert estimate_blur(filmed(data.chelsea(), crf)).blur == "none"
+
+
+def test_plainly_sharp_frames_are_spared_the_spectrum(monkeypatch):
+    monkeypatch.delattr("tvideo.estimation.blind.verdict.mean_spectrum")
+    assert estimate_blur([saved(data.camera())]).blur == "none"
+
+
+@pytest.mark.parametrize(
+    ("dtype", "gain", "offset"),
+    [("i4", 4, 0), ("i4", 4, -500), ("u4", 1e7, 0), ("u4", 4, 1e6), ("f4", 1e-12, 0)],
+)
+def test_counts_of_any_scale(dtype, gain, offset):
+    picture = data.camera()[60:260, 150:350]
+    soft = blurred(picture, "disk:4")[..., 0] + np.random.default_rng(0).normal(0, 1, (192, 192))
+    assert_found(tvideo.estimate((gain * soft + offset).astype(dtype)), "disk", 4)
+    assert tvideo.estimate((float(gain) * picture + offset).astype(dtype)).blur == "none"
+
+
+def test_hot_pixels_are_not_sharp_edges(rng):
+    counts = rng.poisson(20 * blurred(data.camera(), "disk:4")).astype("f4")
+    counts[rng.random(counts.shape) < 3e-4] = 65535
+    assert_found(estimate_blur([as_sample(counts)]), "disk", 4)
+
+
+def test_a_fade_from_black_does_not_mislead():
     picture = blurred(data.camera(), "disk:5")
     estimate = estimate_blur([saved(0 * picture + 16), saved(picture / 2), saved(picture)])
     assert_found(estimate, "disk", 5)

@@ -1,56 +1,71 @@
-"""A check on the spectrum: no edge can be steeper than the blur allows.
+"""The brightness across the sharpest edges of a picture.
 
-Print, stripes and chequers have dips in their spectra that pass for a blur's. Their edges do not.
+A spectrum is a mean, in which a small subject in focus is lost, and a codec hides its fine end.
+Strong edges keep their shape through a codec, and each tells of one place.
 """
 
-import math
 from collections.abc import Sequence
 
+import cv2
 import numpy as np
-from scipy import ndimage, special
+from scipy import ndimage
 
-from tvideo.estimation.blind.candidate import Candidate
-from tvideo.estimation.blind.patches import Patch
+EDGES = 96
+ACROSS = np.array([-13, -10, -7.5, *range(-5, 6), 7.5, 10, 13], np.float32)  # pixels, uphill
+ALONG = np.array([-3, 0, 3], np.float32)
 
-_SMOOTHING = 0.8  # pixels; keeps noise and the edges of a codec's blocks from counting
-_PATCHES = 24
+_FRAMES = 3
+_CELL = 12  # pixels; each square of this side gives at most one edge
 _RIM = 4  # pixels; the frame's outermost lines are often spoilt
-_RANK = 16  # an edge is longer than this many pixels; a hot pixel is not
-_THIN_LINES = 1.1  # are a little steeper for their contrast than steps are
-_TINY = 1e-9
+_TINY = 1e-4
 
 
-class Edges:
-    """The gradients of the most detailed patches, and the range of brightness they span."""
+def sharpest_edges(planes: Sequence[np.ndarray]) -> np.ndarray:
+    """A row for each of at most `EDGES` edges, the one with most fine detail first.
 
-    def __init__(self, patches: Sequence[Patch]) -> None:
-        pixels = np.stack([patch.pixels[_RIM:-_RIM, _RIM:-_RIM] for patch in patches[:_PATCHES]])
-        smooth, self._down, self._right = (
-            ndimage.gaussian_filter(pixels, _SMOOTHING, order, axes=(1, 2))
-            for order in ((0, 0), (1, 0), (0, 1))
-        )
-        self.contrast = float(np.ptp(smooth))
+    Returns
+    -------
+    ndarray
+        In each row: the brightness on the grid `ALONG` x `ACROSS`, over its own range; the logs of
+        that range, of the fine detail around, and of how much the direction varies there; and the
+        cosine and sine of twice the edge's angle.
+    """
+    chosen = np.linspace(0, len(planes) - 1, min(len(planes), _FRAMES)).round().astype(int)
+    found = [_edges_of(np.ascontiguousarray(planes[index])) for index in chosen]
+    detail, rows = (np.concatenate(part) for part in zip(*found, strict=True))
+    best = np.argsort(-detail, kind="stable")[:EDGES]
+    return rows[best[detail[best] > _TINY]]
 
-    def widest_gaussian(self) -> float:
-        """The largest sigma that could have left the steepest edges."""
-        width = _THIN_LINES * self.contrast / (math.sqrt(2 * math.pi) * self._steepest(None))
-        return math.sqrt(max(width**2 - _SMOOTHING**2, 0))
 
-    def excess(self, blur: Candidate) -> float:
-        """The steepest slope, over that of a full-contrast step under a disk or a smear."""
-        if blur.kind == "motion":
-            step_slope = math.erf(blur.size / (math.sqrt(8) * _SMOOTHING)) / blur.size
-        else:
-            z = (blur.size / (2 * _SMOOTHING)) ** 2
-            step_slope = (special.i0e(z) + special.i1e(z)) / (math.sqrt(2 * math.pi) * _SMOOTHING)
-        before_blur = self.contrast**0.7  # these blurs dim fine detail, yet leave it steep sides
-        return self._steepest(blur.angle) / (before_blur * step_slope)
+def _edges_of(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    clean = cv2.medianBlur(plane, 3)  # a hot pixel is no edge
+    detail, tops, lefts = _detailed_cells(clean)
+    reach = np.arange(-_RIM, _CELL + _RIM)
+    cells = clean[(tops[:, None] + reach)[:, :, None], (lefts[:, None] + reach)[:, None, :]]
+    down, right = (
+        ndimage.gaussian_filter(cells, 1.0, order, axes=(1, 2))[:, _RIM:-_RIM, _RIM:-_RIM]
+        for order in ((1, 0), (0, 1))
+    )
+    slopes = (right + 1j * down).reshape(len(cells), -1)
+    steepest = np.abs(slopes).argmax(axis=1)
+    uphill = np.exp(1j * np.angle(slopes[np.arange(len(cells)), steepest]))
+    centres = lefts + steepest % _CELL + 1j * (tops + steepest // _CELL)
+    points = centres[:, None] + uphill[:, None] * (ACROSS + 1j * ALONG[:, None]).ravel()
+    x, y = points.real.astype(np.float32), points.imag.astype(np.float32)
+    profiles = cv2.remap(plane, x, y, cv2.INTER_CUBIC, None, cv2.BORDER_REPLICATE)
+    contrast = np.ptp(profiles, axis=1) + _TINY
+    profiles = (profiles - profiles[:, [profiles.shape[1] // 2]]) / contrast[:, None]
+    coherence = np.abs((slopes**2).sum(axis=1)) / ((np.abs(slopes) ** 2).sum(axis=1) + _TINY**2)
+    logs = np.log([contrast.clip(0.01, 2), detail / contrast + 1e-3, 1.003 - coherence])
+    turn = uphill**2
+    return detail, np.column_stack([profiles, *logs, turn.real, turn.imag]).astype(np.float32)
 
-    def _steepest(self, degrees: float | None) -> float:
-        if degrees is None:
-            slopes = np.hypot(self._right, self._down)
-        else:
-            angle = math.radians(degrees)
-            slopes = np.abs(self._right * math.cos(angle) - self._down * math.sin(angle))
-        of_each = np.partition(slopes.reshape(len(slopes), -1), -_RANK, axis=1)[:, -_RANK]
-        return float(np.quantile(of_each, 0.9)) + _TINY
+
+def _detailed_cells(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The fine detail, top and left of the cells that have most."""
+    rows, columns = ((length - 2 * _RIM) // _CELL for length in plane.shape)
+    fine = cv2.Laplacian(cv2.GaussianBlur(plane, (3, 3), 0), -1)
+    energy = np.square(fine[_RIM : _RIM + rows * _CELL, _RIM : _RIM + columns * _CELL])
+    detail = np.sqrt(cv2.resize(energy, (columns, rows), interpolation=cv2.INTER_AREA)).ravel()
+    best = np.argsort(-detail, kind="stable")[:EDGES]
+    return detail[best], _RIM + best // columns * _CELL, _RIM + best % columns * _CELL

@@ -25,8 +25,17 @@ class Match:
     advantage: float
 
 
-def best_of_each_kind(spectrum: Spectrum) -> tuple[float, Match, Match]:
-    """The best Gaussian's sigma (the scene's own softness included), disk and motion."""
+@dataclass(frozen=True)
+class Matches:
+    """The best Gaussian's sigma (the scene's softness included), disk and motion; patches' side."""
+
+    sigma: float
+    disk: Match
+    motion: Match
+    side: int
+
+
+def best_of_each_kind(spectrum: Spectrum) -> Matches:
     gaussian = _round_fit(spectrum)
     oval = Model(spectrum, "oval").fit(gaussian, gaussian.variance)
     disks = Model(spectrum, "slight", _disk_response)
@@ -43,10 +52,11 @@ def best_of_each_kind(spectrum: Spectrum) -> tuple[float, Match, Match]:
     if gaussian.signal_share.max() < _VISIBLE:  # as flat as noise: any variance would fit
         variance = 0
     length, angle = cmath.polar(complex(*motion.shape))
-    return (
+    return Matches(
         math.sqrt(variance),
         Match(Candidate("disk", abs(float(disk.shape[0]))), advantage(disk)),
         Match(Candidate("motion", length, math.degrees(angle) % 180), advantage(motion)),
+        spectrum.band.side,
     )
 
 

@@ -1,35 +1,32 @@
-"""Weigh the kinds of blur, and sharpness, against each other for one set of patches."""
+"""Weigh the kinds of blur, and sharpness, against each other."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from scipy.special import expit
+import numpy as np
+from scipy.special import softmax
 
 from tvideo.estimation.blind.candidate import SHARP, Candidate
-from tvideo.estimation.blind.edges import Edges
-from tvideo.estimation.blind.patches import Patch
-from tvideo.estimation.blind.search import Match, best_of_each_kind
+from tvideo.estimation.blind.edges import sharpest_edges
+from tvideo.estimation.blind.fitted import fitted
+from tvideo.estimation.blind.network import read_edges
+from tvideo.estimation.blind.patches import detailed_patches
+from tvideo.estimation.blind.search import Matches, best_of_each_kind
 from tvideo.estimation.blind.spectrum import mean_spectrum
 
+PLAINLY_SHARP = 0.9  # from this probability on, the edges decide alone, which saves most time
+DISK_SIGMA = 0.53  # of the Gaussian that undoes a disk of radius 1 best, where its rings are lost
+
 _OWN_SOFTNESS = 0.6  # sigma of a good lens and sensor, which is part of the picture's look
-_SOFTEST_SHARP = 1.05  # the largest sigma, own softness included, that counts as sharp
-_LEAST_CONTRAST = 1 / 255
-_SMALLEST = {"disk": 1.6, "motion": 3.5}
-_STEEPEST = 1.6  # times the slope that a disk or a smear allows
-_DISCORD = 1.4  # a spectrum this much softer than the edges is not that of one Gaussian blur
-# The advantage over a Gaussian at which the odds are even, and the gain that multiplies them by e.
-_MOTION_ODDS = (0.16, 0.04)
-_RINGS_ODDS = (0.09, 0.025)
-_LOOKALIKE_ODDS = (0.015, 0.05)
+_LONGEST = 0.6  # of a patch's side; the notches of a longer blur lie closer than its bins
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """Each answer's share of the support, summing to 1, and the contrast it rests on."""
+    """Each answer's share of the support, summing to 1."""
 
     shares: dict[Candidate, float]
-    contrast: float
 
     @property
     def ranked(self) -> list[Candidate]:
@@ -46,52 +43,64 @@ class Verdict:
     def confidence(self) -> float:
         return self.shares[self.best]
 
+    @property
+    def is_plainly_sharp(self) -> bool:
+        return len(self.shares) == 1
+
     def scaled(self, factor: float) -> "Verdict":
-        shares = {blur.scaled(factor): share for blur, share in self.shares.items()}
-        return Verdict(shares, self.contrast)
+        return Verdict({blur.scaled(factor): share for blur, share in self.shares.items()})
 
 
-def judge(patches: Sequence[Patch]) -> Verdict | None:
-    """None where the patches hold too little to tell.
-
-    Three questions are asked in turn, each sharing out what support the last left over: are there
-    the notches of a smear or a disk? If not, is the picture soft? If so, does a disk whose rings
-    are lost in the noise fit better than a Gaussian?
-    """
-    edges = Edges(patches) if patches else None
-    if edges is None or edges.contrast < _LEAST_CONTRAST:
+def judge(planes: Sequence[np.ndarray]) -> Verdict | None:
+    """From the sharpest edges and, unless they are plainly sharp, the spectrum. None if flat."""
+    if not planes or not len(edges := sharpest_edges(planes)):
         return None
-    spectrum = mean_spectrum(patches)
-    sigma, disk, motion = best_of_each_kind(spectrum)
-    widest = edges.widest_gaussian()
-    softness = min(sigma, widest)
-
-    def support(match: Match, odds: tuple[float, float]) -> float:
-        blur, side = match.blur, spectrum.band.side
-        extent = blur.size * (2 if blur.kind == "disk" else 1)
-        if blur.size < _SMALLEST[blur.kind] or extent > 0.6 * side:
-            return 0.0
-        chance_gain = (16 / side) ** 2  # with few bins, some notch always fits
-        fits = expit((match.advantage - chance_gain - odds[0]) / odds[1])
-        return fits * _above(_STEEPEST, edges.excess(blur))
-
-    by_motion, by_rings = support(motion, _MOTION_ODDS), support(disk, _RINGS_ODDS)
-    lead = expit((motion.advantage - disk.advantage) / _MOTION_ODDS[1])
-    smear = by_motion * (1 - by_rings * (1 - lead))
-    rings = by_rings * (1 - by_motion * lead)
-    soft = (1 - smear - rings) * _above(softness, _SOFTEST_SHARP) * _above(_DISCORD * widest, sigma)
-    is_wider = disk.blur.width > 1.5 * softness
-    lookalike = soft * support(disk, _RINGS_ODDS if is_wider else _LOOKALIKE_ODDS)
-    added = math.sqrt(max(softness**2 - _OWN_SOFTNESS**2, 0.25))
-    shares = {
-        SHARP: max(1 - smear - rings - soft, 0),
-        Candidate("gaussian", added): soft - lookalike,
-        disk.blur: rings + lookalike,
-        motion.blur: smear,
-    }
-    return Verdict({blur: float(share) for blur, share in shares.items()}, edges.contrast)
+    reading = read_edges(fitted(), edges)
+    if (sharp := float(softmax(reading[:-1])[0])) >= PLAINLY_SHARP:
+        return Verdict({SHARP: sharp})
+    if not (patches := detailed_patches(planes)):
+        return None
+    return weigh(reading, best_of_each_kind(mean_spectrum(patches)))
 
 
-def _above(value: float, threshold: float) -> float:
-    """A soft step: a half at the threshold, nine tenths a fifth above it."""
-    return float(expit(12 * math.log(max(value, 1e-3) / max(threshold, 1e-3))))
+def weigh(reading: np.ndarray, matches: Matches) -> Verdict:
+    """Join what `read_edges` and the spectrum say, by a logistic and a linear regression."""
+    sigma = math.exp(sigma_terms(reading, matches) @ fitted()["sigma"])
+    answers = SHARP, Candidate("gaussian", sigma), matches.disk.blur, matches.motion.blur
+    logits = kind_terms(reading, matches) @ fitted()["kind"]
+    extents = np.array([0, 0, 2 * matches.disk.blur.size, matches.motion.blur.size])
+    logits[extents > _LONGEST * matches.side] = -np.inf
+    return Verdict(dict(zip(answers, map(float, softmax(logits)), strict=True)))
+
+
+def kind_terms(reading: np.ndarray, matches: Matches) -> np.ndarray:
+    """What the kind is regressed on. All are bounded, so that no one of them can rule."""
+    rings = matches.disk.advantage
+    advantages = np.array([rings, matches.motion.advantage - max(rings, 0)])  # rings have notches
+    return np.r_[
+        np.clip(reading[1:-1] - reading[0], -8, 8) / 2,
+        np.arcsinh(advantages.clip(-0.1, 1) / 0.02),
+        10 * advantages.clip(0, 0.5),
+        2 * np.abs(_disagreements(reading, matches)),
+        np.log(np.clip([matches.sigma, matches.disk.blur.size], 0.7, 3)),
+        np.log(np.clip(matches.motion.blur.size, 2, 8)),
+        (48 / matches.side) ** 2,  # with few bins, some notch always fits
+        1,
+    ]
+
+
+def sigma_terms(reading: np.ndarray, matches: Matches) -> np.ndarray:
+    """What the log of a Gaussian's sigma is regressed on.
+
+    The edges' width is drawn towards the spectrum's sigma as far as the spectrum is plainly a
+    Gaussian's, and otherwise towards that of its disk.
+    """
+    plainly = float(np.clip(-matches.disk.advantage / 0.2, 0, 1))
+    return np.r_[reading[-1], _disagreements(reading, matches) * [plainly, 1 - plainly], 1]
+
+
+def _disagreements(reading: np.ndarray, matches: Matches) -> np.ndarray:
+    """How much wider the spectrum's Gaussian and disk are than the edges, as logs."""
+    added = math.sqrt(max(matches.sigma**2 - _OWN_SOFTNESS**2, 0))
+    widths = np.array([added, DISK_SIGMA * matches.disk.blur.size])
+    return np.clip(np.log(widths + 1e-3) - reading[-1], -0.5, 0.5)

@@ -1,0 +1,46 @@
+"""Sampled frames as grey planes on one scale, whatever their units."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from tvideo.estimation.bars import inside_bars
+
+SMALLEST_SIDE = 32
+
+_LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # what codecs keep at full resolution
+_PROBES = 20_000  # pixels of each frame that set the scale
+_OUTLIERS = 0.002  # the share of them, at either end, that may be dead or hot
+
+
+def grey_planes(samples: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """The brightness inside the bars, spanning about 0 to 1. Small and flat frames are left out."""
+    planes = [_brightness(sample) for sample in samples if min(sample.shape[1:]) >= SMALLEST_SIDE]
+    planes = [plane for plane in planes if plane.max() > plane.min()]
+    if not planes:
+        return []
+    steps = [int((plane.size / _PROBES) ** 0.5) | 1 for plane in planes]
+    probes = [plane[::step, ::step].ravel() for plane, step in zip(planes, steps, strict=True)]
+    low, high = np.quantile(np.concatenate(probes), [_OUTLIERS, 1 - _OUTLIERS])
+    if low == high:  # a few marks on a flat ground
+        low, high = min(map(np.min, planes)), max(map(np.max, planes))
+    scaled = (_scaled(plane, float(low), float(high)) for plane in planes)
+    return [plane for plane in map(inside_bars, scaled) if min(plane.shape) >= SMALLEST_SIDE]
+
+
+def halved(plane: np.ndarray) -> np.ndarray:
+    rows, columns = plane.shape[0] // 2, plane.shape[1] // 2
+    return cv2.resize(plane[: 2 * rows, : 2 * columns], (columns, rows), None, 0, 0, cv2.INTER_AREA)
+
+
+def _brightness(frame: np.ndarray) -> np.ndarray:
+    weights = _LUMA if len(frame) == 3 else np.ones(len(frame), np.float32) / len(frame)
+    plane = frame[0] if len(frame) == 1 else np.einsum("c,cyx->yx", weights, frame)
+    return plane if np.isfinite(plane).all() else np.nan_to_num(plane, posinf=0, neginf=0)
+
+
+def _scaled(plane: np.ndarray, low: float, high: float) -> np.ndarray:
+    plane = plane - low
+    plane /= high - low
+    return plane.astype(np.float32, copy=False)
