@@ -66,7 +66,7 @@ def examples(
 RECIPE = Recipe(
     lambda: Fusion(FINE_PLANES, COARSE_PLANES, widths=(32, 48, 80), depths=(1, 2, 3)),
     examples,
-    rounds=34,
+    rounds=26,
     clips=30,
     steps=400,
 )

@@ -14,8 +14,11 @@ from tvideo.blur.smear import Smear
 _SMALLEST_SIDE = 32  # OpenCV's DIS flow crashes the process on some frames with a side under 16
 
 
-def optical_flow(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The flow from `first` to `second`, which are grey on the pixel scale, at their size."""
+def optical_flow(first: np.ndarray, second: np.ndarray, *, quick: bool = False) -> np.ndarray:
+    """Return the flow from `first` to `second`, which are grey on the pixel scale, at their size.
+
+    A `quick` flow takes a fifth of the time, and follows the outlines of things less well.
+    """
     height, width = first.shape
     padding = [(0, max(_SMALLEST_SIDE - side, 0)) for side in first.shape]
     # Equal brightness and full contrast let the flow through fades and dark scenes.
@@ -27,6 +30,9 @@ def optical_flow(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     solver = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
     solver.setFinestScale(0)
     solver.setGradientDescentIterations(12)
+    if quick:
+        solver.setPatchStride(6)
+        solver.setVariationalRefinementIterations(0)
     flow = solver.calc(pair[0], pair[1], None)  # type: ignore[call-overload]
     return np.ascontiguousarray(flow[:height, :width])
 

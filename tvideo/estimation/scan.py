@@ -1,0 +1,163 @@
+"""A few numbers for every frame of a video: how it differs from the last, and how it is blurred."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import cv2
+import numpy as np
+
+from tvideo.estimation import focus, shutter
+from tvideo.estimation.flow import optical_flow, resized, stays_inside, warped
+from dask.delayed import Delayed
+from tvideo.frames.base import Frames, Shape, Tile, within
+from tvideo.frames.blocks import on_blocks
+from tvideo.frames.luma import brightness, white_level
+from tvideo.frames.stage import Stage, Staged
+from tvideo.frames.yuv import SIDE, YuvFormat
+from tvideo.options import Chunks
+
+_FLOW_PIXELS = 240 * 135
+_BLOCK_PIXELS = 2**25
+_WORK_BYTES = 24  # for each pixel of a frame
+_LEVELS = 5
+CUT_MISMATCH = 0.4
+REPEAT_CHANGE = 0.12  # of the change at a neighbouring frame
+
+RECORD = np.dtype(
+    [
+        ("mismatch", "f2"),  # 1 less the correlation with the last frame, moved along the flow
+        ("change", "f2"),  # the greatest local difference from the last frame, on the pixel scale
+        ("step", "f2"),  # pixels moved since the last frame, by the faster parts of the picture
+        ("speed", "f2"),  # the same for the velocity, in pixels a frame period
+        ("direction", "f2", 2),  # the mean of its square as a complex number, over its length
+        ("echo", "f2", len(shutter.SHUTTERS)),  # with the next, from `shutter.echoes`
+        ("echo_weight", "f2"),
+        ("detail", "f2", focus.DETAIL_SHAPE),  # see `focus.detail_change`
+    ]
+)
+
+
+class Scan(Stage):
+    """From frames to one `RECORD` for each, as a video of one pixel.
+
+    Parameters
+    ----------
+    times
+        Of the frames, in frame periods.
+    yuv
+        The format of the source, if that is packed planar YUV.
+    any_scale
+        Whether values may lie far from the range 0 to 1, as counts do.
+    """
+
+    name, dtype, halo = "scan", RECORD, (1, 0, 0)
+
+    def __init__(self, source: Frames, times: np.ndarray, yuv: YuvFormat | None, any_scale: bool) -> None:
+        self._times, self._yuv, self._any_scale = times, yuv, any_scale
+        self._pixels = math.prod(source.shape[2:]) * (SIDE**2 if yuv else 1)
+
+    @property
+    def chunks(self) -> Chunks:
+        """Blocks of a bounded size. The planner cannot tell it from a result of one pixel."""
+        return int(np.clip(_BLOCK_PIXELS // self._pixels, 2, 64)), 1, 1
+
+    def shape(self, source: Shape) -> Shape:
+        return source[0], 1, 1, 1
+
+    def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
+        frame = math.prod(source.shape[1:]) * source.dtype.itemsize
+        return (chunks[0] + 2) * frame + _WORK_BYTES * self._pixels
+
+    def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
+        read = self.read_span(span, frames.shape[0])
+        (pixels,) = frames.source.blocks(read, [frames.source.whole_frame])
+        scan = partial(_scanned, within(span, read), self._times[read], self._yuv, self._any_scale)
+        return [on_blocks(scan, pixels, name=self.name)]
+
+
+def _scanned(wanted: slice, times: np.ndarray, yuv: YuvFormat | None, any_scale: bool, pixels: np.ndarray) -> np.ndarray:
+    lumas = (brightness(frame, yuv) for frame in pixels)
+    if any_scale:
+        lumas = (luma / white_level(luma) for luma in lumas)
+    return np.array(list(records(lumas, wanted, times))).reshape(-1, 1, 1, 1)
+
+
+class _Frame:
+    """A frame's Gaussian pyramid, and what is taken from it more than once."""
+
+    def __init__(self, luma: np.ndarray) -> None:
+        self.pyramid = [luma]
+        while len(self.pyramid) < _LEVELS:
+            self.pyramid.append(cv2.pyrDown(self.pyramid[-1]))
+        scale = min(math.sqrt(_FLOW_PIXELS / luma.size), 1)
+        shape = tuple(math.ceil(side * scale) for side in luma.shape)
+        self.small = resized(self.pyramid[min(int(-math.log2(scale)), _LEVELS - 1)], shape)
+        self.flow_unit = np.divide(luma.shape, shape, dtype=np.float32)[::-1]
+
+    @cached_property
+    def bands(self) -> np.ndarray:
+        return focus.band_energies(self.pyramid)
+
+    @cached_property
+    def outlines(self) -> np.ndarray:
+        return cv2.blur(self.small, (3, 3)) - cv2.blur(self.small, (15, 15))
+
+
+@dataclass
+class _Pair:
+    """A frame and the one before it. `flow` leads from the later to the earlier."""
+
+    earlier: _Frame
+    later: _Frame
+
+    def __post_init__(self) -> None:
+        self.flow = optical_flow(self.later.small, self.earlier.small, quick=True)
+        inside = stays_inside(self.flow)
+        now, then = self.later.outlines * inside, warped(self.earlier.outlines, self.flow) * inside
+        faint = now.size * (0.25 / 255) ** 2  # blank frames are alike, and unlike any picture
+        agreement = np.vdot(now, then) + faint
+        self.mismatch = 1 - agreement / math.sqrt((np.vdot(now, now) + faint) * (np.vdot(then, then) + faint))
+        self.change = float(np.abs(cv2.blur(self.later.small - self.earlier.small, (9, 9))).max())
+
+
+def records(lumas: Iterable[np.ndarray], wanted: slice, times: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield a `RECORD` for each `wanted` frame, from it and its two neighbours alone.
+
+    `lumas` are float32 on the pixel scale, and `times` are theirs in frame periods.
+    """
+    frames = map(_Frame, lumas)
+    frame, before = next(frames), None
+    for number in range(wanted.stop):
+        following = next(frames, None)
+        after = following and _Pair(frame, following)
+        if number >= wanted.start:
+            intervals = np.diff(times[max(number - 1, 0) : number + 2])
+            yield _record(frame, before, after, intervals)
+        frame, before = following or frame, after
+
+
+def _record(frame: _Frame, before: _Pair | None, after: _Pair | None, intervals: np.ndarray) -> np.ndarray:
+    record = np.zeros((), RECORD)
+    pairs = [pair for pair in (before, after) if pair]
+    velocities = [before.flow] if before else []
+    if before:
+        record["mismatch"], record["change"] = before.mismatch, before.change
+        record["step"] = np.percentile(np.linalg.norm(before.flow[::4, ::4] * frame.flow_unit, axis=2), 75)
+        record["detail"] = focus.detail_change(before.earlier.bands, frame.bands, before.flow)
+    if after:
+        velocities.append(warped(after.flow, -after.flow))  # on this frame's grid
+    # A cut or a repeated frame on one side leaves the other to tell the velocity.
+    usable = [
+        velocity * (frame.flow_unit / max(float(interval), 0.1))
+        for velocity, interval, pair in zip(velocities, intervals, pairs, strict=True)
+        if pair.mismatch < CUT_MISMATCH and pair.change > REPEAT_CHANGE * max(p.change for p in pairs)
+    ]
+    if usable:
+        some = (usable[0][::4, ::4] + usable[-1][::4, ::4]) @ np.array([0.5, -0.5j])
+        record["speed"] = np.percentile(np.abs(some), 75)
+        direction = np.mean(some**2 / (np.abs(some) + 1e-6))
+        record["direction"] = direction.real, direction.imag
+        record["echo"], record["echo_weight"] = shutter.echoes(frame.pyramid, frame.small, usable[0], usable[-1])
+    return record

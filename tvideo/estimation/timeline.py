@@ -1,0 +1,90 @@
+"""From the scan of a video to its cuts, repeated frames, shutter and focus."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import ndimage
+
+from tvideo.estimation.focus import defocus_over_time
+from tvideo.estimation.scan import CUT_MISMATCH, REPEAT_CHANGE
+from tvideo.estimation.shutter import shutter_over_time
+
+MOST_COPIES = 4  # a picture that is shown for longer is a still
+_LONGEST_INTERVAL = 4.5  # frame periods, past which the motion says nothing of the exposure
+_UNSEEN_SHUTTER = 0.4  # allowed for when detail is lost in fast motion, though no smear shows
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """What the scan found, with an entry for each frame (or field) in every array.
+
+    Attributes
+    ----------
+    cuts
+        Whether the frame has nothing in common with the last: a new shot, or a flash.
+    repeats
+        Whether it is the last frame over again.
+    intervals
+        Frame periods since the last picture that is not the same; NaN if that is unknown.
+    shutter
+        The exposure, in frame periods; 0 where no motion blur is to be taken out.
+    speed, direction
+        Of the faster parts, in pixels a frame period; and a complex number at twice its angle.
+    defocus
+        The radius of the disk that blurs the frame more than the sharpest one near it.
+    """
+
+    cuts: np.ndarray
+    repeats: np.ndarray
+    intervals: np.ndarray
+    shutter: np.ndarray
+    speed: np.ndarray
+    direction: np.ndarray
+    defocus: np.ndarray
+
+    @property
+    def smear(self) -> np.ndarray:
+        """The length of the motion blur, in pixels."""
+        return self.shutter * self.speed
+
+
+def timeline_of(records: np.ndarray, times: np.ndarray, shutter: float | None) -> Timeline:
+    """Interpret `scan.RECORD`s. A `shutter`, in frame periods, takes the place of the estimate."""
+    count = len(records)
+    mismatch, change, step = (records[name].astype(float) for name in ("mismatch", "change", "step"))
+    # Noise or wild motion spoils every match, where a cut spoils one, and a flash two.
+    usual = ndimage.percentile_filter(mismatch, 60, 9, mode="mirror")
+    cuts = (mismatch > CUT_MISMATCH) & ((mismatch > usual + 0.25) | (count < 6))
+    cuts[0] = True
+    repeats = _repeats(change, step, cuts)
+
+    intervals = np.diff(times, prepend=times[0])
+    resumed = np.flatnonzero(repeats[:-1] & ~repeats[1:]) + 1
+    for frame in resumed:  # a repeat may stand in for a lost frame, and then the next one leaps
+        near = slice(max(frame - 5, 0), frame + 4)
+        others = step[near][~repeats[near] & ~cuts[near]]
+        if len(others) > 2 and step[frame] > 1.6 * np.median(others):
+            intervals[frame] *= round(step[frame] / max(np.median(others), 0.1))
+    intervals[~((intervals > 0.2) & (intervals < _LONGEST_INTERVAL))] = np.nan
+
+    shutters, defocus = np.zeros(count), np.zeros(count)
+    steps = np.maximum(step * ~cuts, np.append((step * ~cuts)[1:], 0))
+    for start, stop in pairwise([*np.flatnonzero(cuts), count]):
+        shot = records[start:stop]
+        if stop - start > 1:
+            shutters[start:stop] = shutter or shutter_over_time(shot["echo"], shot["echo_weight"])
+        smear = steps[start:stop] * np.maximum(shutters[start:stop], _UNSEEN_SHUTTER)
+        defocus[start:stop] = defocus_over_time(shot["detail"], shot["mismatch"], smear)
+    direction = records["direction"].astype(float) @ [1, 1j]
+    return Timeline(cuts, repeats, intervals, shutters, records["speed"].astype(float), direction, defocus)
+
+
+def _repeats(change: np.ndarray, step: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+    """Return which frames barely differ from the last, in short runs between plain movements."""
+    moving = change * ~cuts
+    reach = 2 * MOST_COPIES - 1
+    is_same = change < REPEAT_CHANGE * ndimage.maximum_filter1d(moving, reach)
+    is_same &= ~cuts & (step < 0.1 * ndimage.maximum_filter1d(step * ~cuts, reach))
+    runs, _ = ndimage.label(is_same)
+    return is_same & (np.bincount(runs)[runs] < MOST_COPIES)

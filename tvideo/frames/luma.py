@@ -1,0 +1,39 @@
+"""The brightness of a frame in any pixel format, and changes to it that leave the colour alone."""
+
+import numpy as np
+
+from tvideo.frames.pixels import full_scale, round_into, to_float
+from tvideo.frames.yuv import YuvFormat, luma_of, put_luma
+
+_SHARES = np.array([0.299, 0.587, 0.114])
+
+
+def brightness(frame: np.ndarray, yuv: YuvFormat | None) -> np.ndarray:
+    """Return the luma of (channel, y, x) as float32, on the pixel scale.
+
+    Of channels that are not RGB, it is the mean.
+    """
+    if yuv:
+        black, white = yuv.limits[0].tolist()
+        luma = np.subtract(luma_of(frame), black, dtype=np.float32)
+        return np.multiply(luma, 1 / (white - black), out=luma)
+    shares = _SHARES if len(frame) == 3 else np.full(len(frame), 1 / len(frame))
+    shares = (shares / full_scale(frame.dtype)).astype(np.float32)
+    return np.einsum("c,cyx->yx", shares, frame, dtype=np.float32, casting="same_kind")
+
+
+def brightened(frame: np.ndarray, change: np.ndarray, yuv: YuvFormat | None) -> np.ndarray:
+    """Return a frame with `change` added to its `brightness`: as floats, or as packed YUV."""
+    if not yuv:
+        return to_float(frame) + change
+    black, white = yuv.limits[0].tolist()
+    luma, result = luma_of(frame), frame.copy()
+    round_into(change * (white - black) + luma, luma, (0, 2**yuv.depth - 1))
+    put_luma(luma, result)
+    return result
+
+
+def white_level(luma: np.ndarray) -> float:
+    """Return the value that stands for white in a picture of any scale, such as counts."""
+    some = np.abs(luma[::4, ::4])
+    return float(np.percentile(some, 99.5)) or float(some.max()) or 1.0
