@@ -4,7 +4,6 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from tvideo.api.estimating import is_auto
 from tvideo.api.keywords import DegradeFileOptions, DegradeOptions, public
 from tvideo.blur.model import Blur
 from tvideo.errors import InputError
@@ -13,6 +12,7 @@ from tvideo.frames.pixels import working_dtype
 from tvideo.media.kernels import BlurSpec, parse_blur
 from tvideo.options import Options
 from tvideo.pipeline.degrade import degrade as degrade_frames
+from tvideo.pipeline.footage import search_in
 from tvideo.pipeline.job import Job, Path, Source, job_for
 from tvideo.pipeline.picture import Picture
 
@@ -90,7 +90,7 @@ def degrade_file(
 
 
 def _named(job: Job, spec: BlurSpec) -> Blur:
-    if is_auto(spec):
+    if search_in(spec):
         raise InputError("degrade cannot guess a blur; name one, such as --blur gaussian:2.")
     return parse_blur(spec, job.options, job.video.colours)
 

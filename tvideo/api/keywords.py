@@ -18,6 +18,7 @@ from numpy.typing import DTypeLike
 
 from tvideo.errors import TVideoWarning
 from tvideo.options import Boundary, Chunks, MethodName, Options, PixelType, flag
+from tvideo.pipeline.footage import search_in
 from tvideo.spelling import keep_verbatim
 
 P = ParamSpec("P")
@@ -196,12 +197,8 @@ def _without_effect(
         idle.setdefault("seed", "without --noise or --relative-noise")
     if options.method not in ("golub-kahan", "gmres"):
         idle.setdefault("scratch", f"with --method {options.method}")
-    if blur is not None and not _is_found_in_the_footage(blur):
+    if blur is not None and not search_in(blur):
         idle.setdefault("shutter", "on a blur that is given in full")
     for name, reason in idle.items():
         if asked.get(name) is not None and getattr(options, name) is not False:
             yield f"{flag(name)} has no effect {reason}; leave it out."
-
-
-def _is_found_in_the_footage(blur: object) -> bool:
-    return isinstance(blur, str) and blur.strip().lower() in ("auto", "motion", "motion:auto")

@@ -9,9 +9,7 @@ import dask
 import numpy as np
 from scipy import ndimage
 
-from tvideo.api.estimating import find_blur, is_auto
 from tvideo.api.keywords import PreviewOptions, public
-from tvideo.api.restoring import restoration
 from tvideo.display import sheets
 from tvideo.estimation.sampling import centre, spread_over
 from tvideo.frames.base import ArrayFrames, Tile, widened, within
@@ -19,9 +17,10 @@ from tvideo.frames.blocks import on_blocks
 from tvideo.frames.pixels import to_float, working_dtype
 from tvideo.media.kernels import BlurSpec, parse_blur
 from tvideo.options import Options
+from tvideo.pipeline.footage import describe, search_in
 from tvideo.pipeline.job import Job, Path, Source, job_for
 from tvideo.pipeline.outputs import SmallFile
-from tvideo.pipeline.picture import Picture
+from tvideo.pipeline.restoration import restoration
 from tvideo.runtime.progress import say
 from tvideo.runtime.sink import ArraySink
 from tvideo.storage.scratch import Scratch
@@ -67,14 +66,17 @@ def preview(
     file = SmallFile(sheet, checked.overwrite, source, blur, suffix=".png")
     with job_for(source, checked) as job:
         others: tuple[str, ...] = ()
-        if is_auto(blur):
-            found = find_blur(job.video)
+        search = search_in(blur)
+        footage = describe(job, search or parse_blur(blur, checked, job.video.colours))
+        if found := footage.main.lens:
             blur, others = found.blur, found.runners_up
             for note in found.notes:
                 say(note, quiet=checked.quiet)
         chosen = parse_blur(blur, checked, job.video.colours)
         number, crop = _most_detailed(job)
-        excerpt = _Excerpt(job, number, crop, margin=64 + 2 * max(chosen.kernel.shape))
+        excerpt = _Excerpt(
+            job, footage.picture.area, number, crop, margin=64 + 2 * max(chosen.kernel.shape)
+        )
 
         def panel(spec: BlurSpec, factor: float) -> sheets.Panel:
             strength = float(np.clip(checked.strength * factor, 0.01, 100))
@@ -101,8 +103,8 @@ def preview(
 class _Excerpt:
     """A few frames around a crop, in memory."""
 
-    def __init__(self, job: Job, number: int, crop: Tile, margin: int) -> None:
-        frames, area = job.video.frames, Picture.inside_bars(job.video).area
+    def __init__(self, job: Job, area: Tile, number: int, crop: Tile, margin: int) -> None:
+        frames = job.video.frames
         span = widened(slice(number, number), _FRAMES // 2, frames.shape[0])
         y, x = (
             slice(

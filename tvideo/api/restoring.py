@@ -1,28 +1,19 @@
 """Restoring, from a source and options to a result or a file."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 from typing import Unpack
 
-import numpy as np
-
-from tvideo.api.estimating import find_blur, given_noise, is_auto
 from tvideo.api.keywords import RestoreFileOptions, RestoreOptions, public
 from tvideo.api.result import Result
 from tvideo.blur.model import Blur
-from tvideo.errors import redact
-from tvideo.frames.base import Frames
 from tvideo.frames.pixels import working_dtype
-from tvideo.frames.stage import Convert
 from tvideo.media.kernels import BlurSpec, parse_blur
-from tvideo.methods import method_named
-from tvideo.methods.problem import Problem, Restored
-from tvideo.methods.report import Report, Solution
-from tvideo.methods.windowed.sample import sample_noise
+from tvideo.methods.report import Report
 from tvideo.options import Options
+from tvideo.pipeline.footage import Search, search_in
 from tvideo.pipeline.job import Job, Path, Source, job_for
 from tvideo.pipeline.outputs import SmallFile
-from tvideo.pipeline.picture import Picture
-from tvideo.runtime.progress import say
+from tvideo.pipeline.restoration import restoration
 from tvideo.storage.scratch import Scratch
 
 
@@ -125,7 +116,7 @@ def restore_file(
     with job_for(source, checked) as job:
         given = _given(job, blur)
         dtype = working_dtype(job.video.frames.dtype)
-        with job.target(target, dtype, "restore", given and given.kernel) as out:
+        with job.target(target, dtype, "restore", getattr(given, "kernel", given)) as out:
             done = restoration(out.job, given, out.sink.dtype, out.scratch)
             out.write(done.frames, "Restoring")
             rgb_stages = out.forcing_rgb(done.frames, checked.method)
@@ -135,58 +126,8 @@ def restore_file(
     return found
 
 
-@dataclass(frozen=True)
-class Restoration:
-    frames: Frames
-    blur: Blur
-    report: Report
-
-
-def _given(job: Job, spec: BlurSpec) -> Blur | None:
-    """None for "auto". Its mixes are checked all the same, before any work."""
-    blur = parse_blur("none" if is_auto(spec) else spec, job.options, job.video.colours)
-    return None if is_auto(spec) else blur
-
-
-def restoration(job: Job, blur: Blur | None, dtype: np.dtype, scratch: Scratch) -> Restoration:
-    options, video, estimate = job.options, job.video, None
-    if blur is None:
-        estimate = find_blur(video)
-        for line in (f"Blur found: {estimate.blur}", *estimate.notes):
-            say(line, quiet=options.quiet)
-        blur = parse_blur(estimate.blur, options, video.colours)
-
-    # Any other boundary says what lies at the edge of the frame itself.
-    has_bars = blur.boundary == "open" and not blur.is_identity
-    picture = Picture.inside_bars(video) if has_bars else Picture.whole(video)
-    frames, seen = picture.frames, picture.blur(blur)
-    noise = given_noise(frames, options)
-    sample = None
-    if noise is None:
-        sample = sample_noise(frames, seen, options.strength, None)
-        noise = sample.noise
-
-    if blur.is_identity:
-        solution = Solution("copy", 0.0, 0, "there is no blur")
-        restored = Restored(Convert(dtype)(frames), solution)
-    else:
-        problem = Problem(
-            frames, seen, noise, dtype, options, job.budget.resources, scratch, sample
-        )
-        restored = method_named(options.method)(problem)
-
-    rows, columns = picture.area
-    report = Report(
-        **{field.name: getattr(restored.solution, field.name) for field in fields(Solution)},
-        method=options.method,
-        blur=redact(blur.name),
-        boundary=blur.boundary,
-        strength=options.strength,
-        estimate=estimate,
-        noise=noise,
-        codec_noise=sample.codec if sample else 0.0,
-        noise_source="estimated" if sample else "given",
-        shape=video.frames.shape,
-        picture=(rows.start, rows.stop, columns.start, columns.stop),
-    )
-    return Restoration(picture.put_back(restored.frames), blur, report)
+def _given(job: Job, spec: BlurSpec) -> Blur | Search:
+    """Return the blur, or what to search for. The mixes are checked either way, before any work."""
+    search = search_in(spec)
+    blur = parse_blur("none" if search else spec, job.options, job.video.colours)
+    return search or blur

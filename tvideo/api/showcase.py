@@ -1,4 +1,4 @@
-"""The demonstration: draw a scene, blur it, restore it, and show the difference."""
+"""The demonstration: film a drawn scene, restore it, and show the difference."""
 
 import json
 import os
@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from tvideo.api.comparing import compare
-from tvideo.api.degrading import degrade_file
 from tvideo.api.files import open_video, save_video
 from tvideo.api.keywords import public
 from tvideo.api.restoring import restore_file
@@ -19,7 +18,7 @@ from tvideo.frames.pixels import to_float
 from tvideo.options import Options
 from tvideo.pipeline.outputs import SmallFile
 
-_FRAMES, _BLUR, _NOISE = 48, "disk:4", "1/255"
+_FRAMES, _SHUTTER = 24, 0.75
 _SHOWN = (slice(None), slice(120, 350), slice(150, 570))
 _FILES = ("sharp.mp4", "blurred.mp4", "restored.mp4", "before-after.png", "figures.json")
 
@@ -28,7 +27,7 @@ _FILES = ("sharp.mp4", "blurred.mp4", "restored.mp4", "before-after.png", "figur
 def demo(
     folder: str | os.PathLike[str] = "tvideo-demo", *, overwrite: bool = False, quiet: bool = False
 ) -> str:
-    """Draw a scene, blur it and restore it, as ``tvideo demo`` does.
+    """Film a drawn scene with a shaking camera and restore it, as ``tvideo demo`` does.
 
     Parameters
     ----------
@@ -63,8 +62,8 @@ def demo(
     )
     writing: dict[str, Any] = {"overwrite": options.overwrite, "quiet": options.quiet, "crf": 10}
     save_video(draw_scene(_FRAMES), sharp.path, **writing)
-    degrade_file(sharp.path, blurred.path, _BLUR, noise=_NOISE, **writing)
-    report = restore_file(blurred.path, restored.path, _BLUR, report=None, **writing)
+    save_video(draw_scene(_FRAMES, _SHUTTER), blurred.path, **writing)
+    report = restore_file(blurred.path, restored.path, "auto", report=None, **writing)
 
     before, after = (compare(file.path, sharp.path, quiet=True) for file in (blurred, restored))
     measured = {"blurred": asdict(before), "restored": asdict(after), "report": asdict(report)}

@@ -38,9 +38,14 @@ def estimate(found: "Estimate") -> str:
     noise = f"{255 * found.noise:.2g}/255"
     if found.codec_noise > found.noise / 2:
         noise += ", much of it from compression"
-    rows = [("blur", f"--blur {found.blur}"), ("confidence", f"{found.confidence:.0%}")]
-    rows += [("runners-up", "  ".join(found.runners_up) or "(no other fits)"), ("noise", noise)]
-    return "\n".join([_table(rows), *found.notes])
+    rows = [("blur", f"--blur {found.blur}")]
+    if found.blur in ("auto", "motion"):
+        rows += [("" if number else "shots", str(shot)) for number, shot in enumerate(found.shots)]
+    else:
+        rows.append(("confidence", f"{found.confidence:.0%}"))
+        rows.append(("runners-up", "  ".join(found.runners_up) or "(no other fits)"))
+    nothing = ["There is no blur to take out."] * (found.blur == "none" and not found.notes)
+    return "\n".join([_table([*rows, ("noise", noise)]), *found.notes, *nothing])
 
 
 def _table(rows: list[tuple[str, str]]) -> str:

@@ -1,26 +1,47 @@
 """A moving scene with text and texture, drawn from nothing."""
 
+import cv2
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 _SIZE = (640, 360)
 _FINE = 2  # drawn larger and shrunk, for smooth edges and motion of half a pixel
-_PAN = 1  # fine pixels a frame
+_MARGIN = 60  # fine pixels around the view, for the camera to shake in
+_PAN, _TRAM_SPEED = 9, 16  # fine pixels a frame
+_INSTANTS = 11  # in an exposure
 _WALLS = [(176, 92, 70), (206, 182, 140), (96, 118, 140), (150, 140, 128), (188, 132, 84)]
 _SIGNS = ["BOOKS & MAPS", "BAKERY 1887", "TENSOR CAFE", "KRYLOV & SONS", "OPTICIAN"]
 
 
-def draw_scene(count: int) -> np.ndarray:
-    """A street that the camera pans along while a tram passes, as uint8 (time, y, x, channel)."""
-    width, height = (_FINE * n for n in _SIZE)
-    street, tram = _street(width + _PAN * count, height), _tram()
-    frames = []
-    for number in range(count):
-        frame = street.crop((_PAN * number, 0, _PAN * number + width, height))
-        frame.paste(tram, (width - 420 - 9 * number, height - 215), tram)
-        frames.append(np.asarray(frame.reduce(_FINE)))
-    return np.stack(frames)
+def draw_scene(count: int, shutter: float = 0) -> np.ndarray:
+    """Return a street that a handheld camera pans along while a tram passes, as uint8 RGB.
+
+    The `shutter` is open for that share of each frame, and the light is averaged meanwhile.
+    """
+    width, height = (_FINE * n + 2 * _MARGIN for n in _SIZE)
+    street, tram = map(_light, (_street(width + _PAN * count, height), _tram()))
+
+    def instant(time: float) -> np.ndarray:
+        shake = 16 * np.sin(np.array([0.9, 0.6]) * time + [0, 1]) + 5 * np.sin(2.1 * time)
+        corner = _MARGIN + shake + (_PAN * time, 0)
+        seen = _view(street, corner)
+        front = _view(tram, corner - (width - 560 + (_PAN - _TRAM_SPEED) * time, height - 265))
+        return seen + front[..., 3:] * (front[..., :3] - seen)
+
+    offsets = shutter * (np.arange(0.5, _INSTANTS) / _INSTANTS - 0.5) if shutter else np.zeros(1)
+    exposed = (np.mean([instant(n + offset) for offset in offsets], axis=0) for n in range(count))
+    return np.stack([(255 * np.sqrt(light)).round().astype(np.uint8) for light in exposed])
+
+
+def _light(picture: Image.Image) -> np.ndarray:
+    """Return linear light, taking gamma as 2, smooth enough to sample at the video's size."""
+    return cv2.GaussianBlur((np.asarray(picture) / np.float32(255)) ** 2, (0, 0), 0.7)
+
+
+def _view(layer: np.ndarray, corner: np.ndarray) -> np.ndarray:
+    to_layer = np.column_stack([_FINE * np.eye(2), corner])
+    return cv2.warpAffine(layer, to_layer, _SIZE, flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP)
 
 
 def _street(width: int, height: int) -> Image.Image:

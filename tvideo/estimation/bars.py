@@ -8,7 +8,6 @@ from functools import partial
 import dask
 import numpy as np
 
-from tvideo.estimation.sampling import spread_over
 from tvideo.frames.base import Frames, Tile
 from tvideo.frames.blocks import on_blocks
 from tvideo.frames.pixels import to_float
@@ -18,22 +17,14 @@ _TOLERANCE = 3 / 255
 _RUN = 16  # pixels averaged along a line, to see through noise
 _RINGING = 4  # pixels of a codec's error beside a bar
 _WIDEST = 0.45
-_SAMPLES = 5
 _LINE_PIXELS = 256
 
 
-def picture_area(frames: Frames, colours: int) -> Tile:
-    """The frame without the bars that all sampled frames have."""
+def picture_area(frames: Frames, numbers: list[int], colours: int) -> Tile:
+    """Return the frame without the bars that all of the frames `numbers` have."""
     height, width = frames.shape[2:]
-
-    def bars_in(numbers: list[int]) -> np.ndarray:
-        blocks = [frames.blocks(slice(n, n + 1), [frames.whole_frame])[0] for n in numbers]
-        return np.array(dask.compute(*(on_blocks(partial(find_bars, colours), b) for b in blocks)))
-
-    first, *others = spread_over(frames, 8, _SAMPLES)
-    found = bars_in([first])
-    if found.any() and others:  # most footage is cleared by one frame, and seeking is dear
-        found = np.concatenate([found, bars_in(others)])
+    stills = frames.stills(numbers, frames.whole_frame)
+    found = dask.compute(*(on_blocks(partial(find_bars, colours), still) for still in stills))
     top, bottom, left, right = np.nan_to_num(np.fmin.reduce(found)).astype(int).tolist()
     return slice(top, height - bottom), slice(left, width - right)
 

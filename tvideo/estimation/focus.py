@@ -77,10 +77,14 @@ def defocus_over_time(detail: np.ndarray, mismatch: np.ndarray, smear: np.ndarra
         before, now = (special.logsumexp(each, axis=0) for each in (was, energy[frame]))
         radii[frame] = _radius(before, now - before)
     radii = np.sqrt((radii**2 - smear**2 / 4).clip(0))
-    radii = ndimage.gaussian_filter1d(ndimage.median_filter(radii, 3, mode="nearest"), 0.8, mode="nearest")
+    radii = ndimage.gaussian_filter1d(
+        ndimage.median_filter(radii, 3, mode="nearest"), 0.8, mode="nearest"
+    )
     stretches, found = ndimage.label(radii > SMALLEST_RADIUS)
     is_plain = [
-        certain_loss[part].max() > _PLAIN_LOSS and radii[part].max() > 2 * SMALLEST_RADIUS and len(radii[part]) > 3
+        certain_loss[part].max() > _PLAIN_LOSS
+        and radii[part].max() > 2 * SMALLEST_RADIUS
+        and len(radii[part]) > 3
         for (part,) in ndimage.find_objects(stretches, found)
     ]
     return radii * np.array([False, *is_plain])[stretches]

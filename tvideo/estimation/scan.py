@@ -7,10 +7,10 @@ from functools import cached_property, partial
 
 import cv2
 import numpy as np
+from dask.delayed import Delayed
 
 from tvideo.estimation import focus, shutter
 from tvideo.estimation.flow import optical_flow, resized, stays_inside, warped
-from dask.delayed import Delayed
 from tvideo.frames.base import Frames, Shape, Tile, within
 from tvideo.frames.blocks import on_blocks
 from tvideo.frames.luma import brightness, white_level
@@ -54,7 +54,9 @@ class Scan(Stage):
 
     name, dtype, halo = "scan", RECORD, (1, 0, 0)
 
-    def __init__(self, source: Frames, times: np.ndarray, yuv: YuvFormat | None, any_scale: bool) -> None:
+    def __init__(
+        self, source: Frames, times: np.ndarray, yuv: YuvFormat | None, any_scale: bool
+    ) -> None:
         self._times, self._yuv, self._any_scale = times, yuv, any_scale
         self._pixels = math.prod(source.shape[2:]) * (SIDE**2 if yuv else 1)
 
@@ -77,7 +79,9 @@ class Scan(Stage):
         return [on_blocks(scan, pixels, name=self.name)]
 
 
-def _scanned(wanted: slice, times: np.ndarray, yuv: YuvFormat | None, any_scale: bool, pixels: np.ndarray) -> np.ndarray:
+def _scanned(
+    wanted: slice, times: np.ndarray, yuv: YuvFormat | None, any_scale: bool, pixels: np.ndarray
+) -> np.ndarray:
     lumas = (brightness(frame, yuv) for frame in pixels)
     if any_scale:
         lumas = (luma / white_level(luma) for luma in lumas)
@@ -118,7 +122,9 @@ class _Pair:
         now, then = self.later.outlines * inside, warped(self.earlier.outlines, self.flow) * inside
         faint = now.size * (0.25 / 255) ** 2  # blank frames are alike, and unlike any picture
         agreement = np.vdot(now, then) + faint
-        self.mismatch = 1 - agreement / math.sqrt((np.vdot(now, now) + faint) * (np.vdot(then, then) + faint))
+        self.mismatch = 1 - agreement / math.sqrt(
+            (np.vdot(now, now) + faint) * (np.vdot(then, then) + faint)
+        )
         self.change = float(np.abs(cv2.blur(self.later.small - self.earlier.small, (9, 9))).max())
 
 
@@ -131,20 +137,24 @@ def records(lumas: Iterable[np.ndarray], wanted: slice, times: np.ndarray) -> It
     frame, before = next(frames), None
     for number in range(wanted.stop):
         following = next(frames, None)
-        after = following and _Pair(frame, following)
+        after = _Pair(frame, following) if following else None
         if number >= wanted.start:
             intervals = np.diff(times[max(number - 1, 0) : number + 2])
             yield _record(frame, before, after, intervals)
         frame, before = following or frame, after
 
 
-def _record(frame: _Frame, before: _Pair | None, after: _Pair | None, intervals: np.ndarray) -> np.ndarray:
+def _record(
+    frame: _Frame, before: _Pair | None, after: _Pair | None, intervals: np.ndarray
+) -> np.ndarray:
     record = np.zeros((), RECORD)
     pairs = [pair for pair in (before, after) if pair]
     velocities = [before.flow] if before else []
     if before:
         record["mismatch"], record["change"] = before.mismatch, before.change
-        record["step"] = np.percentile(np.linalg.norm(before.flow[::4, ::4] * frame.flow_unit, axis=2), 75)
+        record["step"] = np.percentile(
+            np.linalg.norm(before.flow[::4, ::4] * frame.flow_unit, axis=2), 75
+        )
         record["detail"] = focus.detail_change(before.earlier.bands, frame.bands, before.flow)
     if after:
         velocities.append(warped(after.flow, -after.flow))  # on this frame's grid
@@ -152,12 +162,15 @@ def _record(frame: _Frame, before: _Pair | None, after: _Pair | None, intervals:
     usable = [
         velocity * (frame.flow_unit / max(float(interval), 0.1))
         for velocity, interval, pair in zip(velocities, intervals, pairs, strict=True)
-        if pair.mismatch < CUT_MISMATCH and pair.change > REPEAT_CHANGE * max(p.change for p in pairs)
+        if pair.mismatch < CUT_MISMATCH
+        and pair.change > REPEAT_CHANGE * max(p.change for p in pairs)
     ]
     if usable:
         some = (usable[0][::4, ::4] + usable[-1][::4, ::4]) @ np.array([0.5, -0.5j])
         record["speed"] = np.percentile(np.abs(some), 75)
         direction = np.mean(some**2 / (np.abs(some) + 1e-6))
         record["direction"] = direction.real, direction.imag
-        record["echo"], record["echo_weight"] = shutter.echoes(frame.pyramid, frame.small, usable[0], usable[-1])
+        record["echo"], record["echo_weight"] = shutter.echoes(
+            frame.pyramid, frame.small, usable[0], usable[-1]
+        )
     return record

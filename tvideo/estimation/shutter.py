@@ -63,7 +63,9 @@ def deepest_dip(curve: np.ndarray) -> tuple[float, float, float]:
     return min(_CAUTION * float(shutter), 1), depth - rebound, curve[: lowest + 1].max()
 
 
-def echoes(pyramid: Sequence[np.ndarray], small: np.ndarray, before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, float]:
+def echoes(
+    pyramid: Sequence[np.ndarray], small: np.ndarray, before: np.ndarray, after: np.ndarray
+) -> tuple[np.ndarray, float]:
     """Return, for each of `SHUTTERS`, a weighted sum of autocorrelations and the sum of weights.
 
     `before` and `after` are the velocities, in pixels a frame, on the grid of `small`.
@@ -81,11 +83,16 @@ def echoes(pyramid: Sequence[np.ndarray], small: np.ndarray, before: np.ndarray,
         if not chosen.any():
             continue
         along = velocity[chosen] / speed[chosen, None]
-        lines = (centres[chosen] / 2**level, along), (centres[chosen] / 2**level, along[:, ::-1] * [1, -1])
+        lines = (
+            (centres[chosen] / 2**level, along),
+            (centres[chosen] / 2**level, along[:, ::-1] * [1, -1]),
+        )
         (echo, strength), (control, _) = (_autocorrelations(picture, *line) for line in lines)
         lags = np.outer(speed[chosen] / 2**level, SHUTTERS)
         rows = np.broadcast_to(np.arange(len(lags))[:, None], lags.shape)
-        found = sampled(echo - control, np.dstack([np.hypot(lags, _OWN_LAG), rows]).astype(np.float32))
+        found = sampled(
+            echo - control, np.dstack([np.hypot(lags, _OWN_LAG), rows]).astype(np.float32)
+        )
         weights = strength * steadiness[chosen]
         total, weight = total + weights @ found, weight + float(weights.sum())
     return total, weight
@@ -94,12 +101,16 @@ def echoes(pyramid: Sequence[np.ndarray], small: np.ndarray, before: np.ndarray,
 def _busiest_places(small: np.ndarray) -> np.ndarray:
     """Return the middles (y, x) of the cells in the more detailed half."""
     rows, columns = (max(side // _CELL, 1) for side in small.shape)
-    energy = cv2.resize(cv2.Laplacian(small, -1) ** 2, (columns, rows), interpolation=cv2.INTER_AREA)
+    energy = cv2.resize(
+        cv2.Laplacian(small, -1) ** 2, (columns, rows), interpolation=cv2.INTER_AREA
+    )
     cells = np.argwhere(energy >= np.percentile(energy, 35))
     return ((cells + 0.5) * np.divide(small.shape, (rows, columns))).astype(int)
 
 
-def _autocorrelations(picture: np.ndarray, centres: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _autocorrelations(
+    picture: np.ndarray, centres: np.ndarray, directions: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Return that of the second derivative along each line, and how far it rises above noise."""
     steps = np.arange(_LINE, dtype=np.float32) - _LINE / 2
     middle = (centres[:, None] + directions[:, None] * steps[:, None]).astype(np.float32)
@@ -108,5 +119,9 @@ def _autocorrelations(picture: np.ndarray, centres: np.ndarray, directions: np.n
     curvature = cv2.filter2D(profiles, -1, _CURVATURE)[:, 2:-2]
     power = np.mean(curvature**2, axis=1)
     spectra = fft.rfft(curvature, _LINE - 4 + _LAGS)
-    products = fft.irfft(spectra.real**2 + spectra.imag**2)[:, :_LAGS] / (_LINE - 4 - np.arange(_LAGS))
-    return (products / (power + _NOISE**2 / 16)[:, None]).astype(np.float32), power / (power + _NOISE**2)
+    products = fft.irfft(spectra.real**2 + spectra.imag**2)[:, :_LAGS] / (
+        _LINE - 4 - np.arange(_LAGS)
+    )
+    return (products / (power + _NOISE**2 / 16)[:, None]).astype(np.float32), power / (
+        power + _NOISE**2
+    )

@@ -52,7 +52,9 @@ class Timeline:
 def timeline_of(records: np.ndarray, times: np.ndarray, shutter: float | None) -> Timeline:
     """Interpret `scan.RECORD`s. A `shutter`, in frame periods, takes the place of the estimate."""
     count = len(records)
-    mismatch, change, step = (records[name].astype(float) for name in ("mismatch", "change", "step"))
+    mismatch, change, step = (
+        records[name].astype(float) for name in ("mismatch", "change", "step")
+    )
     # Noise or wild motion spoils every match, where a cut spoils one, and a flash two.
     usual = ndimage.percentile_filter(mismatch, 60, 9, mode="mirror")
     cuts = (mismatch > CUT_MISMATCH) & ((mismatch > usual + 0.25) | (count < 6))
@@ -77,7 +79,9 @@ def timeline_of(records: np.ndarray, times: np.ndarray, shutter: float | None) -
         smear = steps[start:stop] * np.maximum(shutters[start:stop], _UNSEEN_SHUTTER)
         defocus[start:stop] = defocus_over_time(shot["detail"], shot["mismatch"], smear)
     direction = records["direction"].astype(float) @ [1, 1j]
-    return Timeline(cuts, repeats, intervals, shutters, records["speed"].astype(float), direction, defocus)
+    return Timeline(
+        cuts, repeats, intervals, shutters, records["speed"].astype(float), direction, defocus
+    )
 
 
 def _repeats(change: np.ndarray, step: np.ndarray, cuts: np.ndarray) -> np.ndarray:

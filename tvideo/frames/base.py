@@ -66,6 +66,11 @@ class Frames(ABC):
     shape: Shape
     dtype: np.dtype
 
+    @property
+    def coded_as(self) -> YuvFormat | None:
+        """The format for which `as_yuv` of a source costs nothing, if there is one."""
+        return None
+
     @abstractmethod
     def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
         """The frames of `span`, all channels, as one lazy NumPy array for each of `tiles`.

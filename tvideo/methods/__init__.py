@@ -12,6 +12,14 @@ _FAMILIES = ("windowed", "global_krylov")
 
 def method_named(name: str) -> "Method":
     """Return a method of `options.MethodName`, importing its module only now."""
-    modules = (f"{__name__}.{family}.{name.replace('-', '_')}" for family in _FAMILIES)
-    (module,) = filter(find_spec, modules)
+    (module,) = filter(find_spec, (_module(family, name) for family in _FAMILIES))
     return import_module(module).restore
+
+
+def is_windowed(name: str) -> bool:
+    """Return whether a method restores each frame from the few frames around it."""
+    return find_spec(_module("windowed", name)) is not None
+
+
+def _module(family: str, name: str) -> str:
+    return f"{__name__}.{family}.{name.replace('-', '_')}"

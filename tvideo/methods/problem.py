@@ -27,7 +27,7 @@ class Problem:
     dtype
         The type of the result's blocks. Converting inside the task keeps blocks small.
     sample
-        The sample that `noise` was estimated from; None where it was given.
+        What a few windows of frames tell of the noise. The windowed methods need it.
     """
 
     frames: Frames

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Literal
 
 from tvideo.estimation.blind import BlurEstimate
+from tvideo.estimation.shots import Shot
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,8 @@ class Solution:
     Attributes
     ----------
     path
-        Which algorithm ran: "windows", "collapse", "iteration", or "copy" where there is no blur.
+        Which algorithm ran: "windows", "collapse", "iteration", "frames" for focus that
+        changes, "flow" for motion blur alone, or "copy" where there is no blur.
     weight
         The factor of the squared penalty; for windowed methods, that of the still luma slice.
     steps, residuals
@@ -62,6 +64,9 @@ class Report(Solution):
         Top, bottom, left and right of the part of the frame that is not black bars.
     rgb_stages
         The stages that forced a conversion to RGB, where source and target are both YUV 4:2:0.
+    shots
+        What was found in each, if the blur was not given. The noise and the fields of `Solution`
+        are then those of the longest shot that has a kernel.
     """
 
     method: str
@@ -75,6 +80,7 @@ class Report(Solution):
     shape: tuple[int, int, int, int]
     picture: tuple[int, int, int, int]
     rgb_stages: tuple[str, ...] = ()
+    shots: tuple[Shot, ...] = ()
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=2)
@@ -82,8 +88,13 @@ class Report(Solution):
     def __str__(self) -> str:
         if self.path == "copy":
             return "No blur to take out: the frames are unchanged."
-        steps = f" after {self.steps} steps" * (self.steps > 1)
         rgb = f"; through RGB for {', '.join(self.rgb_stages)}" * bool(self.rgb_stages)
+        if self.blur in ("auto", "motion"):
+            blurred = [shot for shot in self.shots if not shot.is_sharp]
+            count = sum(shot.stop - shot.start for shot in blurred)
+            shots = f", in {len(blurred)} of {len(self.shots)} shots" * (len(self.shots) > 1)
+            return f"Took the blur out of {count} frames{shots}{rgb}."
+        steps = f" after {self.steps} steps" * (self.steps > 1)
         return (
             f"{self.method} on {self.blur}: noise {255 * self.noise:.2g}/255 "
             f"({self.noise_source}), weight {self.weight:.2g}{steps}{rgb}"

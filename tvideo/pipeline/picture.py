@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from tvideo.blur.model import Blur
-from tvideo.estimation.bars import picture_area
 from tvideo.frames.base import Frames, Tile, extent
 from tvideo.media import Video
 from tvideo.pipeline.views import Crop, Paste, SeparateFields, Weave, field_blur
@@ -18,9 +17,14 @@ class Picture:
     def whole(cls, video: Video) -> "Picture":
         return cls(video, video.frames.whole_frame)
 
-    @classmethod
-    def inside_bars(cls, video: Video) -> "Picture":
-        return cls(video, picture_area(video.frames, video.colours))
+    @property
+    def per_frame(self) -> int:
+        """How many of `frames` there are to each frame of the video."""
+        return 1 if self._first_row is None else 2
+
+    def span(self, span: slice) -> slice:
+        """Return where a span of the video's frames lies in `frames`."""
+        return slice(self.per_frame * span.start, self.per_frame * span.stop)
 
     @property
     def frames(self) -> Frames:

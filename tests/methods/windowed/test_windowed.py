@@ -11,6 +11,7 @@ from tvideo.blur import psf
 from tvideo.blur.model import Blur
 from tvideo.methods import method_named
 from tvideo.methods.problem import Problem
+from tvideo.methods.windowed.sample import sample_noise
 from tvideo.options import Options
 from tvideo.pipeline.job import job_for
 from tvideo.storage.scratch import Scratch
@@ -237,7 +238,9 @@ def test_part_of_a_frame_is_restored_as_the_whole_would_be(tmp_path, in_yuv):
     blurred[:, :, 200:] = noisy(blurred[:, :, 200:], 6)  # the far half must change the weights
     with job_for(encode(blurred, tmp_path / "in.mp4", "-crf 8"), Options(method="adaptive")) as job:
         source, resources = job.video.frames, job.budget.resources
-        given = Blur(psf.disk(2)), 0.01, source.dtype, job.options, resources, Scratch(None, None)
+        blur = Blur(psf.disk(2))
+        sample = sample_noise(source, [0], blur, 1, 0.01)
+        given = blur, 0.01, source.dtype, job.options, resources, Scratch(None, None), sample
         frames = method_named("adaptive")(Problem(source, *given)).frames
         frames = frames.as_yuv(source.yuv) if in_yuv else frames
         tile = slice(10, 40), slice(5, 50)

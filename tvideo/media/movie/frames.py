@@ -54,6 +54,10 @@ class MovieFrames(StoredFrames):
     time_base: Fraction
     yuv: YuvFormat | None
 
+    @property
+    def coded_as(self) -> YuvFormat | None:
+        return self.yuv
+
     def as_yuv(self, yuv: YuvFormat) -> Frames | None:
         if yuv != self.yuv:
             return None

@@ -1,5 +1,6 @@
 """Estimating a video's noise and typical weights from a few windows of frames."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import compress
@@ -9,7 +10,7 @@ import numpy as np
 from dask.delayed import Delayed
 
 from tvideo.blur.model import Blur
-from tvideo.estimation.sampling import centre, spread_over
+from tvideo.estimation.sampling import centre
 from tvideo.frames.base import Frames, extent
 from tvideo.frames.blocks import on_blocks
 from tvideo.methods.report import Curve
@@ -18,8 +19,6 @@ from tvideo.methods.windowed.spectral.grid import coarsest_shares
 from tvideo.methods.windowed.spectral.padding import PaddedTile
 from tvideo.methods.windowed.spectral.weights import NoiseFound
 
-_MOST_WINDOWS = 6
-_FRAMES_PER_WINDOW = 80
 _SMALLEST_TO_REDUCE = 128
 _WINDOW_BYTES = 52_000_000  # eight frames of 8-bit 1080p
 
@@ -50,8 +49,15 @@ class NoiseSample:
         return float(np.hypot(self.white, self.codec))
 
 
-def sample_noise(frames: Frames, blur: Blur, strength: float, noise: float | None) -> NoiseSample:
-    """Measure a few windows spread over the video. A given `noise` is taken as the white noise."""
+def sample_noise(
+    frames: Frames,
+    starts: Sequence[int],
+    blur: Blur,
+    strength: float,
+    noise: float | None,
+    scheduler: str | None = None,
+) -> NoiseSample:
+    """Measure the windows that begin at `starts`. A given `noise` is taken as the white noise."""
     design = Design(frames.shape, frames.dtype, blur, strength, noise)
     channels = frames.shape[1]
     length = design.windows.length
@@ -67,8 +73,8 @@ def sample_noise(frames: Frames, blur: Blur, strength: float, noise: float | Non
         (block,) = frames.blocks(slice(start, start + length), [tile])
         return on_blocks(partial(sample_window, cropped), block)
 
-    starts = spread_over(frames, _FRAMES_PER_WINDOW, _MOST_WINDOWS, length)
-    found = dask.compute(*map(examined, starts))
+    last = frames.shape[0] - length
+    found = dask.compute(*(examined(min(start, last)) for start in starts), scheduler=scheduler)
     # Black leaders and title cards have no noise, and say nothing of the rest.
     levels = np.array([np.hypot(each.white, each.codec) for *_, each in found])
     weights, shares, noises = zip(*compress(found, levels >= levels.max() / 20), strict=True)

@@ -13,7 +13,6 @@ from tvideo.frames.stage import Stage, Staged
 from tvideo.frames.yuv import SIDE, YuvFormat
 from tvideo.methods.problem import Problem, Restored
 from tvideo.methods.report import Solution
-from tvideo.methods.windowed.sample import sample_noise
 from tvideo.methods.windowed.spectral.design import Design
 from tvideo.methods.windowed.spectral.grid import PERIOD, Grid
 from tvideo.methods.windowed.spectral.overlap_add import overlap_add
@@ -34,8 +33,8 @@ _MEASURING_BYTES = 8_000_000  # for each channel's patches and their spectra
 
 def restore_by_windows(problem: Problem, layers: Callable[[np.ndarray], list[Layer]]) -> Restored:
     """`layers` shares out the channel slices, given the coarsest grid that would serve each."""
-    strength = problem.options.strength
-    sample = problem.sample or sample_noise(problem.frames, problem.blur, strength, problem.noise)
+    sample = problem.sample
+    assert sample is not None
     stage = Windowed(
         problem.options.method, sample.design, layers(sample.shares), sample.weights, problem.dtype
     )

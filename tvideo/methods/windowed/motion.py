@@ -1,0 +1,140 @@
+"""The stage that takes out motion blur along the optical flow."""
+
+import math
+from collections.abc import Iterator, Sequence
+from copy import copy
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+from dask.delayed import Delayed
+
+from tvideo.estimation.flow import resized
+from tvideo.estimation.timeline import Timeline
+from tvideo.frames.base import Frames, Shape, Tile
+from tvideo.frames.luma import brightened, brightness, white_level
+from tvideo.frames.stage import Block, Stage, Staged
+from tvideo.frames.yuv import YuvFormat
+from tvideo.methods.windowed.fusion import RADIUS, Exposure, Frame, Pass
+from tvideo.methods.windowed.network import shipped
+from tvideo.options import Chunks
+
+_MOST_PIXELS = 2**21  # larger frames are corrected at a fraction of their size
+_LONG_SMEAR = 48  # pixels, about the longest that the network has learnt at one scale
+_SMALLEST_SIDE = 16
+_WORK_BYTES, _FRAME_BYTES = 640, 64  # for each pixel of the finest pass, and of the frame
+
+
+class Motion(Stage):
+    """Correct the brightness of each frame whose `Timeline.shutter` is not 0.
+
+    Parameters
+    ----------
+    any_scale
+        Whether values may lie far from the range 0 to 1, as counts do.
+    """
+
+    name, whole_frames = "motion", True
+
+    def __init__(
+        self, shape: Shape, timeline: Timeline, strength: float, any_scale: bool, dtype: np.dtype
+    ) -> None:
+        self.dtype, self._gain, self._any_scale = dtype, strength**0.25, any_scale
+        self._size = rows, columns = shape[2:]
+        self._frames = np.rec.fromarrays(
+            [timeline.cuts, timeline.repeats, timeline.intervals, timeline.shutter],
+            [("cut", "?"), ("is_repeat", "?"), ("interval", "f4"), ("shutter", "f4")],
+        )
+        unit = math.ceil(math.sqrt(rows * columns / _MOST_PIXELS))
+        smear = np.percentile(timeline.smear[timeline.shutter > 0], 90) / unit
+        is_long = smear > _LONG_SMEAR
+        # For each pass, the factors by which it shrinks the frames and their flow.
+        passes = [(4, 8), (2, 8), (1, 8)] if is_long else [(2, 4), (2, 4), (1, 4)]
+        self._passes = [(unit * picture, unit * flow) for picture, flow in passes]
+        copies = int(np.diff(np.flatnonzero(~timeline.repeats), append=shape[0]).max())
+        self.halo = RADIUS * len(passes) * copies + copies - 1, 0, 0
+
+    def takes_yuv(self, yuv: YuvFormat) -> bool:
+        return True
+
+    def skips(self, span: slice) -> bool:
+        return not self._frames.shutter[span].any()
+
+    def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
+        pixels, channels = math.prod(self._size), source.shape[1]
+        read = min(self.read_size(chunks)[0], source.shape[0]) * source.dtype.itemsize
+        blocks = channels * (read + chunks[0] * (self.dtype or source.dtype).itemsize)
+        work = _WORK_BYTES / self._passes[-1][0] ** 2 + _FRAME_BYTES
+        return pixels * (blocks + work * (1 if channels == 3 else channels))
+
+    def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
+        return Stage.tasks(self._for(self.read_span(span, frames.shape[0])), frames, span, tiles)
+
+    def _for(self, read_span: slice) -> Self:
+        """Return a copy that knows only these frames, and so pickles small."""
+        stage = copy(self)
+        stage._frames = self._frames[read_span]
+        return stage
+
+    def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
+        is_new = ~self._frames.is_repeat
+        is_new[0] = True
+        firsts, picture_of = np.flatnonzero(is_new), np.cumsum(is_new) - 1
+        exposures = _exposures(self._frames[firsts])
+        # Channels that are not colours may show different things.
+        are_bands = not block.yuv and pixels.shape[1] != 3
+        groups = [pixels[:, [n]] for n in range(pixels.shape[1])] if are_bands else [pixels]
+        corrections = [self._corrections(each, firsts, exposures, block.yuv) for each in groups]
+        for number in range(len(pixels))[block.inside[0]]:
+            picture = int(picture_of[number])
+            if self._frames.shutter[number]:
+                change = np.stack([correction(picture) for correction in corrections])
+                yield brightened(pixels[number], change[0] if block.yuv else change, block.yuv)
+            else:
+                yield pixels[number]
+
+    def _corrections(
+        self,
+        pixels: np.ndarray,
+        firsts: np.ndarray,
+        exposures: list[Exposure],
+        yuv: YuvFormat | None,
+    ) -> Frame:
+        """Return the function that gives each distinct picture's correction, asked in order."""
+
+        def white(picture: int) -> float:
+            return white_level(brightness(pixels[firsts[picture]], yuv)) if self._any_scale else 1
+
+        def luma(picture: int) -> np.ndarray:
+            return brightness(pixels[firsts[picture]], yuv) / white(picture)
+
+        def shrunk(factor: int) -> tuple[int, int]:
+            rows, columns = (max(round(n / factor), min(n, _SMALLEST_SIDE)) for n in self._size)
+            return rows, columns
+
+        last = None
+        for factor, flow_factor in self._passes:
+            earlier = last and last.correction
+            last = Pass(
+                luma, exposures, earlier, shrunk(factor), shrunk(flow_factor), shipped("motion")
+            )
+        assert last is not None
+
+        @lru_cache(1)
+        def correction(picture: int) -> np.ndarray:
+            exposure = exposures[picture]
+            if not exposure.has_motion:
+                return np.zeros(self._size, np.float32)
+            return resized(last.correction(picture), self._size) * (self._gain * white(picture))
+
+        return correction
+
+
+def _exposures(pictures: np.recarray) -> list[Exposure]:
+    intervals = [None if each.cut else float(each.interval) for each in pictures[1:]]
+    return [
+        Exposure(float(each.shutter), before, after)
+        for each, before, after in zip(
+            pictures, [None, *intervals], [*intervals, None], strict=True
+        )
+    ]
