@@ -1,5 +1,6 @@
 """One run: a source, a scheduler and a budget, and the way from lazy frames to where they go."""
 
+import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -114,7 +115,8 @@ class Job:
         decoders, readers = sum(map(media.decoder_bytes, sources)), frames.cost.readers
         packed = sink.yuv and frames.as_yuv(sink.yuv)
         samples = packed.shape[1] / SIDE**2 if packed else frames.shape[1]
-        decoded = readers * samples * self.video.frames.dtype.itemsize * bool(decoders)
+        read = max(math.prod(f.shape[1:]) * f.dtype.itemsize for f in leaves(packed or frames))
+        decoded = readers * read / math.prod(frames.shape[2:]) * bool(decoders)
         transfer = Transfer(
             frames,
             packed or frames,

@@ -335,6 +335,10 @@ class DecodedHere(Frames):
     def in_order(self, spool: Path | None = None) -> Any:
         return self.source.in_order(spool)
 
+    @property
+    def coded_as(self) -> YuvFormat | None:
+        return self.source.coded_as
+
     def as_yuv(self, yuv: YuvFormat) -> Frames | None:
         packed = self.source.as_yuv(yuv)
         return packed and DecodedHere(packed)

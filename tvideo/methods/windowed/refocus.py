@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import fields, replace
+from functools import partial
 
 import numpy as np
 from scipy import signal
@@ -26,29 +27,30 @@ class Refocus(Stage):
     """Undo, in each frame, the blur of `problem` and then a disk of that frame's radius."""
 
     name, whole_frames = "refocus", True
+    dtype: np.dtype
 
     def __init__(self, problem: Problem, radii: np.ndarray, noise: float | None) -> None:
-        nothing = ArrayFrames(np.empty((0, 0, 0, 0)))
-        self._problem = replace(problem, frames=nothing, sample=None)
-        self._radii, self._noise, self.dtype = radii.astype(np.float16), noise, problem.dtype
+        self._blur, self._options, self.dtype = problem.blur, problem.options, problem.dtype
+        self._radii, self._noise = radii.astype(np.float16), noise
+        kept = {field.name: getattr(problem, field.name) for field in fields(problem)}
+        self._problem = partial(Problem, **kept | {"frames": None, "sample": None})
 
     def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
-        blocks = chunks[0] * (source.dtype.itemsize + self._problem.dtype.itemsize)
+        blocks = chunks[0] * (source.dtype.itemsize + self.dtype.itemsize)
         return math.prod(source.shape[1:]) * (blocks + _WORK_BYTES)
 
     def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
         for frame, radius in zip(pixels, self._radii[block.span].tolist(), strict=True):
-            restored = self._restored(frame, _defocused(self._problem.blur, radius))
-            if self._problem.blur.is_identity and radius < _FULL_RADIUS:
+            restored = self._restored(frame, _defocused(self._blur, radius))
+            if self._blur.is_identity and radius < _FULL_RADIUS:
                 share = max(radius - SMALLEST_RADIUS, 0) / (_FULL_RADIUS - SMALLEST_RADIUS)
                 restored = share * restored + (1 - share) * to_float(frame)
             yield restored
 
     def _restored(self, frame: np.ndarray, blur: Blur) -> np.ndarray:
-        frames, options = ArrayFrames(frame[None]), self._problem.options
+        frames, options = ArrayFrames(frame[None]), self._options
         sample = sample_noise(frames, [0], blur, options.strength, self._noise, scheduler="sync")
-        problem = replace(
-            self._problem,
+        problem = self._problem(
             frames=frames,
             blur=blur,
             noise=sample.noise,
