@@ -19,8 +19,8 @@ def running(*arguments, **settings):
             process.kill()
 
 
-def command(*arguments, **settings):
-    return running("tvideo", *arguments, stderr=subprocess.PIPE, text=True, **settings)
+def command(*arguments, module="tvideo", **settings):
+    return running(module, *arguments, stderr=subprocess.PIPE, text=True, **settings)
 
 
 def finished(*arguments, status=0, **settings):

@@ -103,7 +103,8 @@ def test_a_worker_is_killed_mid_solve(stored, tmp_path, method):
     with dask_cluster(tmp_path) as (file, workers):
         with Client(scheduler_file=str(file)) as client:
             client.wait_for_workers(2)
-        with command("restore", stored, target, *flags, "--scheduler", file) as process:
+        call = ["restore", stored, target, *flags, "--scheduler", file]
+        with command(*call, module="tests.cli.checkpointing") as process:
             wait_until(under_way, process)
             workers[0].kill()
             messages = process.communicate(timeout=240)[1]

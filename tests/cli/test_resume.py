@@ -76,11 +76,11 @@ def test_carries_on_within_a_global_solve(source, tmp_path, name, how):
     def passes():
         return sum(len(record(FILES, f).get("passes", [])) for f in scratch.glob("*/journal.json"))
 
-    with command("restore", source, target, *flags) as process:
+    with command("restore", source, target, *flags, module="tests.cli.checkpointing") as process:
         wait_until(lambda: passes() > 5, process)
         stop(process, how)
     kept = passes()
-    with command("restore", source, target, *flags) as process:
+    with command("restore", source, target, *flags, module="tests.cli.checkpointing") as process:
         wait_until(lambda: passes() != kept, process)
         assert passes() > kept
         assert process.wait(120) == 0

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.ndimage
 
-from tests.methods.global_cases import ROOMY, pixels
+from tests.methods.global_krylov.cases import ROOMY, pixels
 from tvideo.blur import psf
 from tvideo.blur.model import Blur
 from tvideo.frames.base import ArrayFrames, cut

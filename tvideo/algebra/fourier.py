@@ -5,8 +5,7 @@ import numpy as np
 import scipy.fft
 
 from tvideo.algebra.arrays import Array, inexact, is_lazy
-
-_FAN_IN = 4
+from tvideo.algebra.tree import FAN_IN
 
 
 def to_slices(tensor: Array, *, real: bool) -> Array:
@@ -20,6 +19,7 @@ def to_slices(tensor: Array, *, real: bool) -> Array:
     return tubes.transpose(2, 0, 1).map_blocks(
         transform,
         axis=0,
+        token="mode-fft",
         chunks=((depth // 2 + 1 if real else depth,), rows, columns),
         meta=np.empty((0, 0, 0), dtype),
     )
@@ -35,6 +35,7 @@ def from_slices(slices: Array, depth: int, *, real: bool) -> Array:
         transform,
         n=depth,
         axis=2,
+        token="mode-fft",
         chunks=(rows, columns, (depth,)),
         meta=np.empty((0, 0, 0), dtype),
     )
@@ -59,10 +60,13 @@ def slice_product(left: Array, right: Array) -> Array:
         "sij",
         right,
         "sjk",
+        token="slice-product",
         adjust_chunks={"j": 1},
         meta=np.empty((0, 0, 0, 0), dtype),
     )
-    return partial.sum(axis=0, split_every=_FAN_IN)
+    return da.reduction(
+        partial, np.sum, np.sum, 0, dtype=dtype, split_every=FAN_IN, name="tree-sum"
+    )
 
 
 def are_real(*tensors: Array) -> bool:

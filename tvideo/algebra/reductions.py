@@ -4,13 +4,17 @@ from collections.abc import Sequence
 
 import dask.array as da
 import numpy as np
+from dask.base import tokenize
+from dask.core import flatten
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Task, TaskRef
 from numpy.typing import ArrayLike
 
 from tvideo.algebra.arrays import Array, as_array, inexact, is_lazy
+from tvideo.algebra.tree import sum_tree
 from tvideo.errors import InputError
 
 _SLAB = 1 << 15  # values widened to float64 at a time, so that the copies stay in cache
-_FAN_IN = 8
 
 
 def inner(a: Array, b: Array) -> Array:
@@ -52,9 +56,14 @@ def inner(a: Array, b: Array) -> Array:
         _chunked(b, chunks),
         chunks=tuple((1,) * len(sizes) for sizes in chunks),
         meta=np.empty((0,) * a.ndim),
-        token="inner",
+        token="partial-sum",
     )
-    return partial.sum(split_every=_FAN_IN)
+    token = tokenize(partial)
+    graph, root = sum_tree(list(flatten(partial.__dask_keys__())), token)
+    name = f"inner-{token}"
+    graph[name,] = Task((name,), np.sum, TaskRef(root))
+    layers = HighLevelGraph.from_collections(name, graph, dependencies=[partial])
+    return da.Array(layers, name, (), np.float64)
 
 
 def norm(a: Array) -> Array:

@@ -7,9 +7,9 @@ import scipy.fft
 import scipy.linalg
 import scipy.sparse
 
+from tvideo.algebra.tubes import mode_fft, tube_gains, tube_product
 from tvideo.blur import psf
-from tvideo.blur.halo import Axis
-from tvideo.blur.operator import BlurOperator, circulant, mix_channels
+from tvideo.blur.operator import BlurOperator
 from tvideo.blur.stencil import separable_terms
 
 _LONGEST_DENSE = 4096  # past it, dense products and their eigenvectors cost more than iterating
@@ -43,14 +43,15 @@ class Diagonal:
     Attributes
     ----------
     values
-        One plane for each slice of the channel mix, or one for all channels without a mix.
+        One plane for each Fourier slice of the channel mix, or one for all channels without a mix.
     """
 
     def __init__(self, operator: BlurOperator, basis: type[Basis], dtype: np.dtype) -> None:
         self._basis = basis(operator, dtype)
         mix = operator.blur.channel_mix
-        self._channels = None if mix is None else _Factor(circulant(mix), dtype)
-        self._gains = np.ones(1) if self._channels is None else self._channels.values
+        self._gains, self._phases = np.ones(1) if mix is None else tube_gains(mix), None
+        if np.iscomplexobj(self._gains):  # the phases go into V
+            self._gains, self._phases = np.abs(self._gains), np.exp(-1j * np.angle(self._gains))
         self.shape = (len(self._gains), *self._basis.values.shape)
 
     @property
@@ -58,13 +59,13 @@ class Diagonal:
         return self._gains[:, None, None] * self._basis.values
 
     def analyse(self, frames: np.ndarray) -> np.ndarray:
-        if self._channels is not None:
-            frames = mix_channels(self._channels.analysis, frames)
-        return self._basis.analyse(frames)
+        return self._basis.analyse(mode_fft(frames, 1))
 
     def synthesise(self, coefficients: np.ndarray) -> np.ndarray:
-        frames = self._basis.synthesise(coefficients)
-        return frames if self._channels is None else mix_channels(self._channels.synthesis, frames)
+        slices = self._basis.synthesise(coefficients)
+        if self._phases is not None:
+            slices = tube_product(self._phases, slices, 1)
+        return mode_fft(slices, 1)
 
     def add_energy(self, total: np.ndarray, coefficients: np.ndarray) -> None:
         for frame, channel in np.ndindex(coefficients.shape[:2]):
@@ -76,14 +77,17 @@ def basis_for(operator: BlurOperator, *, same_sides: bool) -> type[Basis] | None
     blur, kernel = operator.blur, operator.blur.kernel
     if blur.frame_mix is not None:
         return None
-    mix = np.ones((1, 1)) if blur.channel_mix is None else circulant(blur.channel_mix)
-    if same_sides and not _equal(mix, mix.T):
+    if (
+        same_sides
+        and blur.channel_mix is not None
+        and np.iscomplexobj(tube_gains(blur.channel_mix))
+    ):
         return None
     even = _equal(kernel, kernel[::-1]) and _equal(kernel, kernel[:, ::-1])
     if blur.boundary == "reflect" and even:
         return Cosines
     if blur.boundary == "periodic":
-        return Waves if not same_sides or _equal(kernel, kernel[::-1, ::-1]) else None
+        return Fourier if not same_sides or _equal(kernel, kernel[::-1, ::-1]) else None
     if same_sides and not (even and blur.boundary == "zero"):
         return None
     short = max(operator.range_shape[2:]) <= _LONGEST_DENSE
@@ -104,7 +108,7 @@ class Cosines(Basis):
         return scipy.fft.idctn(coefficients, axes=(-2, -1), norm="ortho", overwrite_x=True)
 
 
-class Waves(Basis):
+class Fourier(Basis):
     """For a periodic boundary and any kernel. The kernel's phase goes into V."""
 
     def __init__(self, operator: BlurOperator, dtype: np.dtype) -> None:
@@ -134,9 +138,9 @@ class Separable(Basis):
     def __init__(self, operator: BlurOperator, dtype: np.dtype) -> None:
         ((down, across),) = separable_terms(operator.blur.kernel)
         _, y, x = operator.axes
-        self._y = self._x = _Factor(_axis_matrix(y, down), dtype)
+        self._y = self._x = _Factor(y.matrix(down), dtype)
         if y != x or not _equal(down, across):
-            self._x = _Factor(_axis_matrix(x, across), dtype)
+            self._x = _Factor(x.matrix(across), dtype)
         self.values = np.outer(self._y.values, self._x.values)
 
     def analyse(self, planes: np.ndarray) -> np.ndarray:
@@ -165,14 +169,6 @@ class _Factor:
         margin = (matrix.shape[1] - len(matrix)) // 2
         right = (banded.T @ left)[margin : margin + len(matrix)] / self.values
         self.analysis, self.synthesis = left.T.astype(dtype), right.astype(dtype)
-
-
-def _axis_matrix(axis: Axis, taps: np.ndarray) -> np.ndarray:
-    sources, rows = axis.sources(slice(0, axis.length)), np.arange(axis.length)
-    matrix = np.zeros((axis.length, axis.scene + 1))  # index -1, the black outside, is cut off
-    for offset, tap in enumerate(taps[::-1]):
-        matrix[rows, sources[rows + offset]] += tap
-    return matrix[:, :-1]
 
 
 def _both_sides(down: np.ndarray, planes: np.ndarray, across: np.ndarray) -> np.ndarray:

@@ -1,10 +1,10 @@
 """A first guess at the scene, so that a penalty on the correction does not pull towards black."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from tvideo.blur.halo import Region, Window, index_of, located, whole
+from tvideo.blur.halo import UNCUT, Cuts, Region, Window, index_of, located, whole
 from tvideo.blur.model import Blur
 from tvideo.blur.operator import BlurOperator
 
@@ -19,18 +19,27 @@ class Guess:
 
     def __init__(self, operator: BlurOperator) -> None:
         self._axes = operator.axes
-        self._scene = operator.domain_shape
+        self._scene = whole(operator.domain_shape)
         periodic = operator.blur.boundary == "periodic"
         turned = Blur(operator.blur.kernel[::-1, ::-1], "periodic" if periodic else "reflect")
         self._smooth = BlurOperator(turned, operator.range_shape)
 
-    def block(self, video: Any, region: Region | None = None) -> np.ndarray:
-        """A region of the scene (default: all), from anything that is sliced like an array."""
-        window = Window(
+    def apply(self, video: np.ndarray) -> np.ndarray:
+        """Return the whole scene."""
+        windows = self.windows(self._scene)
+        return self.block([video[index_of(box)] for box in windows[0].boxes], windows)
+
+    def windows(self, region: Region, cuts: Cuts = UNCUT) -> tuple[Window, Window]:
+        """Return what a region of the scene reads of the video, and how that is mirrored out."""
+        mirror = Window(
             [
                 located(part.start - axis.margin, part.stop - axis.margin, axis.length, "reflect")
-                for axis, part in zip(self._axes, region or whole(self._scene), strict=True)
+                for axis, part in zip(self._axes, region, strict=True)
             ]
         )
-        pieces = [self._smooth.block(lambda box: video[index_of(box)], at) for at in window.boxes]
-        return window.assemble(pieces)
+        (box,) = mirror.boxes  # a reflection leaves no gaps
+        return self._smooth.windows(box, cuts)[0], mirror
+
+    def block(self, pieces: Sequence[np.ndarray], windows: tuple[Window, Window]) -> np.ndarray:
+        """Return a region of the scene, from the values in the boxes of its first window."""
+        return windows[1].assemble([self._smooth.convolve(pieces, windows[0], None)])

@@ -1,5 +1,6 @@
 """Which values a block of a convolution reads, under each boundary."""
 
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
@@ -9,6 +10,8 @@ import numpy as np
 from tvideo.options import Boundary
 
 Region = tuple[slice, slice, slice]  # frames, rows, columns; all channels
+Cuts = Sequence[Sequence[int]]  # for frames, rows and columns: where a tensor's blocks start
+UNCUT: Cuts = ((), (), ())
 _NOWHERE = -1
 
 
@@ -46,6 +49,14 @@ class Axis:
         start, stop = part.start - self.reach + shift, part.stop + self.reach + shift
         return located(start, stop, self.scene, self.boundary)
 
+    def matrix(self, taps: np.ndarray) -> np.ndarray:
+        """Return the dense matrix of a convolution with `taps`, from the scene to the picture."""
+        sources, rows = self.sources(slice(0, self.length)), np.arange(self.length)
+        matrix = np.zeros((self.length, self.scene + 1))  # index -1, the black outside, is cut off
+        for offset, tap in enumerate(taps[::-1]):
+            matrix[rows, sources[rows + offset]] += tap
+        return matrix[:, :-1]
+
     def adjoint_sources(self, part: slice) -> tuple[np.ndarray, np.ndarray]:
         """The picture's indices that reach `part` of the scene, and where in it each result goes.
 
@@ -74,15 +85,18 @@ class Window:
         For each of those axes, indices that no box may straddle.
     """
 
-    def __init__(
-        self, indices: Sequence[np.ndarray], cuts: Sequence[Sequence[int]] = ((), (), ())
-    ) -> None:
+    def __init__(self, indices: Sequence[np.ndarray], cuts: Cuts = UNCUT) -> None:
         self.sizes = tuple(len(along) for along in indices)
         self._runs = [_runs(along, at) for along, at in zip(indices, cuts, strict=True)]
         self._copies = [
             [_copies(along, run) for run in runs]
             for along, runs in zip(indices, self._runs, strict=True)
         ]
+
+    @classmethod
+    def of(cls, region: Region, cuts: Cuts = UNCUT) -> "Window":
+        """Return the window that is just `region`."""
+        return cls([np.arange(part.start, part.stop) for part in region], cuts)
 
     @property
     def boxes(self) -> list[Region]:
@@ -123,6 +137,16 @@ class Window:
 
 def index_of(region: Region) -> tuple[slice, slice, slice, slice]:
     return region[0], slice(None), region[1], region[2]
+
+
+def in_block(box: Region, cuts: Cuts) -> tuple[tuple[int, ...], Region]:
+    """Return which block along each axis holds a box, and where in that block the box lies."""
+    numbers = [bisect_right(at, part.start) - 1 for part, at in zip(box, cuts, strict=True)]
+    t, y, x = (
+        slice(part.start - at[number], part.stop - at[number])
+        for part, at, number in zip(box, cuts, numbers, strict=True)
+    )
+    return tuple(numbers), (t, y, x)
 
 
 def whole(shape: Sequence[int]) -> Region:

@@ -12,7 +12,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, List, Task, TaskRef
 
 from tvideo.algebra.arrays import Array, is_lazy
-from tvideo.blur.halo import Axis, Region, Window, index_of, whole
+from tvideo.blur.halo import UNCUT, Axis, Cuts, Region, Window, in_block, index_of, whole
 from tvideo.blur.model import Blur
 from tvideo.blur.stencil import Stencil
 from tvideo.errors import InputError
@@ -71,7 +71,7 @@ class BlurOperator(Operator):
         return self.convolve([read(box) for box in window.boxes], window, fold)
 
     def windows(
-        self, region: Region, cuts: Sequence[Sequence[int]] = ((), (), ()), *, adjoint: bool = False
+        self, region: Region, cuts: Cuts = UNCUT, *, adjoint: bool = False
     ) -> tuple[Window, Window | None]:
         """What a region of the result reads and, for the adjoint, how it is folded."""
         parts = list(zip(self.axes, region, strict=True))
@@ -110,8 +110,10 @@ class BlurOperator(Operator):
             pieces = []
             for number, box in enumerate(window.boxes):
                 key = (f"halo-{name}", i, j, k, number)
-                chunk, inside = _in_chunk(box, cuts)
-                graph[key] = Task(key, getitem, TaskRef((tensor.name, *chunk)), inside)
+                (first, *rest), inside = in_block(box, cuts)
+                graph[key] = Task(
+                    key, getitem, TaskRef((tensor.name, first, 0, *rest)), index_of(inside)
+                )
                 pieces.append(TaskRef(key))
             key = (name, i, 0, j, k)
             this = TaskRef(f"operator-{name}")
@@ -145,14 +147,6 @@ def _parts(axis: Axis, cuts: list[int], adjoint: bool) -> list[slice]:
     shift, length = (axis.margin, axis.scene) if adjoint else (-axis.margin, axis.length)
     inner = {cut + shift for cut in cuts[1:-1] if 0 < cut + shift < length}
     return [slice(start, stop) for start, stop in pairwise([0, *sorted(inner), length])]
-
-
-def _in_chunk(box: Region, cuts: list[list[int]]) -> tuple[tuple[int, ...], tuple[slice, ...]]:
-    numbers, inside = [], []
-    for part, at in zip(box, cuts, strict=True):
-        numbers.append(int(np.searchsorted(at, part.start, side="right")) - 1)
-        inside.append(slice(part.start - at[numbers[-1]], part.stop - at[numbers[-1]]))
-    return (numbers[0], 0, *numbers[1:]), (inside[0], slice(None), *inside[1:])
 
 
 def _check(blur: Blur, shape: Sequence[int]) -> None:

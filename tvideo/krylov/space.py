@@ -25,9 +25,12 @@ class Space(ABC):
     ----------
     precision
         The rounding error of the vectors' entries.
+    spare_vectors
+        How many vectors a solver may hold beyond those it needs, to save passes.
     """
 
     precision: float
+    spare_vectors = 0
 
     @abstractmethod
     def product(
@@ -86,8 +89,8 @@ class DiagonalSpace(Space):
 
     precision = float(np.finfo(np.float64).eps)
 
-    def __init__(self, values: np.ndarray) -> None:
-        self._values = values
+    def __init__(self, values: np.ndarray, spare_vectors: int = 0) -> None:
+        self._values, self.spare_vectors = values, spare_vectors
 
     def product(
         self, scale: float, vector: Vector, plus: Terms = (), *, adjoint: bool = False

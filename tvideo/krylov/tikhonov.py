@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from itertools import islice
+from operator import attrgetter
 
 import numpy as np
 
@@ -108,18 +109,20 @@ class DiscrepancySolver:
             return Result(system.or_zero(system.guess), 0, 0.0, (), Stop.ZERO_RHS)
         if self.noise_norm >= start.norm and math.isinf(self.weight_limits[1]):
             return Result(system.or_zero(system.guess), 0, 0.0, (), Stop.BOUND_ABOVE_DATA)
-        radau, weight, residuals, stopped = self._choose(system, start, callback)
+        basis: list[Direction] = []
+        radau, weight, residuals, stopped = self._choose(system, start, basis, callback)
         if not residuals:
             return Result(system.or_zero(system.guess), 0, 0.0, (), stopped)
         weights = weight * _CURVE
         curve = np.array([radau.residual(trial) for trial in weights])
-        solution = _summed(system, start, radau.solution(weight))
+        solution = _summed(system, start, basis, radau.solution(weight))
         choice = Choice("discrepancy", weight, weights, curve)
         return Result(solution, len(residuals), weight, tuple(residuals), stopped, choice)
 
     def _choose(
-        self, system: System, start: Direction, callback: Callback | None
+        self, system: System, start: Direction, basis: list[Direction], callback: Callback | None
     ) -> tuple[Quadrature, float, list[float], Stop]:
+        """Take steps until a weight is accepted. Fills `basis` if the space has room for it."""
         precision = system.space.precision
         bound = max(self.noise_norm, precision * start.norm)
         least, most = self.weight_limits
@@ -127,6 +130,9 @@ class DiscrepancySolver:
         residuals: list[float] = []
         for extension in islice(golub_kahan_steps(system.space, start), self.max_steps):
             radau = Quadrature(np.append(radau.entries, extension.column), start.norm)
+            basis.append(extension.right)
+            if len(residuals) >= system.space.spare_vectors:
+                basis.clear()
             del extension  # or its tensors would outlive the next step
             least = min(max(least, (precision * radau.entries[0]) ** 2), most)
             if bound < start.norm:
@@ -149,14 +155,19 @@ class DiscrepancySolver:
         return radau.residual(weight) <= self.eta * radau.gauss.residual(weight)
 
 
-def _summed(system: System, start: Direction, coefficients: np.ndarray) -> Vector:
-    solution = system.guess
-    steps = golub_kahan_steps(system.space, start)
-    for coefficient in coefficients.tolist():
-        extension = next(steps, None)
-        if extension is None:  # other rounding met a breakdown sooner: nothing is left to add
-            break
-        terms = [(coefficient / extension.right.norm, extension.right.vector)]
-        solution, _ = system.space.combine(terms if solution is None else [*terms, (1.0, solution)])
-        del extension, terms
+def _summed(
+    system: System, start: Direction, basis: list[Direction], coefficients: np.ndarray
+) -> Vector:
+    """Return the guess plus the weighted basis, which is made again unless it was kept."""
+    space, solution = system.space, system.guess
+    directions = iter(basis) if basis else map(attrgetter("right"), golub_kahan_steps(space, start))
+    # Other rounding may meet a breakdown sooner, and then nothing is left to add.
+    weighted = map(_weighted, coefficients.tolist(), directions)
+    while terms := list(islice(weighted, max(space.spare_vectors, 1))):
+        solution, _ = space.combine(terms if solution is None else [*terms, (1.0, solution)])
+        del terms  # or its tensors would outlive the next step
     return solution
+
+
+def _weighted(coefficient: float, direction: Direction) -> tuple[float, Vector]:
+    return coefficient / direction.norm, direction.vector

@@ -9,9 +9,8 @@ from dask.delayed import Delayed
 
 from tvideo.frames.base import Frames
 from tvideo.runtime.memory import Resources
-from tvideo.runtime.tasks import active_client, threads_now
+from tvideo.runtime.tasks import active_client, blocks_per_sum, threads_now
 
-BLOCKS_PER_THREAD = 8  # in a batch: enough that threads seldom wait for its last block
 _MOST_CARRIED = 2**27
 
 
@@ -21,7 +20,6 @@ def batches(
     step: int,
     resources: Resources,
     start: int = 0,
-    per_thread: int = BLOCKS_PER_THREAD,
 ) -> Iterator[tuple[int, list[Delayed]]]:
     """Tasks for the spans from frame `start` on, in batches, each with the frame it stops at."""
     room = min(resources.total_bytes // 4, _MOST_CARRIED)
@@ -30,7 +28,7 @@ def batches(
     with frames.in_order() as ordered:
         for first in range(start, frames.shape[0], step):
             if not batch:
-                most = per_thread * threads_now(resources.threads)
+                most = blocks_per_sum() * threads_now(resources.threads)
             span = slice(first, min(first + step, frames.shape[0]))
             tasks = tasks_of(ordered, span)
             batch += tasks

@@ -7,13 +7,16 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-from dask.delayed import Delayed, delayed
+from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, Task
+
+from tvideo.algebra.tree import sum_tree
 
 Check = Callable[[], str | None]
 """Run on a worker: None if it can do its part, else a line that says why not."""
 
-_FAN_IN = 4
+_BLOCKS_HERE, _BLOCKS_ON_A_CLUSTER = 8, 64
 _is_alone = ContextVar("is_alone", default=False)
 
 
@@ -55,10 +58,20 @@ def sent(value: Delayed) -> Delayed:
 
 
 def tree_sum(parts: Sequence[Delayed]) -> Delayed:
-    while len(parts) > 1:
-        groups = (parts[start : start + _FAN_IN] for start in range(0, len(parts), _FAN_IN))
-        parts = [delayed(sum)(group[1:], group[0]) for group in groups]
-    return parts[0]
+    """Return the lazy sum of `parts`, added up on the workers in a fixed order."""
+    tree, root = sum_tree([part.key for part in parts], token := uuid.uuid4().hex)
+    layer = f"tree-sum-{token}"
+    graph = HighLevelGraph.from_collections(layer, tree, parts)  # type: ignore[arg-type]
+    return Delayed(root, graph, layer=layer)
+
+
+def blocks_per_sum() -> int:
+    """Return how many blocks a thread gets in one graph of a long reduction.
+
+    Each graph's sum comes to this process and can be a checkpoint, and the scheduler then forgets
+    the graph. A cluster gets more, so that this happens seconds apart however many workers it has.
+    """
+    return _BLOCKS_ON_A_CLUSTER if active_client() else _BLOCKS_HERE
 
 
 def _first(values: list[Any]) -> Any:

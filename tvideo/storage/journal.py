@@ -6,26 +6,51 @@ checkpoint. The tensors that the solver still held at that point are those in th
 """
 
 import json
+import time
 import weakref
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from tvideo.errors import TVideoError
 from tvideo.storage.scratch import Scratch
 
 _FILE = "journal.json"
 _PREFIX = "tensor-"
+_LEAST_SECONDS = 2.0
+_WORK_PER_SAVE = 20  # so that checkpoints take a twentieth of the time at most
+
+
+class CheckpointTimer:
+    """Says when a checkpoint is worth its cost; never, for a job that cannot be resumed."""
+
+    def __init__(self, scratch: Scratch) -> None:
+        self._resumable, self._due = scratch.resumable, time.monotonic() + _LEAST_SECONDS
+
+    @property
+    def is_due(self) -> bool:
+        return self._resumable and time.monotonic() >= self._due
+
+    @contextmanager
+    def saving(self) -> Iterator[None]:
+        start = time.monotonic()
+        yield
+        now = time.monotonic()
+        self._due = now + max(_LEAST_SECONDS, _WORK_PER_SAVE * (now - start))
 
 
 @dataclass(eq=False)
 class Slot:
-    """The tensor that one pass makes. After a replay, `array` is None until it is needed."""
+    """The tensor that one pass makes. After a replay, `tensor` is None until it is needed."""
 
     name: str
-    domain: bool
-    array: Any = None
+    shape: tuple[int, ...]
+    tensor: Any = None
+    saved: bool = False
 
 
 class Journal:
@@ -35,6 +60,8 @@ class Journal:
     ----------
     notes
         Anything that JSON holds, kept with each checkpoint.
+    is_committed
+        Whether this run or an earlier one has made a checkpoint.
     """
 
     def __init__(self, scratch: Scratch, signature: str) -> None:
@@ -46,7 +73,8 @@ class Journal:
             saved = {}
         self._passes: list[tuple[int, list[float]]] = saved.get("passes", [])
         self.notes: dict[str, Any] = saved.get("notes", {})
-        self._position = 0
+        self._position, self.is_committed = 0, bool(saved)
+        self.timer = CheckpointTimer(scratch)
         self.live: weakref.WeakSet[Slot] = weakref.WeakSet()
 
     @property
@@ -54,12 +82,16 @@ class Journal:
         return self._position < len(self._passes)
 
     def run(
-        self, what: str, inputs: Sequence[Slot], domain: bool, work: Callable[[Slot], list[float]]
+        self,
+        what: str,
+        inputs: Sequence[Slot],
+        shape: tuple[int, ...],
+        work: Callable[[Slot], list[float]],
     ) -> tuple[Slot, list[float]]:
         """Do one pass, unless an earlier run did."""
-        slot = Slot(f"{_PREFIX}{self._position}", domain)
+        slot = Slot(f"{_PREFIX}{self._position}", shape)
         self.live.add(slot)
-        key = zlib.crc32(repr([what, domain, *(given.name for given in inputs)]).encode())
+        key = zlib.crc32(repr([what, shape, *(given.name for given in inputs)]).encode())
         if not self.replaying:
             self._passes.append((key, work(slot)))
         recorded, scalars = self._passes[self._position]
@@ -68,11 +100,37 @@ class Journal:
         self._position += 1
         return slot, scalars
 
-    def commit(self) -> None:
-        """Make a checkpoint. Every live tensor of a finished pass must be in the folder."""
+    def commit(self, **notes: Any) -> None:
+        """Make a checkpoint, with further `notes`. Every live tensor must be in the folder."""
         if self.scratch.resumable:
-            record = {"signature": self._signature, "passes": self._passes, "notes": self.notes}
+            notes = self.notes | notes
+            record = {"signature": self._signature, "passes": self._passes, "notes": notes}
             self.scratch.write(_FILE, json.dumps(record).encode())
+            self.is_committed = True
+
+    def create(self, slot: Slot, chunks: tuple[int, ...], dtype: np.dtype) -> Any:
+        """Return a new zarr array for a slot. A chunk that was never written reads as NaN."""
+        import zarr  # slow to import
+
+        self.scratch.discard(slot.name)  # what a killed run left of it
+        return zarr.create_array(
+            self.scratch.store(slot.name),
+            shape=slot.shape,
+            chunks=chunks,
+            dtype=dtype,
+            compressors=None,  # Krylov vectors are noise to a compressor
+            fill_value=np.nan,
+            config={"write_empty_chunks": True},
+        )
+
+    def open(self, slot: Slot) -> Any:
+        import zarr
+
+        try:
+            array = zarr.open_array(self.scratch.store(slot.name), mode="r+")
+        except (FileNotFoundError, ValueError):
+            raise self.damaged() from None
+        return array.with_config({"write_empty_chunks": True})
 
     def sweep(self) -> None:
         """Delete the tensors that are no longer held. Only safe with nothing left to commit."""
@@ -84,7 +142,6 @@ class Journal:
     def keep_only(self, slot: Slot) -> None:
         """Once the solver is done, a replay of it needs nothing but its answer."""
         self.live = weakref.WeakSet([slot])
-        self.sweep()
 
     def forget(self) -> None:
         self.scratch.discard(_FILE)

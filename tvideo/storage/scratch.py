@@ -7,7 +7,8 @@ import shutil
 import tempfile
 import uuid
 import weakref
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -114,6 +115,16 @@ class Scratch:
                 f"{folder.parent} has {format_bytes(room)}; choose another --scratch, "
                 "or use --method adaptive, which needs none."
             )
+
+    @contextmanager
+    def reporting_errors(self) -> Iterator[None]:
+        """Turn a failure of the disk into an error that names the folder and the remedy."""
+        try:
+            yield
+        except OSError as error:
+            if error.errno is None:  # not the disk's: a lost connection to the scheduler, say
+                raise
+            raise TVideoError(self.unusable(error)) from None
 
     def unusable(self, error: Exception) -> str:
         if isinstance(error, TVideoError):

@@ -8,7 +8,6 @@ energy, and its answer, divided by its input, is the filter that gives its answe
 
 import io
 import math
-import time
 import zipfile
 from collections.abc import Sequence
 from contextlib import suppress
@@ -29,21 +28,21 @@ from tvideo.frames.pixels import to_dtype, to_float, working_dtype
 from tvideo.frames.stage import Stage, Staged
 from tvideo.krylov.space import DiagonalSpace
 from tvideo.krylov.system import System
-from tvideo.methods.global_krylov.memory_space import CHECKPOINT_SECONDS
-from tvideo.methods.global_krylov.moments import Moments, partial_sums
-from tvideo.methods.global_krylov.task import GlobalTask, Solved, signature
+from tvideo.methods.global_krylov.noise import Moments, partial_sums
+from tvideo.methods.global_krylov.task import GlobalTask, Solved, signature, spare_vectors
 from tvideo.methods.problem import Problem
 from tvideo.options import Chunks
 from tvideo.runtime.batches import batches, computed
 from tvideo.runtime.plan import block_size
 from tvideo.runtime.progress import progress_bar
 from tvideo.runtime.tasks import constant, sent, tree_sum
+from tvideo.storage.journal import CheckpointTimer
 
 _FRAME_COPIES = 7  # temporaries while one frame is filtered
-_BLOCKS_PER_THREAD = 4  # each leaves a plane of energies, which waits to be summed
+_WAITING_PLANES = 4  # of energies, for each thread, on their way up the tree
 
 
-class _FrameMaths:
+class _FrameWork:
     """The work on each frame. Without a frame mix, one frame is a video of its own."""
 
     def __init__(self, operator: BlurOperator, diagonal: Diagonal, guess: bool) -> None:
@@ -77,7 +76,7 @@ class _FrameMaths:
         frame = np.ascontiguousarray(frame)
         if self._guess is None:
             return None, self.diagonal.analyse(frame)
-        scene = self._guess.block(frame)
+        scene = self._guess.apply(frame)
         residual = frame - self._operator.apply(scene)
         return scene[self._operator.picture], self.diagonal.analyse(residual)
 
@@ -85,7 +84,7 @@ class _FrameMaths:
 @dataclass(eq=False)
 class _Filter(Stage):
     name: str
-    maths: Delayed
+    work: Delayed
     gain: Delayed
     cost: BlockCost
     dtype: np.dtype
@@ -96,11 +95,11 @@ class _Filter(Stage):
 
     def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
         (block,) = frames.source.blocks(span, tiles)
-        filtered = partial(_FrameMaths.filtered, dtype=self.dtype)
-        return [on_blocks(filtered, self.maths, block, self.gain)]
+        filtered = partial(_FrameWork.filtered, dtype=self.dtype)
+        return [on_blocks(filtered, self.work, block, self.gain, name="slice-product")]
 
     def in_order(self) -> Self:
-        return replace(self, maths=sent(self.maths), gain=sent(self.gain))
+        return replace(self, work=sent(self.work), gain=sent(self.gain))
 
 
 def solve(problem: Problem, task: GlobalTask) -> Solved | None:
@@ -112,13 +111,14 @@ def solve(problem: Problem, task: GlobalTask) -> Solved | None:
         return None
     if problem.scratch.resumable:
         problem.scratch.prepare(2 * 8 * math.prod(shape[1:]))
-    maths = _FrameMaths(operator, Diagonal(operator, basis, dtype), task.guess)
-    shared = constant(maths, "basis")
+    work = _FrameWork(operator, Diagonal(operator, basis, dtype), task.guess)
+    shared = constant(work, "basis")
     sums = _energy(problem, shared, cost)
     moments = Moments.of(sums[-2:].tolist(), shape)
-    values, root = maths.diagonal.values, np.sqrt(sums[:-2])
+    values, root = work.diagonal.values, np.sqrt(sums[:-2])
     with progress_bar("Solving", None, quiet=problem.options.quiet, unit="steps") as bar:
-        system = System(DiagonalSpace(values.ravel()), root)
+        room = problem.resources.task_bytes - (task.tensors + 2) * root.nbytes
+        system = System(DiagonalSpace(values.ravel(), spare_vectors(room, root.nbytes)), root)
         result = task.solver(moments).solve(system, lambda _: bar.update())
     gain = np.divide(result.solution, root, out=np.zeros_like(root), where=root > 0)
     gains = constant(gain.reshape(values.shape).astype(dtype), "gain")
@@ -134,7 +134,7 @@ def _cost(problem: Problem, task: GlobalTask, *, dense: bool) -> BlockCost | Non
     planes = 8 * rows * columns * (1 if problem.blur.channel_mix is None else channels)
     matrices = (rows**2 + columns**2) * dense
     scene = channels * (rows + 2 * down) * (columns + 2 * across)
-    fixed = _FRAME_COPIES * size * scene + 2 * size * matrices + (2 + _BLOCKS_PER_THREAD) * planes
+    fixed = _FRAME_COPIES * size * scene + 2 * size * matrices + (2 + _WAITING_PLANES) * planes
     frame = channels * rows * columns * (2 * problem.frames.dtype.itemsize + problem.dtype.itemsize)
     cost = BlockCost(lambda chunks: fixed + chunks[0] * frame)
     here = max((task.tensors + 2) * planes, 5 * 8 * max(rows, columns) ** 2 * dense)
@@ -144,7 +144,7 @@ def _cost(problem: Problem, task: GlobalTask, *, dense: bool) -> BlockCost | Non
     return cost if fits and here <= problem.resources.task_bytes else None
 
 
-def _energy(problem: Problem, maths: Delayed, cost: BlockCost) -> np.ndarray:
+def _energy(problem: Problem, work: Delayed, cost: BlockCost) -> np.ndarray:
     """The first pass, carried on from its last checkpoint."""
     frames, resources, scratch = problem.frames, problem.resources, problem.scratch
     step = (problem.options.chunks or block_size(frames.shape, (0, 0, 0), 1, resources))[0]
@@ -152,22 +152,23 @@ def _energy(problem: Problem, maths: Delayed, cost: BlockCost) -> np.ndarray:
         step //= 2
     name = f"energy-{signature(problem)}.npz"
     done, total = _saved(scratch.read(name) if scratch.resumable else None)
-    maths, due = sent(maths), time.monotonic() + CHECKPOINT_SECONDS
+    work, timer = sent(work), CheckpointTimer(scratch)
 
     def tasks_of(ordered: Frames, span: slice) -> list[Delayed]:
         (block,) = ordered.blocks(span, [frames.whole_frame])
-        return [on_blocks(_FrameMaths.energy, maths, block)]
+        return [on_blocks(_FrameWork.energy, work, block, name="mode-fft")]
 
     count, saved = frames.shape[0], False
     with progress_bar("Measuring", count, quiet=problem.options.quiet, done=done) as bar:
-        for stop, tasks in batches(frames, tasks_of, step, resources, done, _BLOCKS_PER_THREAD):
+        for stop, tasks in batches(frames, tasks_of, step, resources, done):
             total = total + computed([tree_sum(tasks)], resources)[0]
             bar.update(stop - done)
             done = stop
-            if scratch.resumable and (time.monotonic() >= due or (saved and done == count)):
-                np.savez(content := io.BytesIO(), done=done, total=total)
-                scratch.write(name, content.getvalue())
-                due, saved = time.monotonic() + CHECKPOINT_SECONDS, True
+            if timer.is_due or (saved and done == count):
+                with timer.saving():
+                    np.savez(content := io.BytesIO(), done=done, total=total)
+                    scratch.write(name, content.getvalue())
+                saved = True
     return total
 
 

@@ -7,8 +7,8 @@ from tvideo.errors import InputError
 from tvideo.krylov.gmres import RestartedSolver
 from tvideo.krylov.result import Stop
 from tvideo.krylov.rules import gcv
-from tvideo.methods.global_krylov.moments import Moments
-from tvideo.methods.global_krylov.solve import is_noise_given, noise_of, restore_globally
+from tvideo.methods.global_krylov.noise import Moments, is_noise_given, noise_of
+from tvideo.methods.global_krylov.solve import restore_globally
 from tvideo.methods.global_krylov.task import GlobalTask
 from tvideo.methods.problem import Problem, Restored
 

@@ -4,8 +4,8 @@ import math
 from functools import partial
 
 from tvideo.krylov.tikhonov import DiscrepancySolver
-from tvideo.methods.global_krylov.moments import Moments
-from tvideo.methods.global_krylov.solve import noise_of, restore_globally
+from tvideo.methods.global_krylov.noise import Moments, noise_of
+from tvideo.methods.global_krylov.solve import restore_globally
 from tvideo.methods.global_krylov.task import GlobalTask
 from tvideo.methods.problem import Problem, Restored
 

@@ -9,10 +9,11 @@ from dask.base import tokenize
 from tvideo.frames.base import Frames
 from tvideo.krylov.result import Callback, Result
 from tvideo.krylov.system import System
-from tvideo.methods.global_krylov.moments import Moments
+from tvideo.methods.global_krylov.noise import Moments
 from tvideo.methods.problem import Problem
 
-_CHECKPOINT_FORMAT = 1  # raise it when a solver's sequence of passes changes
+_CHECKPOINT_FORMAT = 2  # raise it when a solver's sequence of passes changes
+_MOST_SPARE_BYTES = 2**29  # whatever the budget: a checkpoint would have to save them too
 
 
 class Solver(Protocol):
@@ -49,7 +50,12 @@ class Solved:
     frames: Frames
 
 
-def signature(problem: Problem, *details: object) -> str:
+def spare_vectors(room: float, size: int) -> int:
+    """Return how many vectors of `size` bytes a solver may keep in `room`, to save passes."""
+    return max(int(min(room, _MOST_SPARE_BYTES) // size), 0)
+
+
+def signature(problem: Problem) -> str:
     """Differs wherever the checkpoints of a job must not be carried on from."""
     blur, frames, options = problem.blur, problem.frames, problem.options
     arrays = [
@@ -58,6 +64,4 @@ def signature(problem: Problem, *details: object) -> str:
     solver = options.method, options.strength, options.restart, options.cycles
     noise = problem.noise, options.noise, options.relative_noise
     video = frames.shape, str(frames.dtype)
-    return tokenize(
-        repr((_CHECKPOINT_FORMAT, arrays, blur.boundary, solver, noise, video, details))
-    )
+    return tokenize(repr((_CHECKPOINT_FORMAT, arrays, blur.boundary, solver, noise, video)))

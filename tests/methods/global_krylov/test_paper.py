@@ -10,7 +10,7 @@ import xarray as xr
 
 import tvideo
 
-TABLES = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "paper_tables.py"))
+TABLES = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "paper_tables.py"))
 
 
 def test_both_tables_are_reproduced(shared_data):

@@ -6,13 +6,24 @@ import scipy.ndimage
 from tvideo.blur.model import Blur
 from tvideo.blur.operator import BlurOperator
 from tvideo.frames.base import ArrayFrames, Frames
-from tvideo.methods.global_krylov import gmres, golub_kahan
+from tvideo.methods.global_krylov import gmres, golub_kahan, layout
 from tvideo.methods.problem import Problem
 from tvideo.options import Options
 from tvideo.runtime.memory import Resources
+from tvideo.storage import journal
 from tvideo.storage.scratch import Scratch
 
 ROOMY = Resources(threads=2, task_bytes=10**9)
+
+
+def overflow(monkeypatch):
+    """Leave no memory for the solver's tensors, without changing their blocks."""
+    monkeypatch.setattr(layout, "_FILL", 0)
+
+
+def checkpoint_often(monkeypatch):
+    monkeypatch.setattr(journal, "_LEAST_SECONDS", 0)
+    monkeypatch.setattr(journal, "_WORK_PER_SAVE", 0)
 
 
 def footage(blur: Blur, shape, noise, dtype=np.float64):

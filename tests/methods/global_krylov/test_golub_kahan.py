@@ -3,14 +3,15 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from tests.methods.global_cases import footage, gain, pixels, problem_of, restored
+from tests.methods.global_krylov.cases import footage, gain, pixels, problem_of, restored
 from tvideo.blur import psf
 from tvideo.blur.guess import Guess
 from tvideo.blur.model import Blur
 from tvideo.blur.operator import BlurOperator
 from tvideo.errors import InputError, TVideoWarning
 from tvideo.krylov import golub_kahan_tikhonov
-from tvideo.methods.global_krylov import golub_kahan
+from tvideo.methods.global_krylov import golub_kahan, layout, task
+from tvideo.methods.global_krylov.space import BlockSpace
 from tvideo.runtime.memory import Resources
 
 pytestmark = pytest.mark.filterwarnings("error::tvideo.errors.TVideoWarning")
@@ -45,7 +46,7 @@ MIX, TAPS = np.array([0.7, 0.2, 0.1]), np.array([0.2, 0.7, 0.1])
 def test_every_path_gives_the_iterates_of_the_plain_solver(blur, path):
     video, _ = footage(blur, SHAPE, 0.01)
     operator = BlurOperator(blur, SHAPE)
-    guess = None if blur.boundary == "zero" else Guess(operator).block(video)
+    guess = None if blur.boundary == "zero" else Guess(operator).apply(video)
     plain = golub_kahan_tikhonov(operator, video, 0.01 * np.sqrt(video.size), guess=guess)
     result, solution = restored(video, blur, noise=0.01)
     assert (solution.path, solution.steps) == (path, plain.steps)
@@ -133,7 +134,23 @@ def test_planes_that_do_not_fit_are_iterated_on():
     np.testing.assert_allclose(result, expected, atol=1e-9)
 
 
-def test_memory_does_not_grow_with_the_steps():
+def test_a_kept_basis_saves_the_second_run_and_gives_its_answer(monkeypatch):
+    video, _ = footage(Blur(SHAKE), SHAPE, 0.01)
+    calls, product = [], BlockSpace.product
+    monkeypatch.setattr(
+        BlockSpace, "product", lambda *a, **k: calls.append(None) or product(*a, **k)
+    )
+    kept, solution = restored(video, Blur(SHAKE), noise=0.01)
+    assert len(calls) == 1 + 2 * solution.steps
+    calls.clear()
+    monkeypatch.setattr(layout, "spare_vectors", lambda *_: solution.steps - 1)
+    np.testing.assert_allclose(restored(video, Blur(SHAKE), noise=0.01)[0], kept, atol=1e-12)
+    assert len(calls) == 1 + 4 * solution.steps
+
+
+def test_past_the_spare_room_memory_does_not_grow_with_the_steps(monkeypatch):
+    monkeypatch.setattr(task, "_MOST_SPARE_BYTES", 3_000_000)  # three vectors
+
     def peak(noise):
         video, _ = footage(Blur(SHAKE), (8, 3, 60, 70), noise)
         tracemalloc.start()

@@ -1,4 +1,4 @@
-"""The global solvers on zarr tensors: same answers, bounded space, and resuming."""
+"""The global solvers in memory and in scratch: same answers, bounded space, and resuming."""
 
 import itertools
 import multiprocessing
@@ -13,13 +13,19 @@ import numpy as np
 import pytest
 from dask.callbacks import Callback
 
-from tests.methods.global_cases import footage, pixels, problem_of, restored
+from tests.methods.global_krylov.cases import (
+    checkpoint_often,
+    footage,
+    overflow,
+    pixels,
+    problem_of,
+    restored,
+)
 from tvideo.blur import psf
-from tvideo.blur.fused import FusedBlur
 from tvideo.blur.model import Blur
+from tvideo.blur.slices import SliceBlur
 from tvideo.errors import TVideoError
 from tvideo.methods.global_krylov import collapse, golub_kahan
-from tvideo.methods.global_krylov import memory_space as held_space
 from tvideo.runtime.memory import Resources
 from tvideo.storage.journal import Journal
 from tvideo.storage.scratch import Scratch
@@ -52,15 +58,19 @@ def count_calls(monkeypatch, owner, name, fail_at=None):
     ("boundary", "options"),
     [("open", {}), ("zero", {}), ("periodic", {}), ("reflect", {}), ("reflect", GMRES)],
 )
-def test_stored_blocks_give_the_answer_of_memory(boundary, options):
+@pytest.mark.parametrize("stored", [False, True], ids=["in memory", "stored"])
+def test_tiles_give_the_answer_of_one_block(boundary, options, stored, monkeypatch):
     blur = Blur(KERNEL, boundary, BLUR.channel_mix, TAPS)
     video, _ = footage(blur, SHAPE, 0.03)
     expected, _ = restored(video, blur, noise=0.03, **options)
+    if stored:
+        overflow(monkeypatch)
     result, _ = restored(video, blur, noise=0.03, chunks=CHUNKS, **options)
     np.testing.assert_allclose(result, expected, atol=1e-7)
 
 
-def test_scratch_may_be_a_url():
+def test_scratch_may_be_a_url(monkeypatch):
+    overflow(monkeypatch)
     scratch = Scratch("memory://work", "job")
     result, _ = restored(VIDEO, BLUR, noise=0.02, chunks=(9, 99, 99), scratch=scratch)
     np.testing.assert_allclose(result, restored(VIDEO, BLUR, noise=0.02)[0], atol=1e-9)
@@ -74,10 +84,11 @@ def test_the_disk_holds_a_constant_number_of_tensors(
 ):
     counts, commit = [], Journal.commit
 
-    def counting(journal):
+    def counting(journal, **notes):
         counts.append(len(list(tmp_path.glob("*/tensor-*"))))
-        commit(journal)
+        commit(journal, **notes)
 
+    overflow(monkeypatch)
     monkeypatch.setattr(Journal, "commit", counting)
     blur, scratch = Blur(KERNEL, boundary), Scratch(str(tmp_path), None)
     video, _ = footage(blur, SHAPE, 0.005)
@@ -88,7 +99,9 @@ def test_the_disk_holds_a_constant_number_of_tensors(
 
 
 @pytest.mark.parametrize("kernel", [KERNEL, psf.gaussian(1)], ids=["iteration", "collapse"])
-def test_graphs_do_not_grow_with_the_length(kernel):
+def test_graphs_do_not_grow_with_the_length(kernel, monkeypatch):
+    overflow(monkeypatch)
+
     def largest_graph(frames):
         sizes, video = [], footage(Blur(kernel), (frames, 1, 12, 12), 0.05)[0]
         problem = problem_of(
@@ -102,14 +115,14 @@ def test_graphs_do_not_grow_with_the_length(kernel):
 
 
 @pytest.mark.parametrize("share", [0.1, 0.45, 0.8])
-@pytest.mark.parametrize("chunks", [None, (1, 12, 99)], ids=["in memory", "stored"])
-def test_carries_on_from_where_it_was_interrupted(chunks, share, tmp_path, monkeypatch):
-    monkeypatch.setattr(held_space, "CHECKPOINT_SECONDS", 0)
-    monkeypatch.setattr(held_space, "_WORK_PER_SAVE", 0)
+@pytest.mark.parametrize("stored", [False, True], ids=["in memory", "stored"])
+def test_carries_on_from_where_it_was_interrupted(stored, share, tmp_path, monkeypatch):
+    (overflow if stored else checkpoint_often)(monkeypatch)
+    chunks = (1, 12, 99) if stored else None
 
     def run(job, fail_at=None):
         with monkeypatch.context() as patch:
-            calls = count_calls(patch, FusedBlur, "product", fail_at)
+            calls = count_calls(patch, SliceBlur, "product", fail_at)
             settings = {"resources": Resources(1, 10**8), "scratch": Scratch(str(tmp_path), job)}
             return restored(VIDEO, BLUR, noise=0.04, chunks=chunks, **settings), next(calls)
 
@@ -126,12 +139,12 @@ def test_carries_on_from_where_it_was_interrupted(chunks, share, tmp_path, monke
 
 
 def test_the_collapse_carries_on_too(tmp_path, monkeypatch):
-    monkeypatch.setattr(collapse, "CHECKPOINT_SECONDS", 0)
+    checkpoint_often(monkeypatch)
     blur = Blur(psf.gaussian(1))
     video, _ = footage(blur, (14, 1, 12, 12), 0.01)
     settings = {"noise": 0.01, "chunks": (1, 99, 99), "resources": Resources(1, 10**8)}
     expected, _ = restored(video, blur, **settings)
-    calls = count_calls(monkeypatch, collapse._FrameMaths, "energy", fail_at=8)
+    calls = count_calls(monkeypatch, collapse._FrameWork, "energy", fail_at=8)
     with pytest.raises(Interrupted):
         restored(video, blur, scratch=Scratch(str(tmp_path), "job"), **settings)
     result, _ = restored(video, blur, scratch=Scratch(str(tmp_path), "job"), **settings)
@@ -139,10 +152,23 @@ def test_the_collapse_carries_on_too(tmp_path, monkeypatch):
     assert next(calls) == 14 + 1
 
 
-def stored_run(folder, noise=0.02):
-    return restored(
-        VIDEO, BLUR, noise=noise, chunks=(3, 99, 99), scratch=Scratch(str(folder), "job")
-    )[0]
+def stored_run(folder, noise=0.02, arrange=overflow):
+    with pytest.MonkeyPatch.context() as patch:
+        arrange(patch)
+        scratch = Scratch(str(folder), "job")
+        return restored(VIDEO, BLUR, noise=noise, chunks=(3, 99, 99), scratch=scratch)[0]
+
+
+@pytest.mark.parametrize("order", [(overflow, checkpoint_often), (checkpoint_often, overflow)])
+def test_carries_on_with_more_or_less_memory(order, tmp_path, monkeypatch):
+    expected = stored_run(tmp_path / "a", 0.04, order[0])
+    calls = count_calls(monkeypatch, SliceBlur, "product", fail_at=3)
+    with pytest.raises(Interrupted):
+        stored_run(tmp_path / "b", 0.04, order[0])
+    np.testing.assert_array_equal(stored_run(tmp_path / "b", 0.04, order[1]), expected)
+    both = next(calls)
+    stored_run(tmp_path / "c", 0.04, order[0])
+    assert both <= next(calls) - both + 2  # only the interrupted pass was repeated
 
 
 def test_carries_on_after_sigkill(tmp_path):
@@ -162,19 +188,20 @@ def test_checkpoints_of_another_problem_are_not_mixed_in(tmp_path):
 
 
 @pytest.mark.parametrize("lost", ["tensor-*", "tensor-*/c"])
-def test_lost_checkpoints_are_noticed_and_dropped(lost, tmp_path, monkeypatch):
-    count_calls(monkeypatch, FusedBlur, "product", fail_at=9)
+@pytest.mark.parametrize("arrange", [overflow, checkpoint_often])
+def test_lost_checkpoints_are_noticed_and_dropped(arrange, lost, tmp_path, monkeypatch):
+    count_calls(monkeypatch, SliceBlur, "product", fail_at=9)
     with pytest.raises(Interrupted):
-        stored_run(tmp_path / "a")
+        stored_run(tmp_path / "a", arrange=arrange)
     for path in list(tmp_path.glob(f"a/*/{lost}")):
         shutil.rmtree(path)
     with pytest.raises(TVideoError, match="run the job again"):
-        stored_run(tmp_path / "a")
+        stored_run(tmp_path / "a", arrange=arrange)
     np.testing.assert_array_equal(stored_run(tmp_path / "a"), stored_run(tmp_path / "b"))
 
 
 @pytest.mark.parametrize("blur", [BLUR, Blur(psf.gaussian(2))], ids=["iteration", "collapse"])
-def test_a_worker_may_die(blur, client, tmp_path):
+def test_a_worker_may_die_while_reading(blur, client, tmp_path):
     expected, report = restored(VIDEO, blur, noise=0.025)
     assert report.steps > 0
     da.from_array(VIDEO, (1, 3, 9, 11)).to_zarr(tmp_path / "video.zarr")
@@ -192,4 +219,4 @@ def test_a_worker_may_die(blur, client, tmp_path):
     with frames.in_order() as ordered:
         np.testing.assert_allclose(pixels(ordered), expected, atol=1e-9)
     assert marker.exists()
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=120)

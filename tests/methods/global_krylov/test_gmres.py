@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.methods.global_cases import footage, gain, restored
+from tests.methods.global_krylov.cases import footage, gain, restored
 from tvideo.blur import psf
 from tvideo.blur.model import Blur
 from tvideo.blur.operator import BlurOperator
