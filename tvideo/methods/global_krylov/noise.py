@@ -12,9 +12,9 @@ from tvideo.errors import InputError
 from tvideo.frames.pixels import full_scale, working_dtype
 from tvideo.methods.problem import Problem
 
-# The weight with the least error, as benchmarks/fit/usual_weight.py fits it.
+# benchmarks/fit/usual_weight.py fits these anew, and says how much they lose to that fit.
 _WEIGHT_FACTOR, _WEIGHT_POWER = 3.0, 1.5
-_NOISIEST = 0.25  # the largest ratio of noise to contrast that is fitted
+_NOISIEST = 0.25  # a larger ratio of noise to contrast gets no heavier weight
 
 
 def usual_weight(ratio: float) -> float:
