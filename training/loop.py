@@ -15,12 +15,11 @@ from training.unet import Fusion
 from tvideo.methods.windowed.network import Network, on_any_size
 
 _KEPT_ROUNDS = 5
-_PATCH, _BATCH = 96, 8
-_ERROR_FLOOR = 1.5e-5  # a squared error of one level in 255, below which nothing is worth gaining
+_BATCH = 8
 
 
 class Example(NamedTuple):
-    """The network's two inputs and the plane that it should return, each (plane, y, x)."""
+    """The network's two inputs and the planes that it should return, each (plane, y, x)."""
 
     fine: np.ndarray
     coarse: np.ndarray
@@ -37,6 +36,10 @@ class Recipe:
         Draws one clip's examples. It is given the network as trained so far.
     clips, steps
         In each round.
+    patch
+        The side of the patches in a step.
+    error_floor
+        The squared error below which little is worth gaining; by default, of one level in 255.
     """
 
     model: Callable[[], Fusion]
@@ -44,6 +47,8 @@ class Recipe:
     rounds: int
     clips: int
     steps: int
+    patch: int = 96
+    error_floor: float = 1.5e-5
 
 
 def train(recipe: Recipe, textures: Textures, folder: Path, seed: int) -> Fusion:
@@ -84,7 +89,11 @@ def train(recipe: Recipe, textures: Textures, folder: Path, seed: int) -> Fusion
             share = min((step + 1) / 60, 1, 1.6 * (1 - step / (recipe.rounds * recipe.steps)))
             for optimiser, rate in zip(optimisers, rates, strict=True):
                 optimiser.param_groups[0]["lr"] = share * rate
-            gains.append(_step(model, optimisers, *_batch(examples, random)))
+            gains.append(
+                _step(
+                    model, optimisers, recipe.error_floor, *_batch(recipe.patch, examples, random)
+                )
+            )
         torch.save((number + 1, [part.state_dict() for part in parts]), folder / "checkpoint.new")
         (folder / "checkpoint.new").replace(checkpoint)
         (folder / f"examples-{number + 1 - _KEPT_ROUNDS}.pt").unlink(missing_ok=True)
@@ -105,6 +114,7 @@ def as_network(model: Fusion) -> Network:
 def _step(
     model: Fusion,
     optimisers: tuple[torch.optim.Optimizer, ...],
+    error_floor: float,
     fine: Tensor,
     coarse: Tensor,
     wanted: Tensor,
@@ -112,7 +122,7 @@ def _step(
     """Raise the mean PSNR of the patches, and return their gain in dB."""
 
     def decibels(error: Tensor) -> Tensor:
-        return 10 * torch.log10(error.square().mean(dim=(1, 2, 3)) + _ERROR_FLOOR).mean()
+        return 10 * torch.log10(error.square().mean(dim=(1, 2, 3)) + error_floor).mean()
 
     loss = decibels(model(fine, coarse) - wanted)
     model.zero_grad()
@@ -123,16 +133,16 @@ def _step(
     return float(decibels(wanted) - loss.detach())
 
 
-def _batch(examples: list[list[Tensor]], random: np.random.Generator) -> list[Tensor]:
+def _batch(patch: int, examples: list[list[Tensor]], random: np.random.Generator) -> list[Tensor]:
     """Patches of random examples; a larger example is drawn more often."""
     odds = np.array([wanted.shape[-1] for *_, wanted in examples], float)
     patches = []
     for index in random.choice(len(examples), _BATCH, p=odds / odds.sum()):
         fine, coarse, wanted = examples[index]
-        y, x = (random.integers(side - _PATCH // 2 + 1) for side in coarse.shape[1:])
-        whole = np.s_[:, 2 * y : 2 * y + _PATCH, 2 * x : 2 * x + _PATCH]
+        y, x = (random.integers(side - patch // 2 + 1) for side in coarse.shape[1:])
+        whole = np.s_[:, 2 * y : 2 * y + patch, 2 * x : 2 * x + patch]
         patches.append(
-            (fine[whole], coarse[:, y : y + _PATCH // 2, x : x + _PATCH // 2], wanted[whole])
+            (fine[whole], coarse[:, y : y + patch // 2, x : x + patch // 2], wanted[whole])
         )
     return [
         torch.stack(part).to(torch.float32, memory_format=torch.channels_last)

@@ -54,12 +54,17 @@ class Scene:
     """A background and up to three things before it. Time is in frames, 0 in mid-clip."""
 
     def __init__(
-        self, textures: Textures, random: np.random.Generator, shape: tuple[int, int], speed: float
+        self,
+        textures: Textures,
+        random: np.random.Generator,
+        shape: tuple[int, int],
+        speed: float,
+        in_colour: bool = False,
     ) -> None:
         self.shape, self.gamma = shape, 2.2 if random.random() < 0.65 else 1.0
         self._camera = Motion.draw(random, speed * (random.random() < 0.9))
         still = Motion.draw(random, 0)
-        background = textures.draw(random)
+        background = textures.draw(random, in_colour)
         if random.random() < 0.12:  # a shallow depth of field, which is no fault
             background = cv2.GaussianBlur(background, (0, 0), random.uniform(1, 3))
         middle = np.array(shape[::-1]) / 2
@@ -67,7 +72,10 @@ class Scene:
         for _ in range(random.choice(4, p=[0.25, 0.3, 0.25, 0.2])):
             own = Motion.draw(random, (speed + 3) * random.random() ** 2, turning=4)
             nearness = random.uniform(0.9, 1.5) if random.random() < 0.8 else random.uniform(0, 0.3)
-            light, place = self._lit(textures.draw(random), random), 2 * middle * random.random(2)
+            light, place = (
+                self._lit(textures.draw(random, in_colour), random),
+                2 * middle * random.random(2),
+            )
             self._layers.append(Layer(light, _outline(random), place, nearness, own))
         if random.random() < 0.08:  # a burnt-in title
             ink = np.full((SIDE, SIDE), 0.5, np.float32)
@@ -115,7 +123,10 @@ class Scene:
             )
             seen = cv2.warpPerspective(layer.texture, *how, cv2.BORDER_REFLECT_101)
             if layer.opacity is not None:
-                seen = picture + cv2.warpPerspective(layer.opacity, *how) * (seen - picture)
+                opacity = cv2.warpPerspective(layer.opacity, *how)
+                if picture.ndim == 3:
+                    seen, opacity = np.atleast_3d(seen, opacity)
+                seen = picture + opacity * (seen - picture)
             picture = seen
         return picture
 

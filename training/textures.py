@@ -1,4 +1,4 @@
-"""Sharp grey pictures to cut clips from: credited photographs, and drawings."""
+"""Sharp pictures to cut clips from: credited photographs, and drawings."""
 
 import string
 from pathlib import Path
@@ -41,9 +41,10 @@ class Textures:
                 small = cv2.resize(picture, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
                 self._photographs.append(_as_colour(small))
 
-    def draw(self, random: np.random.Generator) -> np.ndarray:
+    def draw(self, random: np.random.Generator, in_colour: bool = False) -> np.ndarray:
+        """(y, x), or (y, x, 3) in colour."""
         kind = random.random()
-        picture = self._photograph(random) if kind < 0.5 else self._collage(random)
+        picture = (self._photograph if kind < 0.5 else self._collage)(random, in_colour)
         if random.random() < 0.25:
             write_text(picture, random, int(random.integers(2, 14)))
         picture = cv2.GaussianBlur(picture, (0, 0), random.uniform(0.3, 0.5 if kind < 0.5 else 0.8))
@@ -51,32 +52,36 @@ class Textures:
         contrast = random.uniform(0.4, 1.1)
         return (picture * contrast + random.uniform(0, 0.6) * abs(1 - contrast)).clip(0, 1)
 
-    def _photograph(self, random: np.random.Generator) -> np.ndarray:
+    def _photograph(self, random: np.random.Generator, in_colour: bool) -> np.ndarray:
         """The busier of two crops, its channels mixed at random."""
 
         def crop() -> np.ndarray:
             photograph = self._photographs[random.integers(len(self._photographs))]
             side = min(int(SIDE * random.uniform(1, 1.6)), *photograph.shape[:2])
             top, left = (random.integers(length - side + 1) for length in photograph.shape[:2])
-            grey = photograph[top : top + side, left : left + side] @ random.dirichlet(
-                [1] * 3
-            ).astype("f4")
+            part = photograph[top : top + side, left : left + side]
+            mix = random.dirichlet([1] * 3).astype("f4")
+            part = cv2.transform(part, _tinting(mix, random)) if in_colour else part @ mix
             if side > SIDE:
-                return cv2.resize(grey, (SIDE, SIDE), interpolation=cv2.INTER_AREA)
-            return np.pad(grey, (0, SIDE - side), "reflect")
+                return cv2.resize(part, (SIDE, SIDE), interpolation=cv2.INTER_AREA)
+            return cv2.copyMakeBorder(part, 0, SIDE - side, 0, SIDE - side, cv2.BORDER_REFLECT_101)
 
-        busier = max(crop(), crop(), key=lambda grey: cv2.Laplacian(grey, -1).std())
+        busier = max(crop(), crop(), key=lambda part: cv2.Laplacian(part, -1).std())
         return np.rot90(busier, random.integers(4)).copy()
 
-    def _collage(self, random: np.random.Generator) -> np.ndarray:
+    def _collage(self, random: np.random.Generator, in_colour: bool) -> np.ndarray:
         """Dead leaves: discs, boxes, bars and grids of all sizes, shaded with a photograph."""
         canvas = np.full((2 * SIDE, 2 * SIDE), random.integers(256), np.uint8)
+        if in_colour:
+            canvas, saturation = cv2.merge([canvas] * 3), 60 * random.random() ** 2
         count = int(np.exp(random.uniform(np.log(60), np.log(1500))))
         sizes = np.sort(np.minimum(random.uniform(5, 16) / random.random(count) ** 0.7, 400))[::-1]
         upright, spread = random.uniform(0, 180), random.uniform(25, 70)
         for size in sizes:
             centre, kind = random.uniform(0, 2 * SIDE, 2), random.random()
-            grey = float(np.clip(random.normal(120, spread), 0, 255))
+            paint = float(np.clip(random.normal(120, spread), 0, 255))
+            if in_colour:
+                paint = random.normal(paint, saturation, 3).tolist()
             angle = (
                 upright + 90 * random.integers(2)
                 if random.random() < 0.6
@@ -84,7 +89,7 @@ class Textures:
             )
             if kind < 0.4:
                 axes = 2 * size, 2 * size * random.uniform(0.3, 1)
-                cv2.ellipse(canvas, (tuple(centre), axes, angle), grey, -1, cv2.LINE_AA)
+                cv2.ellipse(canvas, (tuple(centre), axes, angle), paint, -1, cv2.LINE_AA)
                 continue
             sides = (
                 (2 * size, size * random.uniform(0.5, 3))
@@ -98,22 +103,29 @@ class Textures:
             )
             for copy in range(random.integers(2, 9) if random.random() < 0.12 else 1):
                 corners = cv2.boxPoints((tuple(centre + copy * step), sides, angle))
-                cv2.fillConvexPoly(canvas, corners.astype(np.int32), grey, cv2.LINE_AA)
+                cv2.fillConvexPoly(canvas, corners.astype(np.int32), paint, cv2.LINE_AA)
         leaves = cv2.resize(canvas, (SIDE, SIDE), interpolation=cv2.INTER_AREA) / np.float32(255)
-        shading = self._photograph(random)
+        shading = self._photograph(random, in_colour)
         return leaves + random.uniform(0.1, 0.7) * (shading - shading.mean())
 
 
 def write_text(picture: np.ndarray, random: np.random.Generator, lines: int) -> None:
     """Draw lines of random letters into a float picture."""
-    ink = np.zeros(picture.shape, np.uint8)
+    ink = np.zeros(picture.shape[:2], np.uint8)
     for _ in range(lines):
         words = "".join(random.choice(list(string.ascii_letters + string.digits + " " * 10), 14))
-        place = tuple(int(random.integers(-20, side)) for side in picture.shape[::-1])
+        place = tuple(int(random.integers(-20, side)) for side in ink.shape[::-1])
         size = float(np.exp(random.uniform(-1.1, 0.6)))
         thickness = max(round(size * random.uniform(1, 3)), 1)
         cv2.putText(ink, words, place, int(random.integers(5)), size, 255, thickness, cv2.LINE_AA)
+    ink = ink if picture.ndim == 2 else ink[..., None]
     picture += ink / np.float32(255) * (random.choice([0.05, 0.95]) - picture)
+
+
+def _tinting(grey: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """A matrix that changes the saturation of colours, about the mix `grey`, and their balance."""
+    saturated = grey + random.uniform(0.4, 1.6) * (np.eye(3) - grey)
+    return np.exp(random.normal(0, 0.12, (3, 1))) * saturated
 
 
 def _as_colour(picture: np.ndarray) -> np.ndarray:

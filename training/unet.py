@@ -1,13 +1,16 @@
 """The networks' shape: a U-Net at half size that weighs picture planes and adds a residual."""
 
 from collections.abc import Sequence
+from functools import reduce
 from itertools import pairwise
 
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import interpolate, leaky_relu, pixel_shuffle
 
-_GAIN = 12  # brings differences between pictures near 1
+from tvideo.frames.yuv import SAMPLES
+
+_GAIN, _COLOUR_GAIN = 12, 40  # bring differences between pictures near 1
 
 
 class Fusion(nn.Module):
@@ -34,15 +37,38 @@ class Fusion(nn.Module):
             nn.init.zeros_(parameter)
 
     def forward(self, fine: Tensor, coarse: Tensor) -> Tensor:
-        features, skips = _activated(self.fine(_GAIN * fine) + self.coarse(coarse)), []
+        features = self._decoded(_activated(self.fine(_GAIN * fine) + self.coarse(coarse)))
+        weighed = torch.sum(_doubled(self.weights(features)) * fine, dim=1, keepdim=True)
+        return weighed + pixel_shuffle(self.residual(features), 2) / _GAIN
+
+    def _decoded(self, features: Tensor) -> Tensor:
+        skips = []
         for encoder, down in zip(self.encoders, self.downs, strict=False):
             skips.append(features := encoder(features))
             features = _activated(down(features))
         features = self.encoders[-1](features)
         for up, decoder in reversed(list(zip(self.ups, self.decoders, strict=True))):
             features = decoder(skips.pop() + _doubled(up(features)))
-        weighed = torch.sum(_doubled(self.weights(features)) * fine, dim=1, keepdim=True)
-        return weighed + pixel_shuffle(self.residual(features), 2) / _GAIN
+        return features
+
+
+class ColourFusion(Fusion):
+    """From several pictures in colour to one. They come as packed YUV 4:2:0, and so at half size."""
+
+    def __init__(
+        self, fine: int, coarse: int, widths: Sequence[int], depths: Sequence[int]
+    ) -> None:
+        super().__init__(fine, coarse, widths, depths)
+        self.fine, self.residual = nn.Conv2d(fine, widths[0], 1), nn.Conv2d(widths[0], SAMPLES, 1)
+        for parameter in self.residual.parameters():
+            nn.init.zeros_(parameter)
+
+    def forward(self, fine: Tensor, coarse: Tensor) -> Tensor:
+        features = self._decoded(
+            _activated(self.fine(_COLOUR_GAIN * fine) + _doubled(self.coarse(coarse)))
+        )
+        weighed = (self.weights(features) * fine).split(SAMPLES, dim=1)
+        return reduce(torch.add, weighed, self.residual(features) / _COLOUR_GAIN)
 
 
 class _Residual(nn.ModuleList):

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 Network = Callable[[np.ndarray, np.ndarray], np.ndarray]
-"""From picture planes (plane, y, x), and hints at half their size, to one plane (y, x)."""
+"""From picture planes (plane, y, x), and hints at half their size, to one plane (y, x) or several."""
 
 _MULTIPLE = 8  # of the pictures' sides, which the network halves three times
 _loaded = threading.local()  # an OpenCV network holds its buffers, so threads cannot share one
@@ -21,7 +21,8 @@ def on_any_size(run: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Network:
         height, width = fine.shape[1:]
         rows, columns = height + -height % _MULTIPLE, width + -width % _MULTIPLE
         batch = _padded(fine, rows, columns), _padded(coarse, rows // 2, columns // 2)
-        return run(*batch)[0, 0, :height, :width]
+        planes = run(*batch)[0, :, :height, :width]
+        return planes[0] if len(planes) == 1 else planes
 
     return network
 

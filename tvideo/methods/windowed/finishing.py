@@ -1,0 +1,154 @@
+"""The network's correction to one frame that `adaptive` has restored.
+
+The restored frame is blurred again and taken from the mean of the input and its neighbours. What
+is left is deconvolved twice, mildly and boldly. The network says how much of each to add where,
+and adds a correction of its own.
+"""
+
+import cv2
+import numpy as np
+from scipy import fft
+
+from tvideo.blur.psf import transfer
+from tvideo.estimation.spectra import gradient_power, spread
+from tvideo.frames.yuv import CHROMA, SAMPLES, SIDE, YuvFormat
+from tvideo.methods.windowed.fusion import Planes
+from tvideo.methods.windowed.merging import Picture, halved
+from tvideo.methods.windowed.spectral.weights import penalty
+
+FINE_PLANES, COARSE_PLANES = 4 * SAMPLES, 10
+
+# Chroma is doubled, so that an error counts in each packed sample as it does in RGB.
+FROM_RGB = np.diag([1, 2, 2]) @ YuvFormat(0.299, 0.114, 8, True, (0, 0)).from_rgb / 255
+_WEIGHTS = (2.0, 0.2)  # times that of `adaptive`: a mild and a bold correction
+_COLOUR_WEIGHT = 2.0
+_LEAST_NOISE = 0.25 / 255
+_USUAL_ERROR = 0.01
+
+
+def from_rgb(frame: np.ndarray) -> Picture:
+    """From (y, x, 3), as float32 on the pixel scale."""
+    return Picture(cv2.transform(frame, FROM_RGB[:1]), cv2.transform(halved(frame), FROM_RGB[1:]))
+
+
+def packed(picture: Picture, out: np.ndarray | None = None) -> np.ndarray:
+    if out is None:
+        out = np.empty((SAMPLES, *picture.chroma.shape[:2]), np.float32)
+    for sample, (row, column) in enumerate(np.ndindex(SIDE, SIDE)):
+        out[sample] = picture.luma[row::SIDE, column::SIDE]
+    out[CHROMA] = picture.chroma.transpose(2, 0, 1)
+    return out
+
+
+def unpacked(samples: np.ndarray) -> Picture:
+    luma = np.empty([SIDE * side for side in samples.shape[1:]], np.float32)
+    for sample, (row, column) in enumerate(np.ndindex(SIDE, SIDE)):
+        luma[row::SIDE, column::SIDE] = samples[sample]
+    return Picture(luma, cv2.merge(list(samples[CHROMA])))
+
+
+class Finish:
+    """The network's input, for one blur and one level of noise.
+
+    Parameters
+    ----------
+    weight
+        That of `adaptive` for still brightness.
+    white, codec
+        Standard deviations of the two parts of the noise, on the pixel scale.
+    is_estimate
+        Whether the kernel was found from the video, and so deserves less trust.
+
+    Attributes
+    ----------
+    unit
+        What 1 stands for in the network's pictures, which makes all levels of noise look alike.
+    reach
+        Of the filters, in pixels.
+    """
+
+    def __init__(
+        self, kernel: np.ndarray, weight: float, white: float, codec: float, is_estimate: bool
+    ) -> None:
+        self.noise = float(np.hypot(np.hypot(white, codec), _LEAST_NOISE))
+        self.reach = min(max(2 * round(4 * spread(kernel)), 16), 64)
+        self._luma = _Filters(kernel, weight, self.reach, 1)
+        self._chroma = _Filters(kernel, _COLOUR_WEIGHT * weight, self.reach // SIDE, SIDE)
+        gain = float(np.linalg.norm(self._luma.inverses[0])) + 0.1
+        self.unit = float(np.sqrt(self.noise * gain / _USUAL_ERROR))
+        noises = 255 * (np.array([white, codec]) + _LEAST_NOISE)
+        self._facts = [*np.log([*noises, gain, (spread(kernel) + 0.3) / 2]) / 2, is_estimate]
+
+    def planes(
+        self, guess: Picture, blurred: Picture, mean: Picture, count: np.ndarray, is_first: bool
+    ) -> Planes:
+        """`mean` and `count` are what `merged` gives. A guess is first if `adaptive` made it."""
+        rows, columns = count.shape
+        fine = np.empty((4, SAMPLES, rows, columns), np.float32)
+        residual = self._luma.residual(guess.luma, mean.luma)
+        colour = self._chroma.residual(guess.chroma, mean.chroma)
+        packed(guess, fine[0])
+        packed(blurred, fine[1])
+        fine[1] -= fine[0]
+        level = cv2.blur(guess.half, (5, 5))
+        fine[0, : CHROMA.start] -= level
+        for plane in fine[0, CHROMA]:
+            plane -= cv2.blur(plane, (5, 5))
+        corrections = self._luma.deconvolved(residual), self._chroma.deconvolved(colour)
+        for out, luma, chroma in zip(fine[2:], *corrections, strict=True):
+            packed(Picture(luma, chroma), out)
+        fine *= np.array([1, 1, 4, 2], np.float32)[:, None, None, None] / self.unit
+
+        coarse = np.empty((COARSE_PLANES, rows // 2, columns // 2), np.float32)
+        coarse[0] = halved(level) - 0.5
+        coarse[1] = 1 / halved(count)
+        coarse[2] = np.sqrt(halved(np.abs(halved(residual))) / self.noise)
+        coarse[3] = 1 - np.outer(*(each[2::4] for each in self._luma.seen(residual.shape)))
+        coarse[4:] = np.array([*self._facts, not is_first])[:, None, None]
+        return Planes(fine.reshape(FINE_PLANES, rows, columns), coarse)
+
+
+class _Filters:
+    """The blur and its two regularised inverses, for samples that are `step` pixels apart."""
+
+    def __init__(self, kernel: np.ndarray, weight: float, reach: int, step: int) -> None:
+        size = 2 * max(2 * reach, *kernel.shape)
+        down, across = fft.fftfreq(size) / step, fft.rfftfreq(size) / step
+        response = transfer(kernel, down, across)
+        damping = weight * penalty(gradient_power(down, across))
+
+        def taps(spectrum: np.ndarray, reach: int) -> np.ndarray:
+            """Turned round, since OpenCV correlates."""
+            offsets = np.arange(reach, -reach - 1, -1)
+            return fft.irfft2(spectrum)[np.ix_(offsets, offsets)].astype(np.float32)
+
+        blur = taps(response, max(kernel.shape) // 2 // step + 2 * (step - 1))
+        self._blur = blur / blur.sum()
+        taper = np.cos(np.pi / 2 * (np.arange(-reach, reach + 1) / (reach + 1)) ** 2) ** 2
+        self.inverses = [
+            taps(response.conj() / (np.abs(response) ** 2 + factor * damping), reach)
+            * np.outer(taper, taper).astype(np.float32)
+            for factor in _WEIGHTS
+        ]
+
+    def seen(self, shape: tuple[int, ...]) -> list[np.ndarray]:
+        """For each row, and each column: 1 if all its light is from within the frame, down to 0."""
+        shares = []
+        for length, profile in zip(shape, (self._blur.sum(1), self._blur.sum(0)), strict=False):
+            inside = np.correlate(np.pad(np.ones(length), len(profile) // 2), profile)
+            shares.append((inside.clip(0, 1) ** 8).astype(np.float32))
+        return shares
+
+    def residual(self, guess: np.ndarray, blurred: np.ndarray) -> np.ndarray:
+        """What `guess` leaves unexplained, faded out where the scene past the frame has a part."""
+        residual = blurred - cv2.filter2D(guess, -1, self._blur, borderType=cv2.BORDER_REPLICATE)
+        for axis, seen in enumerate(self.seen(residual.shape)):
+            edge = np.flatnonzero(seen < 0.9999)
+            np.moveaxis(residual, axis, -1)[..., edge] *= seen[edge]
+        return residual
+
+    def deconvolved(self, residual: np.ndarray) -> list[np.ndarray]:
+        return [
+            cv2.filter2D(residual, -1, taps, borderType=cv2.BORDER_CONSTANT)
+            for taps in self.inverses
+        ]

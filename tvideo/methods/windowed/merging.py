@@ -1,0 +1,97 @@
+"""Averaging a blurred frame with its neighbours, moved onto it, wherever they match it.
+
+The flow is Lucas and Kanade's, on a pyramid. It is rougher than `estimation.flow`, but several
+times cheaper, and local, so that a tile finds the flow that the whole frame would.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from tvideo.estimation.flow import destinations, sampled, warped
+
+_LEVELS = 3  # of the pyramid, whose finest has a quarter of the frame's sides
+_WINDOW = (7, 7)
+_FLAT = 4e-6  # the squared slope below which a window says little of its motion
+_MISMATCH = 1.2  # times the noise's variance: the squared difference that halves a weight
+
+
+class Picture:
+    """Luma (y, x), with sides that 16 divides, and chroma (y / 2, x / 2, 2), as float32."""
+
+    def __init__(self, luma: np.ndarray, chroma: np.ndarray) -> None:
+        self.luma, self.chroma = luma, chroma
+
+    @cached_property
+    def half(self) -> np.ndarray:
+        return halved(self.luma)
+
+    @cached_property
+    def pyramid(self) -> list[np.ndarray]:
+        """Luma, the coarsest level first."""
+        levels = [halved(self.half)]
+        while len(levels) < _LEVELS:
+            levels.insert(0, cv2.pyrDown(levels[0]))
+        return levels
+
+
+def merged(
+    picture: Picture, sides: Sequence[Sequence[Picture]], noise: float
+) -> tuple[Picture, np.ndarray]:
+    """The weighted mean, and the sum of its weights at half size.
+
+    `sides` has the earlier frames and the later ones, each with the nearest first.
+    """
+    total = np.ones_like(picture.half)
+    if not any(sides):
+        return picture, total
+    luma, chroma = picture.luma.copy(), picture.chroma.copy()
+    levels = list(map(_Level, picture.pyramid))
+    for side in sides:
+        flow = np.zeros((*picture.pyramid[0].shape, 2), np.float32)
+        for distance, other in enumerate(side, 1):
+            if distance == 1:
+                for level, moving in zip(levels[:-1], other.pyramid, strict=False):
+                    flow = 2 * doubled(level.refined(level.refined(flow, moving), moving))
+            else:
+                flow *= distance / (distance - 1)
+            flow = levels[-1].refined(flow, other.pyramid[-1])
+            places = destinations(doubled(2 * flow))
+            moved = sampled(other.luma, doubled(2 * places + 0.5))
+            difference = halved(moved) - picture.half
+            mismatch = cv2.blur(difference * difference, _WINDOW) / (_MISMATCH * noise**2)
+            weight = 1 / (1 + mismatch * mismatch)
+            total += weight
+            cv2.accumulateProduct(moved, doubled(weight), luma)
+            cv2.accumulateProduct(sampled(other.chroma, places), cv2.merge([weight] * 2), chroma)
+    return Picture(luma / doubled(total), chroma / cv2.merge([total] * 2)), total
+
+
+def halved(plane: np.ndarray) -> np.ndarray:
+    return cv2.resize(plane, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+
+
+def doubled(plane: np.ndarray, interpolation: int = cv2.INTER_LINEAR) -> np.ndarray:
+    return cv2.resize(plane, None, fx=2, fy=2, interpolation=interpolation)
+
+
+class _Level:
+    """One level of the fixed frame, with the inverse of its structure tensor."""
+
+    def __init__(self, plane: np.ndarray) -> None:
+        self._plane = plane
+        x, y = self._slopes = [cv2.Sobel(plane, -1, a, 1 - a, scale=1 / 8) for a in (1, 0)]
+        xx, xy, yy = (cv2.blur(product, _WINDOW) for product in (x * x, x * y, y * y))
+        damping = _FLAT + 0.02 * (xx + yy)
+        xx, yy = xx + damping, yy + damping
+        self._inverse = np.stack([yy, -xy, xx]) / (xx * yy - xy * xy)
+
+    def refined(self, flow: np.ndarray, moving: np.ndarray) -> np.ndarray:
+        """`flow` after one Gauss-Newton step."""
+        flow = cv2.blur(flow, (3, 3))
+        difference = self._plane - warped(moving, flow)
+        x, y = (cv2.blur(slope * difference, _WINDOW) for slope in self._slopes)
+        xx, xy, yy = self._inverse
+        return flow + cv2.merge([xx * x + xy * y, xy * x + yy * y]).clip(-1.5, 1.5)
