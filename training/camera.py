@@ -21,7 +21,7 @@ def recorded(frames: np.ndarray, random: np.random.Generator) -> np.ndarray:
 
 
 def recorded_in_colour(frames: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """From RGB (time, y, x, 3) in [0, 1] to 8 bits, with noise and, more often than not, a codec."""
+    """From RGB (time, y, x, 3) in [0, 1] to 8 bits, with noise and often a codec's error."""
     is_compressed = random.random() < 0.55
     noise = random.standard_normal(frames.shape, np.float32)
     if random.random() < 0.2:

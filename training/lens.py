@@ -135,7 +135,7 @@ def _about(random: np.random.Generator, deviation: float) -> float:
 RECIPE = Recipe(
     lambda: ColourFusion(FINE_PLANES, COARSE_PLANES, widths=(24, 32, 64), depths=(1, 2, 2)),
     examples,
-    rounds=18,
+    rounds=8,
     clips=18,
     steps=750,
     patch=48,

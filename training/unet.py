@@ -53,7 +53,7 @@ class Fusion(nn.Module):
 
 
 class ColourFusion(Fusion):
-    """From several pictures in colour to one. They come as packed YUV 4:2:0, and so at half size."""
+    """From several pictures in colour to one. All are packed YUV 4:2:0, and so of half size."""
 
     def __init__(
         self, fine: int, coarse: int, widths: Sequence[int], depths: Sequence[int]

@@ -11,7 +11,7 @@ from typing import Any, Literal, Self, get_args
 from tvideo.errors import InputError
 
 Boundary = Literal["open", "reflect", "zero", "periodic"]
-MethodName = Literal["adaptive", "tv", "golub-kahan", "gmres"]
+MethodName = Literal["learned", "adaptive", "tv", "golub-kahan", "gmres"]
 PixelType = Literal["uint8", "uint16", "float32", "float64"]
 Chunks = tuple[int, int, int]
 
@@ -22,7 +22,7 @@ _YES, _NO = ("true", "yes", "y", "on", "1"), ("false", "no", "n", "off", "0", ""
 class Options:
     """Every option of a job. Values may be given as the command line spells them."""
 
-    method: MethodName = "adaptive"
+    method: MethodName | None = None
     boundary: Boundary | None = None
     channel_mix: tuple[float, ...] | None = None
     frame_mix: tuple[float, ...] | None = None

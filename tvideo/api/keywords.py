@@ -103,7 +103,10 @@ def _one_of(literal: Any) -> str:
 
 # For each keyword, its type and its meaning as a docstring gives them.
 _DOCS = {
-    "method": (_one_of(MethodName), "How the blur is undone."),
+    "method": (
+        _one_of(MethodName),
+        'How the blur is undone. Default: "learned", but "adaptive" for a measurement.',
+    ),
     "strength": ("float", "Above 1 sharper, below 1 smoother than the automatic choice."),
     "shutter": (
         "float",
@@ -196,7 +199,7 @@ def _without_effect(
     if not (options.noise or options.relative_noise):
         idle.setdefault("seed", "without --noise or --relative-noise")
     if options.method not in ("golub-kahan", "gmres"):
-        idle.setdefault("scratch", f"with --method {options.method}")
+        idle.setdefault("scratch", f"with --method {options.method or 'learned or adaptive'}")
     if blur is not None and not search_in(blur):
         idle.setdefault("shutter", "on a blur that is given in full")
     for name, reason in idle.items():

@@ -95,7 +95,7 @@ def preview(
     y, x = crop
     title = (
         f"Frame {number}, x {x.start} to {x.stop}, y {y.start} to {y.stop}; "
-        f"--method {checked.method}. Yellow is what restore would do."
+        f"--method {job.method}. Yellow is what restore would do."
     )
     file.write(sheets.sheet(rows, title))
 
@@ -115,7 +115,8 @@ class _Excerpt:
         )
         pixels = frames.blocks(span, [(y, x)])[0].compute()
         video = replace(job.video, frames=ArrayFrames(pixels), times=job.video.times[span])
-        self._job = replace(job, video=video, decoder_bytes=0)
+        options = replace(job.options, method=job.method)  # a crop may not look like a measurement
+        self._job = replace(job, video=video, options=options, decoder_bytes=0)
         self._shown = (
             number - span.start,
             slice(video.colours),

@@ -119,7 +119,7 @@ def restore_file(
         with job.target(target, dtype, "restore", getattr(given, "kernel", given)) as out:
             done = restoration(out.job, given, out.sink.dtype, out.scratch)
             out.write(done.frames, "Restoring")
-            rgb_stages = out.forcing_rgb(done.frames, checked.method)
+            rgb_stages = out.forcing_rgb(done.frames, job.method)
     found = replace(done.report, rgb_stages=rgb_stages)
     if record:
         record.write(found.to_json().encode() + b"\n")

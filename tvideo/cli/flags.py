@@ -5,7 +5,7 @@ from typing import Any, get_args
 
 import click
 
-from tvideo.options import MethodName, Options
+from tvideo.options import MethodName
 
 Decorator = Callable[[Any], Any]
 
@@ -51,7 +51,9 @@ model = _together(
 )
 method = _together(
     _text(
-        "--method", "NAME", f"One of {', '.join(get_args(MethodName))} (default: {Options.method})."
+        "--method",
+        "NAME",
+        f"One of {', '.join(get_args(MethodName))} (default: learned; adaptive for a measurement).",
     ),
     _text("--strength", "S", "Above 1 sharper, below 1 smoother than the automatic choice."),
     _text("--restart", "M", "GMRES: steps in a cycle."),

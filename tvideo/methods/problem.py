@@ -28,6 +28,8 @@ class Problem:
         The type of the result's blocks. Converting inside the task keeps blocks small.
     sample
         What a few windows of frames tell of the noise. The windowed methods need it.
+    is_estimate
+        Whether `blur` was found from the video, and so may be somewhat off.
     """
 
     frames: Frames
@@ -38,6 +40,7 @@ class Problem:
     resources: Resources
     scratch: Scratch
     sample: NoiseSample | None = None
+    is_estimate: bool = False
 
 
 @dataclass(frozen=True)

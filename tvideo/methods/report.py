@@ -35,6 +35,8 @@ class Solution:
     slice_weights
         For windowed methods, the median weights of the sampled windows, by channel slice and
         then by temporal slice.
+    fallback
+        Why `learned` left the work to `adaptive` alone, if it did.
     """
 
     path: str
@@ -44,6 +46,7 @@ class Solution:
     residuals: tuple[float, ...] = ()
     slice_weights: tuple[tuple[float, ...], ...] = ()
     curve: Curve | None = None
+    fallback: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,7 +98,8 @@ class Report(Solution):
             shots = f", in {len(blurred)} of {len(self.shots)} shots" * (len(self.shots) > 1)
             return f"Took the blur out of {count} frames{shots}{rgb}."
         steps = f" after {self.steps} steps" * (self.steps > 1)
+        fallback = f"; no network, since {self.fallback}" * bool(self.fallback)
         return (
             f"{self.method} on {self.blur}: noise {255 * self.noise:.2g}/255 "
-            f"({self.noise_source}), weight {self.weight:.2g}{steps}{rgb}"
+            f"({self.noise_source}), weight {self.weight:.2g}{steps}{rgb}{fallback}"
         )

@@ -98,7 +98,7 @@ def search_in(spec: object) -> Search | None:
 def undoes_motion(job: Job, search: Search) -> bool:
     """Return whether motion blur may be taken out, which takes a learned prior."""
     is_asked = search == "motion" or job.options.shutter is not None
-    return is_asked or (job.options.method == "adaptive" and not job.video.is_measurement)
+    return is_asked or job.method == "learned"
 
 
 def describe(job: Job, blur: Blur | Search) -> Footage:
@@ -106,7 +106,7 @@ def describe(job: Job, blur: Blur | Search) -> Footage:
     video, options = job.video, job.options
     timeline, spans = None, [slice(0, video.frames.shape[0])]
     # A solve for the whole video, or a mix of frames, cannot change its kernel on the way.
-    by_shot = is_windowed(options.method) and not options.frame_mix
+    by_shot = is_windowed(job.method) and not options.frame_mix
     if isinstance(blur, str) and spans[0].stop > 1 and (by_shot or undoes_motion(job, blur)):
         timeline = _scanned(job)
         if by_shot:
@@ -149,7 +149,7 @@ def describe(job: Job, blur: Blur | Search) -> Footage:
             )
             picture = Picture(sampled.video, area)
             found = None
-            is_needed = not kernel.is_identity and is_windowed(options.method)
+            is_needed = not kernel.is_identity and is_windowed(job.method)
             if is_needed or (not parts and noise is None):
                 frames = frame_range(picture.frames, picture.span(span))
                 own = [picture.per_frame * (start - span.start) for start in starts[span.start]]

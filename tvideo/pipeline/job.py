@@ -22,7 +22,7 @@ from tvideo.media import Video
 from tvideo.media.arrays import as_labelled
 from tvideo.media.axes import CANONICAL, layout_of, rearranged
 from tvideo.media.watch import SourceChangedError, Watch, open_watched
-from tvideo.options import Options
+from tvideo.options import MethodName, Options
 from tvideo.runtime.cluster import check_on_workers, complaint_of_workers, scheduler_for
 from tvideo.runtime.memory import Budget
 from tvideo.runtime.plan import Traffic, plan, warn_of_tiny_blocks
@@ -48,6 +48,11 @@ class Job:
     decoder_bytes: int
     watches: list[Watch] = field(default_factory=list)
     source_checks: list[Check] = field(default_factory=list)
+
+    @property
+    def method(self) -> MethodName:
+        """The method asked for. Unasked, a measurement is spared a prior learnt from pictures."""
+        return self.options.method or ("adaptive" if self.video.is_measurement else "learned")
 
     def check_sources(self, *, if_due: bool = False) -> None:
         for watch in self.watches:

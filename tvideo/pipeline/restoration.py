@@ -80,7 +80,7 @@ def restored(job: Job, footage: Footage, dtype: np.dtype, scratch: Scratch) -> R
     estimate, sample = footage.estimate, main.sample if footage.noise is None else None
     report = Report(
         **{field.name: getattr(solution, field.name) for field in fields(Solution)},
-        method=options.method,
+        method="adaptive" if solution.fallback else job.method,
         blur=estimate.blur if estimate else redact(main.blur.name),
         boundary=main.blur.boundary,
         strength=options.strength,
@@ -99,7 +99,7 @@ def restored(job: Job, footage: Footage, dtype: np.dtype, scratch: Scratch) -> R
 def _restored_part(
     job: Job, footage: Footage, part: Part, dtype: np.dtype, scratch: Scratch
 ) -> Restored:
-    picture, options = footage.picture, job.options
+    picture, options = footage.picture, replace(job.options, method=job.method)
     span = picture.span(part.span)
     frames = frame_range(picture.frames, span)
     noise = (
@@ -114,11 +114,12 @@ def _restored_part(
         job.budget.resources,
         scratch,
         part.sample,
+        is_estimate=footage.estimate is not None,
     )
     if part.blur.is_identity:
         steady = Restored(Convert(dtype)(frames), _COPY)
     else:
-        steady = method_named(options.method)(problem)
+        steady = method_named(job.method)(problem)
     if not footage.timeline or not (radii := footage.timeline.defocus[span]).any():
         return steady
     refocused = Refocus(problem, radii, footage.noise)(frames)

@@ -1,4 +1,4 @@
-"""The default method: every slice of a window is solved directly, with a weight of its own.
+"""The linear method: every slice of a window is solved directly, with a weight of its own.
 
 Notes
 -----

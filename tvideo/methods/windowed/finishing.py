@@ -5,6 +5,8 @@ is left is deconvolved twice, mildly and boldly. The network says how much of ea
 and adds a correction of its own.
 """
 
+import math
+
 import cv2
 import numpy as np
 from scipy import fft
@@ -32,19 +34,30 @@ def from_rgb(frame: np.ndarray) -> Picture:
 
 
 def packed(picture: Picture, out: np.ndarray | None = None) -> np.ndarray:
+    """As (sample, y / 2, x / 2), in the order of `frames.yuv`."""
     if out is None:
         out = np.empty((SAMPLES, *picture.chroma.shape[:2]), np.float32)
-    for sample, (row, column) in enumerate(np.ndindex(SIDE, SIDE)):
-        out[sample] = picture.luma[row::SIDE, column::SIDE]
-    out[CHROMA] = picture.chroma.transpose(2, 0, 1)
+    pairs = picture.luma.reshape(out.shape[1], SIDE, -1, SIDE)
+    for first, source in zip((0, 2, 4), (pairs[:, 0], pairs[:, 1], picture.chroma), strict=True):
+        cv2.split(source, list(out[first : first + 2]))  # several times as fast as strided copies
     return out
 
 
 def unpacked(samples: np.ndarray) -> Picture:
+    """The inverse of `packed`."""
     luma = np.empty([SIDE * side for side in samples.shape[1:]], np.float32)
     for sample, (row, column) in enumerate(np.ndindex(SIDE, SIDE)):
         luma[row::SIDE, column::SIDE] = samples[sample]
     return Picture(luma, cv2.merge(list(samples[CHROMA])))
+
+
+def on_grid(kernel: np.ndarray, share: float) -> np.ndarray:
+    """The same blur on a grid with `share` samples for each pixel."""
+    if share == 1:
+        return kernel
+    size = 2 * math.ceil(share * max(kernel.shape) / 2) + 3
+    response = transfer(kernel, share * fft.fftfreq(size), share * fft.rfftfreq(size))
+    return fft.fftshift(fft.irfft2(response, (size, size)))
 
 
 class Finish:

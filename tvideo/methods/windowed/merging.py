@@ -6,6 +6,7 @@ times cheaper, and local, so that a tile finds the flow that the whole frame wou
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import cv2
 import numpy as np
@@ -19,7 +20,7 @@ _MISMATCH = 1.2  # times the noise's variance: the squared difference that halve
 
 
 class Picture:
-    """Luma (y, x), with sides that 16 divides, and chroma (y / 2, x / 2, 2), as float32."""
+    """Luma (y, x), with sides that 4 divides, and chroma (y / 2, x / 2, 2), as float32."""
 
     def __init__(self, luma: np.ndarray, chroma: np.ndarray) -> None:
         self.luma, self.chroma = luma, chroma
@@ -53,8 +54,9 @@ def merged(
         flow = np.zeros((*picture.pyramid[0].shape, 2), np.float32)
         for distance, other in enumerate(side, 1):
             if distance == 1:
-                for level, moving in zip(levels[:-1], other.pyramid, strict=False):
-                    flow = 2 * doubled(level.refined(level.refined(flow, moving), moving))
+                for level, (moving, finer) in zip(levels, pairwise(other.pyramid), strict=False):
+                    flow = level.refined(level.refined(flow, moving), moving)
+                    flow = 2 * doubled(flow)[: len(finer), : finer.shape[1]]
             else:
                 flow *= distance / (distance - 1)
             flow = levels[-1].refined(flow, other.pyramid[-1])

@@ -21,6 +21,7 @@ from tvideo.options import Chunks
 
 _FULL_RADIUS = 1.8  # the correction fades in up to this radius, so that it never jumps
 _WORK_BYTES = 160  # for each value of a frame
+_NETWORK_BYTES = 320  # for each pixel
 
 
 class Refocus(Stage):
@@ -31,13 +32,15 @@ class Refocus(Stage):
 
     def __init__(self, problem: Problem, radii: np.ndarray, noise: float | None) -> None:
         self._blur, self._options, self.dtype = problem.blur, problem.options, problem.dtype
+        self._method = str(problem.options.method)
         self._radii, self._noise = radii.astype(np.float16), noise
         kept = {field.name: getattr(problem, field.name) for field in fields(problem)}
         self._problem = partial(Problem, **kept | {"frames": None, "sample": None})
 
     def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
         blocks = chunks[0] * (source.dtype.itemsize + self.dtype.itemsize)
-        return math.prod(source.shape[1:]) * (blocks + _WORK_BYTES)
+        work = max(source.shape[1] * _WORK_BYTES, _NETWORK_BYTES * (self._method == "learned"))
+        return math.prod(source.shape[2:]) * (source.shape[1] * blocks + work)
 
     def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
         for frame, radius in zip(pixels, self._radii[block.span].tolist(), strict=True):
@@ -57,7 +60,7 @@ class Refocus(Stage):
             dtype=working_dtype(frame.dtype),
             sample=sample,
         )
-        result = method_named(options.method)(problem).frames
+        result = method_named(self._method)(problem).frames
         return result.blocks(slice(0, 1), [result.whole_frame])[0].compute(scheduler="sync")[0]
 
 

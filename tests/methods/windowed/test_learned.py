@@ -1,0 +1,164 @@
+"""`learned`: what it gains, where it steps aside, and that it invents no letters."""
+
+import cv2
+import numpy as np
+import pytest
+import tifffile
+from scipy import ndimage, signal
+
+import tvideo
+from tests.scenes import as_bytes, decode, encode, frame_gains, leaves, pan, psnr, through_lens
+from tvideo.blur import psf
+from tvideo.methods.windowed.finishing import on_grid
+from tvideo.methods.windowed.merging import Picture, merged
+
+
+def restored(video, blur, **options):
+    return tvideo.restore(video, blur, quiet=True, **options)
+
+
+def roughness(video):
+    return np.abs(np.diff(video, axis=-2)).mean()
+
+
+@pytest.mark.parametrize("kernel", [psf.gaussian(1.5), psf.disk(7), psf.motion(9, 60)])
+@pytest.mark.parametrize(
+    "part", [np.s_[:], np.s_[0], np.s_[0, ..., 1]], ids=["clip", "rgb", "grey"]
+)
+def test_gains_on_adaptive(kernel, part):
+    blurred, sharp = (each[part] for each in through_lens(pan(4, 141, 163), kernel, 2 / 255))
+    result = restored(blurred, kernel)
+    linear = restored(blurred, kernel, method="adaptive")
+    assert result.report.method == "learned"
+    assert psnr(result.video, sharp) > psnr(linear.video, sharp) + 0.4
+
+
+def test_planar_yuv_gains_as_rgb_does(tmp_path):
+    blurred, sharp = through_lens(pan(6, 106, 138), psf.disk(3))
+    source = tmp_path / "blurred.mp4"
+    encode(blurred, source, "-c:v libx264 -crf 16")
+    gains = {}
+    for method in ("adaptive", "learned"):
+        target = tmp_path / f"{method}.mp4"
+        report = tvideo.restore_file(source, target, "disk:3", method=method, crf=0, quiet=True)
+        assert (report.method, report.rgb_stages) == (method, ())
+        gains[method] = frame_gains(decode(target), decode(source), sharp)
+    assert (gains["learned"] > gains["adaptive"] + 0.2).all()
+
+
+def test_a_kernel_that_is_off_does_no_more_harm_than_in_adaptive():
+    blurred, sharp = through_lens(pan(4, 110, 140), psf.disk(3.4))
+    for told in ("disk:4", "gaussian:1.7"):
+        linear = restored(blurred, told, method="adaptive").video
+        assert psnr(restored(blurred, told).video, sharp) > psnr(linear, sharp)
+
+
+def test_tiles_and_segments_leave_no_seam():
+    blurred, _ = through_lens(pan(10, 70, 420), psf.gaussian(1.2))
+    whole = restored(blurred, "gaussian:1.2").video
+    parts = restored(blurred, "gaussian:1.2", chunks=(4, 70, 210)).video
+    assert np.abs(parts - whole).max() < 1 / 255
+
+
+def test_strength_and_noise_steer_it():
+    blurred, _ = through_lens(leaves(110, 140)[None], psf.gaussian(1.5), 3 / 255)
+
+    def detail(**options):
+        return roughness(restored(blurred, "gaussian:1.5", method="learned", **options).video)
+
+    assert (np.diff([detail(strength=s) for s in (0.05, 0.5, 1, 2, 20)]) > 0).all()
+    assert (np.diff([detail(noise=n / 255) for n in (1, 3, 9)]) < 0).all()
+
+
+@pytest.mark.parametrize(
+    ("reason", "part", "noise", "options"),
+    [
+        ("neither grey nor RGB", np.s_[..., :2], 1, {"axes": "tyxc"}),
+        ("mixes", np.s_[:], 1, {"channel_mix": (0.8, 0.1, 0.1)}),
+        ("mixes", np.s_[:], 1, {"frame_mix": (0.1, 0.8, 0.1)}),
+        ("boundary is zero", np.s_[:], 1, {"boundary": "zero"}),
+        ("too small", np.s_[:, :20], 1, {}),
+        ("less noise", np.s_[:], 0.01, {}),
+        ("too much noise", np.s_[:], 40, {}),
+    ],
+)
+def test_it_steps_aside_and_says_why(reason, part, noise, options):
+    sharp = pan(3, 48, 56)
+    blurred = ndimage.gaussian_filter(sharp, (0, 1.5, 1.5, 0))[part]
+    blurred += np.random.default_rng(0).normal(0, noise / 255, blurred.shape)
+    result = restored(blurred, "gaussian:1.5", method="learned", **options)
+    linear = restored(blurred, "gaussian:1.5", method="adaptive", **options)
+    assert result.report.method == "adaptive"
+    assert reason in result.report.fallback
+    assert reason in str(result.report)
+    np.testing.assert_array_equal(result.video, linear.video)
+
+
+def test_pictures_get_it_unasked_and_measurements_do_not(tmp_path):
+    blurred = as_bytes(through_lens(pan(3, 56, 64), psf.disk(2))[0])
+    np.save(tmp_path / "footage.npy", blurred)
+    tifffile.imwrite(tmp_path / "stack.tif", blurred[..., 1] * np.uint16(257), imagej=True)
+    for name, method in (("footage.npy", "learned"), ("stack.tif", "adaptive")):
+        source = tmp_path / name
+        tvideo.convert(source, source.with_suffix(".zarr"), quiet=True)
+        for each in (source, source.with_suffix(".zarr")):
+            report = restored(each, "disk:2").report
+            assert (report.method, report.fallback) == (method, None)
+    assert restored(tmp_path / "stack.tif", "disk:2", method="learned").report.method == "learned"
+
+
+def page(lines):
+    ink = np.zeros((128, 256), np.uint8)
+    for number, line in enumerate(lines):
+        cv2.putText(ink, line, (24, 36 + 17 * number), 0, 0.42, 255, 1, cv2.LINE_AA)
+    return 0.85 - 0.7 * ink / 255
+
+
+@pytest.mark.parametrize("kernel", [psf.gaussian(2), psf.gaussian(4)], ids=["small", "large"])
+def test_it_invents_no_letters(kernel):
+    random = np.random.default_rng(0)
+    lines = ["".join(random.choice(list("ABEHKMNRSXZ0235689"), 24)) for _ in range(5)]
+    text = page(lines)
+    if len(kernel) < 20:  # the same loss of legibility, where the network works at full size
+        text = cv2.resize(np.tile(text, (2, 2)), text.shape[::-1], interpolation=cv2.INTER_AREA)
+    noise = 2 / 255
+    blurred, sharp = (
+        each[0, ..., 0] for each in through_lens(text[None, ..., None], kernel, noise)
+    )
+    result = restored(blurred, kernel)
+    assert result.report.method == "learned"
+
+    reach = len(kernel) // 2
+    again = signal.fftconvolve(result.video, kernel, "valid")
+    assert np.std(again - blurred[reach:-reach, reach:-reach]) < 1.1 * noise * 1.1
+
+    # Strokes lie in frequencies that the blur has wiped out, so any crisp ones would be made up.
+    lost = np.abs(np.fft.rfft2(kernel, sharp.shape)) < 0.003
+    taper = np.outer(*map(np.hanning, sharp.shape))
+
+    def strokes(picture):
+        return np.linalg.norm(np.fft.rfft2(taper * (picture - picture.mean()))[lost])
+
+    print(strokes(result.video) / strokes(sharp))
+    assert strokes(result.video) < 0.2 * strokes(sharp)
+
+
+@pytest.mark.parametrize("share", [0.75, 0.5, 0.25])
+def test_a_kernel_keeps_its_size_on_a_coarser_grid(share):
+    kernel = on_grid(psf.gaussian(5), share)
+    exact = psf.gaussian(5 * share, len(kernel) // 2)
+    np.testing.assert_allclose(kernel, exact, atol=1e-3 * exact.max())
+
+
+def test_neighbours_that_match_lower_the_noise_and_those_past_a_cut_are_left_out():
+    noise, random = 3 / 255, np.random.default_rng(0)
+    clean = ndimage.gaussian_filter(pan(5, 96, 128, speed=3)[..., 1], (0, 2, 2))
+    other = ndimage.gaussian_filter(leaves(96, 128, seed=1)[..., 1], 2)
+
+    def error(frames):
+        noisy = (frames + random.normal(0, noise, frames.shape)).astype(np.float32)
+        a, b, middle, c, d = (Picture(each, np.zeros((48, 64, 2), np.float32)) for each in noisy)
+        return np.std(merged(middle, ([b, a], [c, d]), noise)[0].luma - clean[2])
+
+    assert error(clean) < 0.6 * noise
+    assert error(np.stack([other, other, *clean[2:]])) < 0.8 * noise
