@@ -135,9 +135,10 @@ def _about(random: np.random.Generator, deviation: float) -> float:
 RECIPE = Recipe(
     lambda: ColourFusion(FINE_PLANES, COARSE_PLANES, widths=(24, 32, 64), depths=(1, 2, 2)),
     examples,
-    rounds=8,
+    rounds=5,
     clips=18,
     steps=750,
+    cooling=2.5,
     patch=48,
     error_floor=1e-4,
 )

@@ -36,6 +36,8 @@ class Recipe:
         Draws one clip's examples. It is given the network as trained so far.
     clips, steps
         In each round.
+    cooling
+        The learning rate falls to 0 over the last 1 / `cooling` of all steps.
     patch
         The side of the patches in a step.
     error_floor
@@ -47,6 +49,7 @@ class Recipe:
     rounds: int
     clips: int
     steps: int
+    cooling: float = 1.6
     patch: int = 96
     error_floor: float = 1.5e-5
 
@@ -86,7 +89,9 @@ def train(recipe: Recipe, textures: Textures, folder: Path, seed: int) -> Fusion
         examples = [e for n in kept for e in torch.load(folder / f"examples-{n}.pt", mmap=True)]
         gains = []
         for step in range(number * recipe.steps, (number + 1) * recipe.steps):
-            share = min((step + 1) / 60, 1, 1.6 * (1 - step / (recipe.rounds * recipe.steps)))
+            share = min(
+                (step + 1) / 60, 1, recipe.cooling * (1 - step / (recipe.rounds * recipe.steps))
+            )
             for optimiser, rate in zip(optimisers, rates, strict=True):
                 optimiser.param_groups[0]["lr"] = share * rate
             gains.append(
