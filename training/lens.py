@@ -135,7 +135,7 @@ def _about(random: np.random.Generator, deviation: float) -> float:
 RECIPE = Recipe(
     lambda: ColourFusion(FINE_PLANES, COARSE_PLANES, widths=(24, 32, 64), depths=(1, 2, 2)),
     examples,
-    rounds=5,
+    rounds=20,
     clips=18,
     steps=750,
     cooling=2.5,
