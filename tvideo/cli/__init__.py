@@ -13,6 +13,7 @@ import click
 
 from tvideo.cli.commands import tvideo
 from tvideo.errors import InputError, TVideoError, TVideoWarning, redact
+from tvideo.runtime.forking import prepare_workers
 from tvideo.spelling import command_line
 
 DONE, FAILED, UNUSABLE, INTERRUPTED = 0, 1, 2, 130
@@ -26,6 +27,8 @@ def main() -> None:
     signal.signal(signal.SIGTERM, _interrupt)
     if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:  # as a shell's `&` leaves it
         signal.signal(signal.SIGINT, _interrupt)
+    if any(word.partition("=")[0] == "--workers" for word in sys.argv[1:]):
+        prepare_workers()
     status = run(sys.argv[1:])
     gc.freeze()  # spares a last search for garbage among all that was imported
     sys.exit(status)

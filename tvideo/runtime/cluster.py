@@ -21,6 +21,7 @@ from threadpoolctl import threadpool_limits
 
 from tvideo.errors import InputError, TVideoError
 from tvideo.options import Options
+from tvideo.runtime.forking import worker_settings
 from tvideo.runtime.memory import PROCESS_BYTES, WORKER_FILL, Budget, default_limit, readable
 from tvideo.runtime.progress import say
 from tvideo.runtime.tasks import Check, active_client
@@ -135,7 +136,13 @@ def _worker_limit(limit: int, workers: int) -> int:
 
 @contextmanager
 def _local_cluster(workers: int, worker_limit: int) -> Iterator["Client"]:
-    from distributed import Client, LocalCluster
+    from distributed import Client, LocalCluster, Nanny
+
+    class PlainNanny(Nanny):
+        """Its worker draws no plots of its own, and so spares a second on importing Bokeh."""
+
+        def __init__(self, *arguments: Any, **settings: Any) -> None:
+            super().__init__(*arguments, **{**settings, "dashboard": False})
 
     with socket.socket() as probe:
         try:
@@ -144,9 +151,10 @@ def _local_cluster(workers: int, worker_limit: int) -> Iterator["Client"]:
             probe.bind((_LOOPBACK, 0))
         port = probe.getsockname()[1]
     with (
-        dask.config.set(_left_at_default(_SELDOM_WATCHED)),
+        dask.config.set(_left_at_default(_SELDOM_WATCHED | worker_settings())),
         LocalCluster(
             n_workers=workers,
+            worker_class=PlainNanny,
             threads_per_worker=1,
             memory_limit=worker_limit,
             host=_LOOPBACK,

@@ -1,0 +1,34 @@
+"""Starting local workers as forks of a process that has already imported what they need.
+
+A spawned worker imports Dask and the numerical stack for itself, and only once the job has asked
+for it. A fork server does that once for all, while this process is still importing its own.
+"""
+
+import multiprocessing
+import signal
+import sys
+
+_PRELOADED = ["distributed", "tvideo.api.restoring"]
+_settings: dict[str, str] = {}
+
+
+def prepare_workers() -> None:
+    """Start the fork server. Only for a process of one job: forks keep today's environment."""
+    if sys.platform != "linux":
+        return
+    from multiprocessing import forkserver
+
+    multiprocessing.set_forkserver_preload(_PRELOADED)
+    ours = signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for this process to handle
+    try:
+        forkserver.ensure_running()
+    except OSError:  # as where TMPDIR is too long for a socket's name
+        return
+    finally:
+        signal.signal(signal.SIGINT, ours)
+    _settings["distributed.worker.multiprocessing-method"] = "forkserver"
+
+
+def worker_settings() -> dict[str, str]:
+    """Return the Dask settings under which workers come from the fork server, if one runs."""
+    return _settings
