@@ -51,11 +51,11 @@ def length(folder: Path) -> None:
 
 
 def large(folder: Path) -> None:
-    print("6 frames of 7680 x 4320, --memory 2GB")
-    file, store = footage.pattern(folder / "8k.mp4", "7680x4320", 6), folder / "8k.zarr"
-    watched("MP4 to store (convert)", file, store, "--memory=2GB", command="convert")
-    watched("store to store", store, folder / "out.zarr", BLUR, "--memory=2GB")
-    watched("store to MP4", store, folder / "out.mp4", BLUR, "--memory=2GB")
+    print("16 frames of 7680 x 4320, --memory 2GB")
+    file = footage.pattern(folder / "8k.mp4", "7680x4320", 16)
+    options = BLUR, "--method=adaptive", "--memory=2GB"
+    watched("MP4 to MP4", file, folder / "out.mp4", *options)
+    watched("MP4 to an 8-bit store", file, folder / "out.zarr", *options, "--dtype=uint8")
 
 
 def solver(folder: Path) -> None:
