@@ -2,11 +2,12 @@
 
     sudo "$(which python)" benchmarks/hosts.py
 
-Needs Linux, root, iproute2 and the extra `dev`. The client, the scheduler, two workers and an S3
+Needs Linux, root, iproute2 and the extra `test`. The client, the scheduler, two workers and an S3
 server are joined by a bridge that leads nowhere else. Each has a folder that no other can see.
 """
 
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -65,13 +66,15 @@ def python_on(prefix: str, host: str, folder: str, *arguments: str) -> Iterator[
     environment = ENVIRONMENT | kept | {"HOME": folder, "TMPDIR": folder}
     command = ["ip", "netns", "exec", f"{prefix}-{host}", "sh", "-c", OWN_FOLDER, folder]
     log = None if host == "client" else subprocess.DEVNULL
+    command += [sys.executable, *arguments]
     with subprocess.Popen(
-        [*command, sys.executable, *arguments], env=environment, stdout=log, stderr=log
+        command, env=environment, stdout=log, stderr=log, process_group=0
     ) as process:
         try:
             yield process
         finally:
-            process.kill()
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
 
 
 def start_hosts() -> int:

@@ -1,8 +1,10 @@
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import dask
 import numpy as np
+import psutil
 import pytest
 from distributed import LocalCluster, default_client
 
@@ -65,3 +67,18 @@ def test_a_killed_scheduler_ends_in_two_plain_lines(tmp_path, at_work):
         assert process.wait() == 1
     assert rest.count("\n") == 1, rest
     assert "scheduler was lost" in rest
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only on Linux")
+def test_the_commands_workers_are_forks_that_end_with_it(tmp_path):
+    np.save(tmp_path / "a.npy", np.ones((190, 8, 8), np.uint8))
+    call = ["convert", "a.npy", "b.zarr", "--chunks=1,8,8", "--workers", 1]
+    with command(*call, cwd=tmp_path) as process:
+        wait_until((tmp_path / "b.zarr/video/c/0").exists, process)
+        root = psutil.Process(process.pid)
+        family = root.children(recursive=True)
+        (server,) = (each for each in root.children() if "forkserver" in str(each.cmdline()))
+        assert len(server.children()) == 1
+        process.kill()
+    _, alive = psutil.wait_procs(family, timeout=10)
+    assert not [each for each in alive if each.status() != psutil.STATUS_ZOMBIE]
