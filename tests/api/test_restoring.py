@@ -71,7 +71,7 @@ def test_a_long_lazy_video_is_only_sampled(footage):
     assert 0 < len(read) < 20
     page = result._repr_html_()
     assert len(read) < 60
-    assert page.count("<img") == 3
+    assert page.count("<img") == 2
 
 
 def test_open_restore_save_is_the_command(footage, tmp_path):

@@ -121,7 +121,9 @@ def test_awkward_names_are_files(tvideo):
         ("restore in.mp4 out.mp4 --report in.npy", "--overwrite"),
         ("restore in.mp4 out.mp4 --report in.mp4 --overwrite", "name another file"),
         ("restore in.mp4 out.mp4 --report no/such/report.json", "writable folder"),
-        ("preview in.mp4 sheet.mp4", "end its name so"),
+        ("preview in.mp4 peek.pdf", "end the name with"),
+        ("preview in.mp4 in.npy", "--overwrite"),
+        ("preview in.mp4 in.mp4 --overwrite", "overwrite the source"),
         ("degrade in.mp4 out.mp4 --blur auto", "name one"),
     ],
 )

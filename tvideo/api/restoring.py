@@ -59,7 +59,7 @@ def restore(video: Source, blur: BlurSpec = "auto", **options: Unpack[RestoreOpt
         done = restoration(job, _given(job, blur), dtype, Scratch(job.options.scratch, None))
         restored = job.answer(done.frames, "Restoring")
         return Result(
-            restored, done.report, done.blur.kernel, _source=job.video, _axes=job.options.axes
+            restored, done.report, done.blur.kernel, _footage=done.footage, _axes=job.options.axes
         )
 
 

@@ -8,11 +8,8 @@ import numpy as np
 from tvideo import media
 from tvideo.display.notebook import result_html
 from tvideo.display.plots import plot_report
-from tvideo.estimation.sampling import centre
-from tvideo.frames.pixels import to_float
 from tvideo.methods.report import Report
-
-_SHOWN_PIXELS = 640 * 360
+from tvideo.pipeline.footage import Footage
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,35 +23,23 @@ class Result:
     report
         What was found and chosen.
     kernel
-        The point-spread function that was undone.
+        The point-spread function that was undone: of several shots, that of the longest with one.
     """
 
     video: Any
     report: Report
     kernel: np.ndarray
-    _source: media.Video = field(kw_only=True)
+    _footage: Footage = field(kw_only=True)
     _axes: str | None = field(kw_only=True)
 
     def __repr__(self) -> str:
         return f"<tvideo.Result {self.video.shape}: {self.report}>"
 
     def plot(self) -> Any:
-        """A Matplotlib figure of the convergence, and of the curve that chose the weight."""
-        return plot_report(self.report)
+        """Return a Matplotlib figure of the blur over time, if it varies, and of the solve."""
+        return plot_report(self.report, self._footage.timeline)
 
     def _repr_html_(self) -> str:
-        """Computes the block that holds the middle frame, and no other."""
-        report, number = self.report, self.report.shape[0] // 2
-        tile = centre(report.shape, _SHOWN_PIXELS)
-        before, after = (
-            to_float(
-                frames.blocks(slice(number, number + 1), [tile])[0].compute()[
-                    0, : self._source.colours
-                ]
-            )
-            for frames in (
-                self._source.frames,
-                media.open_source(self.video, axes=self._axes).frames,
-            )
-        )
-        return result_html(report, self.kernel, number, before, after)
+        """Compute the blocks that hold the few frames shown, and no others."""
+        after = media.open_source(self.video, axes=self._axes).frames
+        return result_html(self.report, self.kernel, self._footage, after)

@@ -76,7 +76,7 @@ def demo(
         for file, name, score in ((blurred, "blurred", before), (restored, "restored", after))
     ]
     picture.write(sheets.sheet([panels]))
-    again = ["tvideo", "preview", str(folder / _FILES[1]), str(folder / "preview.png")]
+    again = ["tvideo", "preview", str(folder / _FILES[1]), str(folder / "peek.mp4")]
     return (
         f"blurred:  {before}\nrestored: {after}\n"
         f"Look at {folder / _FILES[3]} and the videos beside it. Then try:\n  {shlex.join(again)}"

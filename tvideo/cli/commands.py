@@ -84,19 +84,25 @@ def estimate(source: str, as_json: bool, **options: Any) -> None:
 
 @tvideo.command()
 @click.argument("source")
-@click.argument("sheet", metavar="SHEET.png")
+@click.argument("sheet", metavar="TARGET")
 @flags.blur
 @flags.shutter
 @flags.method
 @flags.model
 @flags.part
+@flags.running
 @flags.overwrite
 @flags.quiet
 def preview(source: str, sheet: str, blur: str, **options: Any) -> None:
-    """Draw a crop restored with several blur sizes and strengths."""
+    """Try restore on a few seconds, and time it.
+
+    A video TARGET gets the most blurred three seconds, before and after side by side. A .png gets
+    a crop restored with several blur sizes and strengths.
+    """
     api.preview(source, sheet, blur, **options)
     if not options["quiet"]:
-        click.echo(f"Wrote {sheet}. Give restore the options under the best picture.", err=True)
+        advice = " Give restore the options under the best picture."
+        click.echo(f"Wrote {sheet}." + advice * sheet.lower().endswith(".png"), err=True)
 
 
 @tvideo.command()

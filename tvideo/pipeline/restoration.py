@@ -36,10 +36,11 @@ class Restoration:
     frames: Frames
     blur: Blur
     report: Report
+    footage: Footage
 
 
-def restoration(job: Job, blur: Blur | Search, dtype: np.dtype, scratch: Scratch) -> Restoration:
-    """Describe a job's video, say what was found, and return its restoration."""
+def examined(job: Job, blur: Blur | Search) -> Footage:
+    """Describe a job's video, leaving out motion blur that the job is not to undo."""
     footage = describe(job, blur)
     if (
         not isinstance(blur, Blur)
@@ -51,6 +52,12 @@ def restoration(job: Job, blur: Blur | Search, dtype: np.dtype, scratch: Scratch
         footage = replace(
             footage, timeline=replace(footage.timeline, shutter=0 * footage.timeline.shutter)
         )
+    return footage
+
+
+def restoration(job: Job, blur: Blur | Search, dtype: np.dtype, scratch: Scratch) -> Restoration:
+    """Describe a job's video, say what was found, and return its restoration."""
+    footage = examined(job, blur)
     if estimate := footage.estimate:
         shots = footage.shots
         lines = [f"Blur found: {estimate.blur}"]
@@ -93,7 +100,7 @@ def restored(job: Job, footage: Footage, dtype: np.dtype, scratch: Scratch) -> R
         shots=footage.shots if estimate else (),
     )
     whole = Convert(dtype)(job.video.frames) if solution is _COPY else picture.put_back(frames)
-    return Restoration(whole, main.blur, report)
+    return Restoration(whole, main.blur, report, footage)
 
 
 def _restored_part(

@@ -1,0 +1,104 @@
+"""A few seconds of a restoration beside its input, and what the whole of it would take."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from time import monotonic
+
+import numpy as np
+from dask.delayed import Delayed
+
+from tvideo.blur.model import Blur
+from tvideo.frames.base import Shape, Tile, extent, overlap, shifted, within
+from tvideo.frames.blocks import on_blocks
+from tvideo.frames.derived import frame_range
+from tvideo.frames.pixels import working_dtype
+from tvideo.frames.stage import Convert, Stage, Staged
+from tvideo.frames.yuv import YuvFormat
+from tvideo.media.video import Video, regular_times
+from tvideo.pipeline.excerpt import Excerpt, excerpt_of, most_blurred
+from tvideo.pipeline.footage import Search
+from tvideo.pipeline.job import Job, Path
+from tvideo.pipeline.restoration import restored
+from tvideo.runtime.progress import say
+
+_SECONDS, _MOST_FRAMES = 3, 180
+
+
+class SideBySide(Stage):
+    """Put the second source to the right of the first, which has the same size and type."""
+
+    name = "side-by-side"
+
+    def takes_yuv(self, yuv: YuvFormat) -> bool:
+        return True
+
+    def shape(self, source: Shape) -> Shape:
+        return *source[:3], 2 * source[3]
+
+    def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
+        width = frames.source.shape[3]
+        pieces: list[list[Delayed]] = [[] for _ in tiles]
+        for side, source in enumerate(frames.sources):
+            place = shifted(slice(0, width), side * width)
+            wanted = {
+                number: (y, within(overlap(x, place), place))
+                for number, (y, x) in enumerate(tiles)
+                if extent(overlap(x, place)) > 0
+            }
+            blocks = source.blocks(span, list(wanted.values())) if wanted else []
+            for number, block in zip(wanted, blocks, strict=True):
+                pieces[number].append(block)
+        return [on_blocks(_joined, *blocks, name=self.name) for blocks in pieces]
+
+
+def write_preview(job: Job, blur: Blur | Search, target: Path) -> None:
+    """Write the most blurred seconds, before and after, and say how long the whole job takes."""
+    count = job.video.frames.shape[0]
+    length = min(math.ceil(_SECONDS * job.video.info.rate), _MOST_FRAMES, count)
+    dtype = working_dtype(job.video.frames.dtype)
+    with replace(job, video=_template(job.video, length)).target(target, dtype) as out:
+        excerpt = excerpt_of(replace(out.job, video=job.video), blur, length)
+        span, before = most_blurred(excerpt.footage, length), excerpt.job.video.frames
+        began = monotonic()
+        after = restored(excerpt.job, excerpt.footage, out.sink.dtype, out.scratch).frames
+        solved = monotonic()
+        both = SideBySide()(Convert(after.dtype)(before), after)
+        out.write(frame_range(both, span), "Restoring")
+        per_frame = (excerpt.seconds + solved - began) / before.shape[0]
+        per_frame += (monotonic() - solved) / length
+    less = ", or less if the rest is sharper" * (length < count and not isinstance(blur, Blur))
+    for line in (
+        *_findings(excerpt, span),
+        f"Restoring all {count} frames would take about {in_words(count * per_frame)}{less}.",
+    ):
+        say(line, quiet=job.options.quiet)
+
+
+def in_words(seconds: float) -> str:
+    if seconds < 100:
+        return f"{max(seconds, 2):.0f} seconds"
+    return f"{seconds / 60:.0f} minutes" if seconds < 6000 else f"{seconds / 3600:.1f} hours"
+
+
+def _template(video: Video, length: int) -> Video:
+    """Return a silent video of the preview's size, to check the target with before the work."""
+    frames = frame_range(video.frames, slice(0, length))
+    info = replace(video.info.without_extras(), timeline=None, origin=0.0, left_behind=())
+    return Video(SideBySide()(frames, frames), regular_times(length, info.rate), info, None)
+
+
+def _findings(excerpt: Excerpt, span: slice) -> Iterator[str]:
+    offset = excerpt.start
+    shown = shifted(span, offset)
+    yield f"The preview shows frames {shown.start}:{shown.stop}, before (left) and after (right)."
+    if estimate := excerpt.footage.estimate:
+        for shot in excerpt.footage.shots:
+            if extent(seen := overlap(slice(shot.start, shot.stop), span)) > 0:
+                told = replace(shot, start=seen.start + offset, stop=seen.stop + offset)
+                yield f"Blur found in {told}"
+        yield from estimate.notes
+
+
+def _joined(*blocks: np.ndarray) -> np.ndarray:
+    return np.concatenate(blocks, axis=3)
