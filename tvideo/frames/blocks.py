@@ -12,6 +12,7 @@ from dask.task_spec import Task
 from dask.utils import funcname
 
 from tvideo.frames.allocator import reuse_temporaries
+from tvideo.frames.threads import one_opencv_thread
 
 
 def as_block(array: np.ndarray | da.Array) -> Delayed:
@@ -74,7 +75,9 @@ class _Call(Delayed):
         finish: Callable[[Any], Any] | None = None,
     ) -> None:
         whole = function if finish is None else partial(_in_turn, function, finish)
-        task = delayed(whole, pure=False)(*arguments, dask_key_name=f"{name}-{uuid4().hex}")
+        task = delayed(partial(_as_task, whole), name, pure=False)(
+            *arguments, dask_key_name=f"{name}-{uuid4().hex}"
+        )
         super().__init__(task.key, task.dask)
         object.__setattr__(self, "parts", (name, function, arguments))
 
@@ -97,6 +100,12 @@ def in_runs(frames: Iterable[np.ndarray], length: int) -> Iterator[np.ndarray]:
         yield run[:filled]
 
 
+def _as_task(function: Callable[..., Any], *values: Any) -> Any:
+    reuse_temporaries()
+    with one_opencv_thread():
+        return function(*values)
+
+
 def _in_turn(first: Callable[..., Any], second: Callable[[Any], Any], *values: Any) -> Any:
     return second(first(*values))
 
@@ -104,5 +113,4 @@ def _in_turn(first: Callable[..., Any], second: Callable[[Any], Any], *values: A
 def _read_and_call(
     function: Callable[..., Any], readers: dict[int, Callable[[], np.ndarray]], *values: Any
 ) -> Any:
-    reuse_temporaries()
     return function(*(readers[i]() if i in readers else value for i, value in enumerate(values)))
