@@ -1,6 +1,7 @@
 """Footage with a known sharp original, made with SciPy and ffmpeg and not with tvideo."""
 
 import subprocess
+from functools import cache
 
 import av
 import imageio_ffmpeg
@@ -10,6 +11,11 @@ from scipy import ndimage, signal
 
 def leaves(height, width, seed=0):
     """Overlapping disks of all sizes, whose edges and spectrum are those of a photograph."""
+    return _leaves(height, width, seed).copy()
+
+
+@cache
+def _leaves(height, width, seed):
     random = np.random.default_rng(seed)
     picture = np.full((height, width, 3), 0.5)
     for _ in range(height * width // 25):

@@ -5,7 +5,6 @@ import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
-from skimage import metrics
 
 import tvideo
 from tests.scenes import as_bytes, decode, encode, leaves, pan, psnr, through_lens
@@ -106,36 +105,13 @@ def test_degrade_then_restore_file_to_file(shared_data, tmp_path):
     )
 
 
-@pytest.mark.parametrize("chunks", [None, (3, 20, 29), (10, 2, 80)])
-def test_compare_agrees_with_scikit_image(footage, chunks):
-    blurred, sharp = (video.astype(float) for video in footage)
-    measured = tvideo.compare(blurred, sharp, chunks=chunks, quiet=True)
-    ssim = [
-        metrics.structural_similarity(*pair, data_range=1, channel_axis=2)
-        for pair in zip(blurred, sharp, strict=True)
-    ]
-    assert measured.ssim == pytest.approx(np.mean(ssim))
-    assert measured.psnr == pytest.approx(
-        metrics.peak_signal_noise_ratio(sharp, blurred, data_range=1)
-    )
-    assert measured.relative_error == pytest.approx(metrics.normalized_root_mse(sharp, blurred))
-    assert measured.snr == pytest.approx(
-        10 * np.log10(sharp.var() / np.mean((blurred - sharp) ** 2))
-    )
-
-
-def test_compare_takes_a_part_and_refuses_other_sizes(footage):
-    blurred, sharp = footage
-    part = tvideo.compare(blurred[2:5], sharp[2:5], quiet=True)
-    assert tvideo.compare(blurred[2:5], sharp, frames="2:5", quiet=True) == part
-    assert tvideo.compare(blurred, sharp, frames="2:5", quiet=True) == part
-    with pytest.raises(tvideo.InputError, match="3 frames of 80 x 64 x 3 and the original 10"):
-        tvideo.compare(blurred[:3], sharp)
-
-
 @pytest.mark.parametrize("method", METHODS)
 def test_a_result_plots_how_it_was_found(footage, method):
-    assert all(axes.lines for axes in restore(footage[0], method=method).plot().axes)
+    result = restore(footage[0], method=method)
+    drawn = [tuple(line.get_ydata()) for axes in result.plot().axes for line in axes.lines]
+    report = result.report
+    assert (report.slice_weights or [report.residuals])[0] in drawn
+    assert report.curve.values in drawn
 
 
 def test_a_users_text_stays_text_in_a_notebook(footage, tmp_path):

@@ -14,12 +14,17 @@ from tvideo.cli import run
 BLURRED, SHARP = through_lens(pan(9, 134, 166), psf.disk(3))
 
 
+@pytest.fixture(scope="module")
+def movie(tmp_path_factory):
+    return encode(BLURRED, tmp_path_factory.mktemp("commands") / "in.mp4", "-crf 12").read_bytes()
+
+
 @pytest.fixture
-def tvideo(tmp_path, monkeypatch, capsys):
+def tvideo(tmp_path, monkeypatch, capsys, movie):
     """Runs a command beside in.npy and in.mp4; returns its output, or else its error."""
     monkeypatch.chdir(tmp_path)
     np.save("in.npy", as_bytes(BLURRED))
-    encode(BLURRED, "in.mp4", "-crf 12")
+    Path("in.mp4").write_bytes(movie)
 
     def command(line, status=0):
         outcome = run(line.split() if isinstance(line, str) else line)
@@ -44,8 +49,9 @@ def test_restore_makes_a_video_sharper(tvideo, options):
     tvideo(f"restore in.mp4 out.mp4 --report report.json {options}")
     assert psnr(decode("out.mp4"), SHARP) > psnr(decode("in.mp4"), SHARP) + 1.5
     report = json.loads(Path("report.json").read_text())
-    assert report["blur"].startswith("disk:")
-    assert report["noise"] > 0 < report["weight"]
+    assert float(report["blur"].removeprefix("disk:")) == pytest.approx(3, rel=0.15)
+    assert 0.3 < report["noise"] / np.std(decode("in.mp4") / 255 - BLURRED) < 1.3
+    assert 1e-4 < report["weight"] < 1
     assert {path.name for path in Path().iterdir()} == {
         "in.npy",
         "in.mp4",
@@ -79,6 +85,7 @@ def test_the_estimate_can_be_pasted(tvideo):
     assert (found["kind"], found["size"]) == ("disk", pytest.approx(3, rel=0.15))
     assert f"--blur {found['blur']}" in tvideo("estimate in.npy")
     tvideo(f"restore in.npy out.npy --blur {found['blur']}")
+    assert psnr(np.load("out.npy"), SHARP) > psnr(BLURRED, SHARP) + 3
 
 
 @pytest.mark.parametrize(("blur", "rows"), [("auto", 3), ("none", 3), ("kernel.npy", 1)])

@@ -46,13 +46,16 @@ def restamped(source, path, stamp):
 
 def flashes_and_beeps(path):
     flashes = [frame.time for frame in frames_of(path) if frame.to_ndarray()[:48].mean() > 225]
-    loud = [-1.0]
+    loud = np.array([-1.0, *_loud_times(path)])
+    return np.array(flashes), loud[1:][np.abs(np.diff(loud)) > 0.1]
+
+
+def _loud_times(path):
     with av.open(str(path)) as file:
         for frame in file.decode(audio=0):
             samples = frame.to_ndarray()[0]
             scale = np.iinfo(samples.dtype).max if samples.dtype.kind == "i" else 1
-            loud.extend(frame.time + np.flatnonzero(abs(samples / scale) > 0.3) / frame.rate)
-    return np.array(flashes), np.array(loud[1:])[np.abs(np.diff(loud)) > 0.1]
+            yield from frame.time + np.flatnonzero(abs(samples / scale) > 0.3) / frame.rate
 
 
 def frames_of(path):
@@ -70,10 +73,4 @@ def kinds_of(path):
 
 
 def click_after_first_frame(path):
-    with av.open(str(path)) as file:
-        for frame in file.decode(audio=0):
-            samples = frame.to_ndarray()[0]
-            scale = np.iinfo(samples.dtype).max if samples.dtype.kind == "i" else 1
-            if (loud := np.abs(samples / scale) > 0.3).any():
-                return frame.time + loud.argmax() / frame.sample_rate - times_of(path)[0]
-    raise AssertionError("no click")
+    return min(_loud_times(path)) - times_of(path)[0]

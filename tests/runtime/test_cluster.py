@@ -25,11 +25,15 @@ VIDEO = np.ones((4, 8, 8), np.uint8)
 
 
 def test_local_workers_are_watched_seldom_unless_the_user_says_otherwise():
-    usual = dask.config.get(PROFILE)
-    with dask.config.set({TICK: "33ms"}), scheduler_for(Options(workers=1, quiet=True)):
-        (seen,) = default_client().run(lambda: [*map(dask.config.get, (PROFILE, TICK))]).values()
-    assert seen == ["100ms", "33ms"]
-    assert dask.config.get(PROFILE) == usual
+    def watching(dask_worker):
+        return dask_worker.periodic_callbacks["tick"].callback_time / 1000, dask.config.get(PROFILE)
+
+    usual = dask.config.get(TICK)
+    with dask.config.set({PROFILE: "33ms"}), scheduler_for(Options(workers=1, quiet=True)):
+        ((seconds_a_tick, profile),) = default_client().run(watching).values()
+    assert seconds_a_tick > 2 * dask.utils.parse_timedelta(usual)
+    assert profile == "33ms"
+    assert dask.config.get(TICK) == usual
 
 
 def test_a_cluster_that_scales_from_no_workers_starts(tmp_path):

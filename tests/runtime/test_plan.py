@@ -44,6 +44,13 @@ def test_a_pass_takes_whole_frames_if_they_fit_and_else_large_tiles(room):
     assert (rows, columns) == (1080, 1920) if room == 10**10 else needed > room / 2
 
 
+@pytest.mark.parametrize("traffic", [Traffic(incoming=30), Traffic(outgoing=30)])
+def test_frames_that_wait_in_this_process_count_against_the_budget(traffic):
+    planned = plan(FULL_HD, COST, Budget(4 * 10**9, 2), traffic)
+    waiting = 30 * planned.spans * planned.chunks[0] * 1080 * 1920
+    assert waiting + planned.threads * COST.peak_bytes(planned.chunks) + PROCESS_BYTES <= 4e9
+
+
 def test_length_does_not_change_the_plan():
     budget = Budget(10**9, 2)
     hour, day = ((count, 3, 270, 480) for count in (90_000, 2_160_000))
@@ -63,7 +70,9 @@ def test_the_amount_that_a_refusal_names_is_enough(chunks):
 def test_a_clusters_blocks_follow_its_workers_limits():
     def pixels(worker_limit):
         budget = Budget(10**9, 64, worker_limit=worker_limit, worker_threads=2)
-        return math.prod(plan(EIGHT_K, COST, budget, Traffic()).chunks)
+        chunks = plan(EIGHT_K, COST, budget, Traffic()).chunks
+        assert PROCESS_BYTES + 2 * COST.peak_bytes(chunks) < 0.8 * worker_limit  # or Dask pauses it
+        return math.prod(chunks)
 
     assert pixels(10**9) < pixels(8 * 10**9)
     with pytest.raises(tvideo.InputError, match="give each worker"):

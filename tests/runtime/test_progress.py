@@ -21,6 +21,12 @@ def test_a_log_gets_a_few_plain_lines_in_an_hour(capsys, monkeypatch):
     assert log.splitlines()[-1].startswith("Writing: 3600 of 3600 frames in 1:00:")
 
 
+def test_work_that_fails_is_not_logged_as_finished(capsys):
+    with pytest.raises(KeyError), progress.progress_bar("Writing", 3, quiet=False):
+        raise KeyError
+    assert capsys.readouterr() == ("", "")
+
+
 def test_a_terminal_gets_a_bar(capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     count_to(3)

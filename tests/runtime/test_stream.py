@@ -52,6 +52,14 @@ def test_a_failing_block_stops_the_stream_where_it_is(video):
     assert sink.done == 6
 
 
+def test_nothing_is_committed_once_the_check_fails(rng):
+    video = rng.random((20, 2, 6, 7))
+    sink = ArraySink(video.shape, video.dtype)
+    with pytest.raises(ZeroDivisionError):
+        stream(ArrayFrames(video), sink, PLAN, "", quiet=True, check=lambda: 1 / (sink.done - 6))
+    assert sink.done == 6
+
+
 def test_a_cluster_that_grows_is_kept_busy(rng, monkeypatch, client):
     video, leads = rng.random((60, 1, 2, 2)), []
     sink = ArraySink(video.shape, video.dtype)

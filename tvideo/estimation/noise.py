@@ -8,13 +8,45 @@ from tvideo.estimation.spectra import Bands
 
 # The parameters of a spectrum, by column. The three levels are logarithms.
 _SCENE, _SLOPE, _CURVATURE, _CODEC, _CODEC_SLOPE, _WHITE = range(6)
-_PRIOR_MEAN = np.array([0, -2.3, -0.3, 0, -2.3, 0])
-_PRIOR_PRECISION = 1 / np.array([np.inf, 2.1, 0.2, np.inf, 0.3, np.inf]) ** 2
-_EVIDENCE = 450  # how many independent observations a spectrum counts for against the prior
-_OUTLIER = 0.25  # a misfit of log power beyond this counts by its size, not its square
-_CODEC_DOUBT = 4  # the price of explaining a spectrum by codec error
 _FIT_STEPS = 14
 _TINY = 1e-200
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Empirical constants, tuned for the weights that they lead to.
+
+    benchmarks/fit/weight_rule.py fits them again on other clips, and prints both sets.
+    """
+
+    # The normal prior of a spectrum's shape: means and standard deviations.
+    slope: float = -2.3
+    slope_spread: float = 2.1
+    curvature: float = -0.3
+    curvature_spread: float = 0.2
+    codec_slope: float = -2.3
+    codec_slope_spread: float = 0.3
+
+    # Where the spectra level off towards low frequencies.
+    scene_knee: float = 0.3  # times the cutoff
+    codec_knee: float = 0.2  # times the cutoff to the next power
+    codec_knee_power: float = 0.4
+
+    # The fit of a spectrum.
+    evidence: float = 450  # how many independent observations it counts for against the prior
+    outlier: float = 0.25  # a misfit of log power beyond this counts by its size, not its square
+    codec_doubt: float = 4  # the price of explaining it by codec error
+    vote_power: float = 1.12  # of the gradient power; at 1, every octave would count alike
+    vote_response: float = 0.23  # a band whose squared response is this high counts half
+
+    # From the mean spectrum to a slice's.
+    noise_purity: float = 9  # the higher, the less a band with scene in it says of the noise
+    fading_limit: float = 1.05  # a band says less of the scene as the scene's share nears this
+    least_scene: float = 0.2  # the share of a band's power that is always taken for scene
+    tilt_ridge: float = 1.2  # holds a slice's slope near the mean's
+
+
+TUNING = Tuning()
 
 
 @dataclass(frozen=True)
@@ -40,7 +72,7 @@ class Spectra:
     @property
     def codec_steepness(self) -> np.ndarray:
         """How much faster than usual the codec error falls with frequency."""
-        return _PRIOR_MEAN[_CODEC_SLOPE] - self.parameters[:, _CODEC_SLOPE]
+        return TUNING.codec_slope - self.parameters[:, _CODEC_SLOPE]
 
 
 class NoiseModel:
@@ -70,7 +102,8 @@ class NoiseModel:
         self.cutoff = float(np.exp(np.average(np.log(gradient), weights=near + _TINY)))
         self._u, self._v = _scene_axis(gradient, self.cutoff), _codec_axis(gradient, self.cutoff)
         # Every octave counts about alike, but those that the blur hardly touches count less.
-        votes = bands.count * gradient**-1.12 / (1 + (self.response / 0.23) ** 2)
+        votes = bands.count * gradient**-TUNING.vote_power
+        votes /= 1 + (self.response / TUNING.vote_response) ** 2
         self._votes = votes / votes.sum()
         passed = bands.count / gradient * (self.response >= min(0.1, self.response.max()))
         self._passed = passed / passed.sum()
@@ -78,7 +111,8 @@ class NoiseModel:
     def fit(self, power: np.ndarray) -> Spectra:
         """Fit each row of (spectrum, band), by damped Gauss-Newton steps on log power."""
         u, v, observed = self._u, self._v, np.log(power)
-        p = np.tile(_PRIOR_MEAN, (len(power), 1))
+        usual, precision = _prior()
+        p = np.tile(usual, (len(power), 1))
         shape = np.log(self.response) + p[:, _SLOPE, None] * u + p[:, _CURVATURE, None] * u * u
         p[:, _SCENE] = (observed - shape) @ self._passed
         p[:, _CODEC] = (observed - p[:, _CODEC_SLOPE, None] * v).min(axis=1) - 0.5
@@ -87,11 +121,11 @@ class NoiseModel:
             total, scene, codec, white = self._shares(p)
             misfit = observed - np.log(total)
             jacobian = np.stack([scene, scene * u, scene * u * u, codec, codec * v, white], axis=1)
-            trust = _EVIDENCE * self._votes / np.sqrt(1 + (misfit / _OUTLIER) ** 2)
+            trust = TUNING.evidence * self._votes / np.sqrt(1 + (misfit / TUNING.outlier) ** 2)
             weighted = jacobian * trust[:, None]
-            normal = weighted @ jacobian.transpose(0, 2, 1) + np.diag(_PRIOR_PRECISION + 0.02)
-            pull = np.einsum("spb,sb->sp", weighted, misfit) - _PRIOR_PRECISION * (p - _PRIOR_MEAN)
-            doubt = _CODEC_DOUBT * codec @ self._votes
+            normal = weighted @ jacobian.transpose(0, 2, 1) + np.diag(precision + 0.02)
+            pull = np.einsum("spb,sb->sp", weighted, misfit) - precision * (p - usual)
+            doubt = TUNING.codec_doubt * codec @ self._votes
             pull[:, _CODEC] -= doubt
             normal[:, _CODEC, _CODEC] += doubt
             step = np.linalg.solve(normal, pull[..., None])[..., 0]
@@ -116,15 +150,17 @@ class NoiseModel:
 
         noise = np.zeros_like(ratios)
         for column, share in ((_CODEC, codec), (_WHITE, white)):
-            level = mean(np.log(ratios), (share * (1 - scene) ** 9) ** 2)
+            level = mean(np.log(ratios), (share * (1 - scene) ** TUNING.noise_purity) ** 2)
             p[:, column] += level[:, 0]
             noise += share * np.exp(level)
 
-        fading = np.sqrt(scene) ** 3 * (1.05 - scene)  # where the weight decides most
-        excess = np.log(np.maximum(ratios - noise, 0.2 * ratios) / np.maximum(scene, 0.2))
+        # The weight matters most in the bands where the scene fades into the noise.
+        fading, least = np.sqrt(scene) ** 3 * (TUNING.fading_limit - scene), TUNING.least_scene
+        excess = np.log(np.maximum(ratios - noise, least * ratios) / np.maximum(scene, least))
         u = np.broadcast_to(self._u, ratios.shape)
         centre = mean(u, fading)
-        tilt = mean((u - centre) * excess, fading) / (mean((u - centre) ** 2, fading) + 1.2)
+        variance = mean((u - centre) ** 2, fading)
+        tilt = mean((u - centre) * excess, fading) / (variance + TUNING.tilt_ridge)
         p[:, _SCENE] += (mean(excess, fading) - tilt * centre)[:, 0]
         p[:, _SLOPE] += tilt[:, 0]
         return Spectra(p, self.cutoff)
@@ -138,10 +174,19 @@ class NoiseModel:
         return total, scene / total, codec / total, white / total
 
 
+def _prior() -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean and the precision of each parameter. The three levels are free."""
+    mean, spread = np.zeros(6), np.full(6, np.inf)
+    mean[_SLOPE], spread[_SLOPE] = TUNING.slope, TUNING.slope_spread
+    mean[_CURVATURE], spread[_CURVATURE] = TUNING.curvature, TUNING.curvature_spread
+    mean[_CODEC_SLOPE], spread[_CODEC_SLOPE] = TUNING.codec_slope, TUNING.codec_slope_spread
+    return mean, 1 / spread**2
+
+
 def _scene_axis(gradient: np.ndarray, cutoff: float) -> np.ndarray:
-    return np.log(gradient / cutoff + 0.3)
+    return np.log(gradient / cutoff + TUNING.scene_knee)
 
 
 def _codec_axis(gradient: np.ndarray, cutoff: float) -> np.ndarray:
-    knee = 0.2 * cutoff**0.4
+    knee = TUNING.codec_knee * cutoff**TUNING.codec_knee_power
     return np.log((gradient + knee) / (cutoff + knee))

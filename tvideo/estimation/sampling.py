@@ -9,7 +9,7 @@ import numpy as np
 from dask.delayed import Delayed
 from scipy import ndimage
 
-from tvideo.frames.base import Frames, Shape, Tile, extent
+from tvideo.frames.base import Frames, Shape, Tile, extent, middle
 from tvideo.frames.blocks import on_blocks
 from tvideo.frames.derived import frame_range
 
@@ -119,10 +119,5 @@ def spread_over(frames: Frames, spacing: int, most: int, length: int = 1) -> lis
 def centre(shape: Shape, most_pixels: float) -> Tile:
     """The whole frame, or its middle if it has more pixels than that."""
     scale = min(math.sqrt(most_pixels / (shape[2] * shape[3])), 1)
-
-    def middle(length: int) -> slice:
-        size = max(int(length * scale), min(length, 64))
-        start = (length - size) // 2
-        return slice(start, start + size)
-
-    return middle(shape[2]), middle(shape[3])
+    rows, columns = (middle(length, max(int(length * scale), 64)) for length in shape[2:])
+    return rows, columns

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise, product
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import fft
 
 from tvideo.blur.psf import transfer
@@ -30,9 +31,14 @@ def spread(kernel: np.ndarray) -> float:
     return max(along(mass.sum(0)), along(mass.sum(1)))
 
 
+def hann(length: int, dtype: DTypeLike = float) -> np.ndarray:
+    """Return a Hann window without zeros at its ends. Half-overlapping copies sum to one."""
+    return np.sin(np.pi * (np.arange(length, dtype=dtype) + 0.5) / length) ** 2
+
+
 def hann_taper(size: tuple[int, int]) -> np.ndarray:
     """Return a Hann window of norm 1, under which white noise keeps its variance."""
-    taper = np.outer(*(np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2 for n in size))
+    taper = np.outer(*map(hann, size))
     return taper / np.linalg.norm(taper)
 
 
@@ -121,12 +127,15 @@ class Patches:
         return shares
 
     def spectra(self, patches: np.ndarray, out: np.ndarray) -> None:
-        """From (patch, y, x), which is overwritten, to (frequency in band order, real values)."""
+        """Write the spectra of `patches`, (patch, y, x), to `out`. Overwrites `patches`.
+
+        `out` has a row for each frequency, in band order, of real and imaginary parts.
+        """
         spectra = patch_spectra(patches, self.taper)
         np.take(spectra.T, self.bands.members, 0, out.view(spectra.dtype), mode="clip")
 
     def covariance(self, stacked: np.ndarray) -> np.ndarray:
-        """These patches' share of the mean products of frames: (slice, band, frame, frame).
+        """Return these patches' part of the frames' covariance: (slice, band, frame, frame).
 
         `stacked` holds the frames' `spectra` along its second axis. The shares of a frame's tiles
         add up. White noise of variance v adds v to the diagonal.

@@ -26,6 +26,18 @@ def cut(length: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, length)) for start in range(0, length, size)]
 
 
+def cut_on_grid(part: slice, size: int) -> list[slice]:
+    """Return the pieces of `part` between the multiples of `size`."""
+    starts = range(part.start // size * size, part.stop, size)
+    return [overlap(slice(start, start + size), part) for start in starts]
+
+
+def middle(length: int, size: int) -> slice:
+    """Return the middle `size` of `length` places, or all of them if they are fewer."""
+    start = max(length - size, 0) // 2
+    return slice(start, min(start + size, length))
+
+
 def tiles_of(shape: Shape, chunks: Chunks) -> list[Tile]:
     return [(y, x) for y in cut(shape[2], chunks[1]) for x in cut(shape[3], chunks[2])]
 
@@ -48,7 +60,7 @@ def overlap(one: slice, other: slice) -> slice:
 
 
 def within(part: slice, outer: slice) -> slice:
-    """Where `part` lies in an array that holds `outer`."""
+    """Return where `part` lies in an array that holds `outer`."""
     return slice(part.start - outer.start, part.stop - outer.start)
 
 
@@ -84,9 +96,10 @@ class Frames(ABC):
 
     @contextmanager
     def in_order(self, spool: Path | None = None) -> Iterator["Frames"]:
-        """The same video, for a caller whose spans never start or stop earlier than the last.
+        """Yield the same video, for a caller that asks for its frames in time order.
 
-        A video file uses the promise to decode once, here, instead of seeking in every task.
+        No span may start or stop earlier than the one before it. A video file is then decoded
+        once, in this process, and no task has to seek.
         Given the folder `spool`, it keeps the decoded frames there and not in memory.
         """
         yield self
@@ -96,7 +109,7 @@ class Frames(ABC):
 
     @property
     def cost(self) -> BlockCost:
-        """What a block takes to make, with all the steps that lead to it."""
+        """The memory and input that one block needs, over all the steps that lead to it."""
         return copy_cost(self.shape[1], self.dtype.itemsize)
 
     def needing_rgb(self, yuv: YuvFormat) -> tuple[str, ...]:
@@ -104,7 +117,7 @@ class Frames(ABC):
         return ()
 
     def key_frames(self, span: slice) -> np.ndarray:
-        """Those of `span` that are much cheaper to start reading at than the rest, if any are."""
+        """Return the frames of `span` at which reading can start cheaply, if it matters."""
         return np.empty(0, int)
 
     def as_yuv(self, yuv: YuvFormat) -> "Frames | None":

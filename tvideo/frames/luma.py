@@ -5,20 +5,19 @@ import numpy as np
 from tvideo.frames.pixels import full_scale, round_into, to_float
 from tvideo.frames.yuv import YuvFormat, luma_of, put_luma
 
-_SHARES = np.array([0.299, 0.587, 0.114])
+
+def luma_shares(channels: int) -> np.ndarray:
+    """Return each channel's share of brightness: those of BT.601 for RGB, else equal ones."""
+    return np.array([0.299, 0.587, 0.114]) if channels == 3 else np.full(channels, 1 / channels)
 
 
 def brightness(frame: np.ndarray, yuv: YuvFormat | None) -> np.ndarray:
-    """Return the luma of (channel, y, x) as float32, on the pixel scale.
-
-    Of channels that are not RGB, it is the mean.
-    """
+    """Return the luma of (channel, y, x) as float32, on the pixel scale."""
     if yuv:
         black, white = yuv.limits[0].tolist()
         luma = np.subtract(luma_of(frame), black, dtype=np.float32)
         return np.multiply(luma, 1 / (white - black), out=luma)
-    shares = _SHARES if len(frame) == 3 else np.full(len(frame), 1 / len(frame))
-    shares = (shares / full_scale(frame.dtype)).astype(np.float32)
+    shares = (luma_shares(len(frame)) / full_scale(frame.dtype)).astype(np.float32)
     return np.einsum("c,cyx->yx", shares, frame, dtype=np.float32, casting="same_kind")
 
 

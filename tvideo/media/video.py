@@ -12,7 +12,7 @@ from typing import Any, Literal, Self, Union, get_args, get_origin, get_type_hin
 import numpy as np
 
 from tvideo.errors import InputError, redact
-from tvideo.frames.base import Frames
+from tvideo.frames.base import Frames, middle
 
 DEFAULT_RATE = Fraction(25)
 _OVERSHOOT = 0.5  # beyond 0 to 1: more than restoring a picture on that scale leaves
@@ -227,9 +227,7 @@ class Video:
     def sample(self) -> np.ndarray:
         """The colours at the centre of the middle frame, read now, as (channel, y, x)."""
         count, _, *size = self.frames.shape
-        y, x = (
-            slice(max(n - _SAMPLED_SIDE, 0) // 2, min((n + _SAMPLED_SIDE) // 2, n)) for n in size
-        )
+        y, x = (middle(length, _SAMPLED_SIDE) for length in size)
         (still,) = self.frames.stills([count // 2], (y, x))
         return still.compute().reshape(-1, y.stop - y.start, x.stop - x.start)[: self.colours]
 

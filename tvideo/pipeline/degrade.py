@@ -13,7 +13,7 @@ from tvideo.algebra.reductions import inner
 from tvideo.blur.halo import Region, Window
 from tvideo.blur.model import Blur
 from tvideo.blur.operator import BlurOperator
-from tvideo.frames.base import Frames, Tile, extent, tiles_of, within
+from tvideo.frames.base import Frames, Tile, cut, extent, overlap, tiles_of, within
 from tvideo.frames.pixels import to_dtype, to_float, working_dtype
 from tvideo.frames.stage import Stage, Staged
 from tvideo.options import Chunks, Options
@@ -29,7 +29,7 @@ _SQUARE = 256  # each square of each frame has a random stream of its own, whate
 def degrade(
     frames: Frames, blur: Blur, options: Options, dtype: np.dtype, resources: Resources
 ) -> Frames:
-    """The blurred and noisy video, lazy and of the same shape.
+    """Return the blurred and noisy video, lazy and of the same shape.
 
     An open boundary needs the scene past the frame, which the video does not hold, so the video
     is mirrored there. With `options.relative_noise`, the noise's norm is exactly that share of
@@ -48,7 +48,7 @@ def degrade(
 
 @dataclass(eq=False)
 class _Degrade(Stage):
-    """`anywhere` is the source, not bound to be read in order, for what wraps around in time."""
+    """Blur and add noise. `anywhere` is the source with random access, for a periodic frame mix."""
 
     anywhere: Frames
     operator: BlurOperator
@@ -93,7 +93,7 @@ class _Degrade(Stage):
 
 
 def _norm_ratio(stage: _Degrade, chunks: Chunks, resources: Resources, *, quiet: bool) -> float:
-    """The blurred video's norm over that of its noise at a standard deviation of 1."""
+    """Return the norm of the blurred video, divided by that of its noise at unit variance."""
     tiles, size = tiles_of(stage.anywhere.shape, chunks), stage.anywhere.shape[2:]
 
     def tasks_of(ordered: Frames, span: slice) -> list[Delayed]:
@@ -149,11 +149,6 @@ def _unit_noise(region: Region, channels: int, size: Sequence[int], seed: int) -
 
 
 def _squares_met(part: slice, length: int) -> list[tuple[slice, slice]]:
-    """Each square that `part` meets, and what they have in common."""
-    return [
-        (
-            slice(start, min(start + _SQUARE, length)),
-            slice(max(start, part.start), min(start + _SQUARE, part.stop)),
-        )
-        for start in range(part.start // _SQUARE * _SQUARE, part.stop, _SQUARE)
-    ]
+    """Return each noise square that `part` overlaps along one axis, with the overlap."""
+    overlaps = ((square, overlap(square, part)) for square in cut(length, _SQUARE))
+    return [(square, shared) for square, shared in overlaps if extent(shared) > 0]

@@ -13,12 +13,6 @@ from tvideo.media.movie import index
 NOISY = "-vf format=yuv420p,noise=alls=60:allf=t -preset veryfast"
 
 
-@pytest.fixture(params=["decoded", "from packets"])
-def indexing(request, monkeypatch):
-    if request.param == "from packets":
-        monkeypatch.setattr(index, "_CHEAP_PIXELS", 0)
-
-
 def places_of(path):
     with av.open(str(path)) as file:
         return [(packet.pos, packet.size) for packet in file.demux(video=0) if packet.size]

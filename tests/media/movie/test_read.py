@@ -7,16 +7,8 @@ from tests.media.driver import convert, pixels
 from tvideo.errors import InputError
 from tvideo.estimation.sampling import spread_over
 from tvideo.media import describe, open_source
-from tvideo.media.movie import index
 
 X264 = "-pix_fmt yuv420p -g 12"
-
-
-@pytest.fixture(params=["decoded", "from packets"])
-def indexing(request, monkeypatch):
-    """Small files are decoded to index them; this makes them go the way of long ones too."""
-    if request.param == "from packets":
-        monkeypatch.setattr(index, "_CHEAP_PIXELS", 0)
 
 
 @pytest.mark.usefixtures("indexing")

@@ -9,6 +9,7 @@ import tvideo
 from tests.scenes import as_bytes, decode, encode, frame_gains, leaves, pan, psnr, through_lens
 from tvideo.blur import psf
 from tvideo.blur.model import Blur
+from tvideo.frames.base import ArrayFrames
 from tvideo.methods import method_named
 from tvideo.methods.problem import Problem
 from tvideo.methods.windowed.sample import sample_noise
@@ -26,6 +27,11 @@ def restore(request):
         return tvideo.restore(video, blur, method=request.param, quiet=True, **options).video
 
     return restored
+
+
+def sampled(video, starts, strength=1):
+    frames = ArrayFrames(np.moveaxis(video, -1, 1))
+    return sample_noise(frames, starts, Blur(psf.gaussian(2)), strength, None)
 
 
 def noisy(video, levels=1):
@@ -190,10 +196,15 @@ def test_a_constant_video_is_unchanged(restore, level):
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 30), (5, 7), (2, 9, 9), (33, 17, 3), (3, 12, 12, 5)])
-def test_tiny_and_odd_shapes(restore, rng, shape):
-    result = restore(rng.random(shape), "gaussian:2")
+def test_a_ramp_of_any_tiny_shape_is_kept_and_noise_is_not_amplified(restore, rng, shape):
+    # A symmetric blur leaves a ramp as it is. This one has another slope along each axis.
+    ramp = 0.2 + sum(0.004 * (axis + 1) * along for axis, along in enumerate(np.indices(shape)))
+    result = restore(ramp, "gaussian:2")
     assert (result.shape, result.dtype) == (shape, np.float64)
-    assert np.abs(result - 0.5).max() < 3
+    # Frames smaller than the kernel ripple, but stay far nearer to it than a flat picture is.
+    assert np.sqrt(np.mean((result - ramp) ** 2)) < 0.5 * ramp.std() + 1e-3
+    noise = rng.uniform(-0.1, 0.1, shape)
+    assert np.linalg.norm(restore(0.5 + noise, "gaussian:2") - 0.5) < 1.5 * np.linalg.norm(noise)
 
 
 @pytest.mark.parametrize("scale", [1e-4, 4000])
@@ -211,6 +222,18 @@ def test_strength_and_noise_turn_the_sharpness(restore):
 
     assert detail(strength=0.5) < detail() < detail(strength=2)
     assert detail(noise=8 / 255) < detail(noise=2 / 255) == pytest.approx(detail(), rel=0.03)
+
+
+def test_strength_divides_the_weights_by_its_square():
+    blurred, _ = through_lens(leaves(90, 110)[None], psf.gaussian(2), 2 / 255)
+    usual, strong = (sampled(blurred, [0], strength).weights for strength in (1, 3))
+    np.testing.assert_allclose(strong, usual / 9)
+
+
+def test_black_leaders_do_not_count_in_the_noise():
+    blurred, _ = through_lens(pan(8, 90, 110), psf.gaussian(2), 2 / 255)
+    video = np.concatenate([0 * blurred, 0 * blurred, blurred])
+    assert sampled(video, [0, 8, 16]).noise == pytest.approx(2 / 255, rel=0.1)
 
 
 @pytest.mark.parametrize("kernel", [psf.gaussian(2.5), psf.disk(5)])

@@ -1,6 +1,5 @@
-"""One possible answer."""
+"""A blur that the estimate may choose: its kind, size and angle."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
@@ -29,15 +28,6 @@ class Candidate:
     def rounded(self) -> Self:
         angle = None if self.angle is None else round(self.angle, 1) % 180
         return replace(self, size=round(self.size, 2 if self.size < 5 else 1), angle=angle)
-
-    def clearly_differs(self, other: Self) -> bool:
-        """By more than two estimates of one blur would."""
-        narrow, wide = sorted(max(blur.width, 1) for blur in (self, other))
-        if self.angle is not None and other.angle is not None:
-            turn = abs(math.sin(math.radians(self.angle - other.angle)))
-            return wide > 1.3 * narrow or turn * min(self.size, other.size) > 3
-        one_is_motion = self.angle is not None or other.angle is not None
-        return wide > 1.6 * narrow or (one_is_motion and narrow > 2)
 
     def __str__(self) -> str:
         blur = self.rounded()

@@ -6,10 +6,10 @@ import cv2
 import numpy as np
 
 from tvideo.estimation.bars import inside_bars
+from tvideo.frames.luma import luma_shares
 
 SMALLEST_SIDE = 32
 
-_LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # what codecs keep at full resolution
 _PROBES = 20_000  # pixels of each frame that set the scale
 _OUTLIERS = 0.002  # the share of them, at either end, that may be dead or hot
 
@@ -35,7 +35,7 @@ def halved(plane: np.ndarray) -> np.ndarray:
 
 
 def _brightness(frame: np.ndarray) -> np.ndarray:
-    weights = _LUMA if len(frame) == 3 else np.ones(len(frame), np.float32) / len(frame)
+    weights = luma_shares(len(frame)).astype(np.float32)
     plane = frame[0] if len(frame) == 1 else np.einsum("c,cyx->yx", weights, frame)
     return plane if np.isfinite(plane).all() else np.nan_to_num(plane, posinf=0, neginf=0)
 

@@ -4,7 +4,6 @@ zarr hands each chunk to threads of its own and copies it several times on the w
 network, but on a disk it takes cores and cache from the tasks beside it.
 """
 
-import math
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,7 +17,7 @@ import zarr
 from numcodecs import Blosc
 from zarr.codecs import BloscCodec, BytesCodec, Crc32cCodec
 
-from tvideo.frames.base import extent, within
+from tvideo.frames.base import cut_on_grid, extent, shifted, within
 from tvideo.storage.fence import Fence
 from tvideo.storage.location import Location
 
@@ -116,10 +115,9 @@ class LocalChunks:
 
 
 def _along(part: slice, size: int) -> Iterator[tuple[int, slice, slice]]:
-    for index in range(part.start // size, math.ceil(part.stop / size)):
-        chunk = slice(index * size, (index + 1) * size)
-        common = slice(max(part.start, chunk.start), min(part.stop, chunk.stop))
-        yield index, within(common, part), within(common, chunk)
+    for piece in cut_on_grid(part, size):
+        index = piece.start // size
+        yield index, within(piece, part), shifted(piece, -index * size)
 
 
 def _checksum(packed: bytes | np.ndarray) -> bytes:

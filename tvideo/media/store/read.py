@@ -9,7 +9,7 @@ import numpy as np
 import zarr
 
 from tvideo.errors import InputError
-from tvideo.frames.base import Tile, within
+from tvideo.frames.base import Tile, cut_on_grid, extent, within
 from tvideo.media.arrays import interpret
 from tvideo.media.axes import canonical_shape, layout_of, rearranged, region
 from tvideo.media.limits import check_shape, pixel_type
@@ -56,13 +56,11 @@ class _ZarrFrames(StoredFrames):
     def _stored(self, span: slice, tile: Tile) -> np.ndarray:
         if isinstance(self.pixels, LocalChunks):
             return self._at_once(span, tile)
-        rows, columns = (part.stop - part.start for part in tile)
-        block = np.empty((span.stop - span.start, self.shape[1], rows, columns), self.array.dtype)
+        block = np.empty((extent(span), self.shape[1], *map(extent, tile)), self.array.dtype)
         length = self.array.chunks[self.layout.index("t")] if "t" in self.layout else 1
         # A few chunks at a time: zarr holds copies of all that it is asked for at once.
         step = length * max(1, int(16e6 // (block[0].nbytes * length)))
-        for start in range(span.start - span.start % step, span.stop, step):
-            part = slice(max(start, span.start), min(start + step, span.stop))
+        for part in cut_on_grid(span, step):
             block[within(part, span)] = self._at_once(part, tile)
         return block
 

@@ -6,6 +6,7 @@ from scipy import fft
 from tvideo.blur.halo import located
 from tvideo.blur.model import Blur
 from tvideo.blur.operator import circulant
+from tvideo.estimation.spectra import hann
 from tvideo.frames.pixels import full_scale
 from tvideo.frames.yuv import YuvFormat
 
@@ -30,8 +31,8 @@ class Windows:
         return [slice(start, start + self.length) for start in starts]
 
     def synthesis(self, window: slice) -> np.ndarray:
-        """From a window's restored frames to its share of the result's."""
-        taper = np.sin(np.pi * (np.arange(self.length) + 0.5) / self.length) ** 2
+        """Return the matrix that turns a window's restored frames into its part of the result."""
+        taper = hann(self.length)
         total = np.zeros(3 * self.length)
         for other in self.over(window):
             offset = self.length + other.start - window.start
@@ -40,7 +41,7 @@ class Windows:
         return share[:, None] * self._unmix(window)
 
     def _unmix(self, window: slice) -> np.ndarray:
-        """The likeliest frames, given their mixes. Frames outside the window are unknown."""
+        """Return the matrix that undoes the frame mix, by a Wiener estimate from this window."""
         taps, radius = self._blur.frame_mix, self._blur.halo[0]
         if taps is None:
             return np.eye(self.length)
@@ -62,12 +63,12 @@ def channel_slices(channels: int) -> np.ndarray:
 
 
 def channel_analysis(frame: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """From a frame's channels, as stored, to channel slices on the pixel scale."""
+    """Return the matrix from a frame's stored channels to channel slices on the pixel scale."""
     return (channel_slices(len(frame)) / full_scale(frame.dtype)).astype(dtype)
 
 
 def yuv_slices(yuv: YuvFormat) -> np.ndarray:
-    """From Y, Cb and Cr to the channel slices of their RGB, but with luma alone for brightness.
+    """Return the matrix from Y, Cb and Cr to channel slices, with luma alone as brightness.
 
     Colour slices hold no luma in any case, so the two sizes of plane need never meet.
     """
@@ -77,7 +78,7 @@ def yuv_slices(yuv: YuvFormat) -> np.ndarray:
 
 
 def channel_synthesis(channels: int, blur: Blur) -> np.ndarray:
-    """From restored channel slices to channels, with the channel mix undone."""
+    """Return the matrix from restored channel slices to channels, which undoes their mix."""
     slices = channel_slices(channels).T
     if blur.channel_mix is None:
         return slices
@@ -86,7 +87,7 @@ def channel_synthesis(channels: int, blur: Blur) -> np.ndarray:
 
 
 def mixed(mix: np.ndarray, planes: np.ndarray) -> np.ndarray:
-    """A matrix times the first axis of `planes`, in the matrix's type."""
+    """Multiply the first axis of `planes` by a matrix, in the matrix's type."""
     if len(planes) == 1:  # BLAS is slow to multiply a column by a row
         return np.multiply.outer(mix[:, 0], planes[0], dtype=mix.dtype)
     rows = planes.astype(mix.dtype, copy=False).reshape(len(planes), -1)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import fft
 
+from tvideo.estimation.spectra import hann
 from tvideo.frames.base import cut
 
 _RELAXATION = 1.5
@@ -69,8 +70,7 @@ class CosineWiener:
         wavelength = 2 * np.pi / np.sqrt(cutoff)
         self._side = side = 8 if wavelength < 12 else 16
         self._analysis = fft.dct(np.eye(side, dtype=dtype), norm="ortho", axis=0)
-        taper = np.sin(np.pi * (np.arange(side, dtype=dtype) + 0.5) / side) ** 2
-        self._synthesis = taper[:, None] * self._analysis.T
+        self._synthesis = hann(side, dtype)[:, None] * self._analysis.T
         self._down = np.abs(fft.fft(self._analysis, shape[0])) ** 2 / shape[0]
         self._across = np.abs(fft.rfft(self._analysis, shape[1])) ** 2 / (shape[1] // 2 + 1)
 
@@ -99,7 +99,10 @@ class CosineWiener:
         out[...] = total[half : half + rows, half : half + columns]
 
     def _across_rows(self, along_y: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        """Rows are run together, so that shifted blocks need no copy; only margins get mixed."""
+        """Transform along x, shrink and transform back, for both offsets of the blocks.
+
+        Rows are laid end to end, so that shifted blocks need no copy. That mixes only margins.
+        """
         side, shape = self._side, along_y.shape[1:]
         flat = along_y.reshape(2, -1)
         total = np.zeros_like(flat[0])

@@ -17,8 +17,30 @@ _BYTE_ROUNDING = 1 / 12 / 255**2  # its variance
 _PLAIN_CODEC_ERROR = 30 * _BYTE_ROUNDING  # at the cutoff; clean pictures are fitted with far less
 
 
+@dataclass(frozen=True)
+class Correction:
+    """Empirical terms that are added to the log of the weight with the least expected error.
+
+    benchmarks/fit/weight_rule.py fits them again on other clips, and prints both sets.
+    """
+
+    offset: float = 0.53
+    # The spectra are extrapolated, so an extreme weight is pulled towards the usual one.
+    pull: float = 0.22
+    codec_pull: float = 0.28  # more pull, times the codec error's share of the amplified noise
+    leak: float = 0.2  # times the log of the blur's squared response at the finest detail
+    codec_steepness: float = 0.96  # times `Spectra.codec_steepness`
+    colour: float = 0.82  # for every channel slice but brightness
+
+
+CORRECTION = Correction()
+
+
 def penalty(gradient: np.ndarray) -> np.ndarray:
-    """The gradient to the power 1.5, squared: scenes lie between a gradient and a Laplacian."""
+    """Return the squared response of the regulariser, given that of the gradient.
+
+    It is a derivative of order 1.5, since scenes lie between a gradient's and a Laplacian's model.
+    """
     return gradient * np.sqrt(gradient)
 
 
@@ -45,7 +67,7 @@ class Slices:
     noise: np.ndarray
 
     def of(self, channels: slice, turned_by: int) -> "Slices":
-        """Those of some channel slices, for a ring that holds the first frame in this slot."""
+        """Return some channel slices, for a ring buffer whose first frame is in `turned_by`."""
         rest = (self.weights, self.lone_weights, self.scene, self.noise)
         basis = np.roll(self.basis[channels], turned_by, axis=2)
         return Slices(basis, *(values[channels] for values in rest))
@@ -85,7 +107,7 @@ class WeightRule:
         )
 
     def __call__(self, covariance: np.ndarray) -> Slices:
-        """From `Patches.covariance`, summed over all tiles."""
+        """Choose the slices and weights, from `Patches.covariance` summed over all tiles."""
         basis, power = self._slices(covariance)
         mean = power.mean(axis=1)
         pooled = self._model.fit(mean)
@@ -101,6 +123,7 @@ class WeightRule:
         )
 
     def noise_in(self, covariance: np.ndarray) -> NoiseFound:
+        """Estimate a window's white noise and codec error, from its covariance."""
         _, power = self._slices(covariance)
         spectra = self._model.fit(power.mean(axis=1))
         gradient = self.bands.gradient_power
@@ -120,7 +143,7 @@ class WeightRule:
         )
 
     def amplified_noise(self, slices: Slices) -> np.ndarray:
-        """For each slice, the variance of the white noise that its filter would amplify as much."""
+        """Return each slice's noise power, averaged over the bands by its filter's gain."""
         bands = self.bands
         damping = slices.weights[..., None] * penalty(bands.gradient_power)
         gains = bands.count * bands.response / (bands.response + damping) ** 2 + 1e-300
@@ -156,7 +179,7 @@ class WeightRule:
         return np.maximum(evidence**2 * _BYTE_ROUNDING - lowest, 0)
 
     def _scene(self, spectra: Spectra) -> np.ndarray:
-        """Where the blur changes nothing, codec error cannot be told from scene, and is kept."""
+        """Return the power to keep: the scene's, and codec error in bands that the blur spares."""
         gradient = self.bands.gradient_power
         return spectra.scene(gradient) + spectra.codec(gradient) * np.minimum(
             self.bands.response, 1
@@ -183,9 +206,11 @@ class WeightRule:
         white, codec = self._noise(spectra)
         codec_error = (codec * self._amplified[best]).sum(axis=1)
         codec_share = codec_error / (((white + codec) * self._amplified[best]).sum(axis=1) + 1e-300)
-        # The fit extrapolates, so its extremes are more often wrong than right, above all for
-        # codec error. These factors are fitted to the best weights of synthetic cases.
-        unusual = (level - _USUAL_LOG_LEVEL).clip(-6, 6)
-        level += 0.53 - (0.22 + 0.28 * codec_share) * unusual
-        level += 0.2 * self._log_leak + 0.96 * spectra.codec_steepness + 0.82 * colour
+        unusual, c = (level - _USUAL_LOG_LEVEL).clip(-6, 6), CORRECTION
+        level += c.offset - (c.pull + c.codec_pull * codec_share) * unusual
+        level += (
+            c.leak * self._log_leak
+            + c.codec_steepness * spectra.codec_steepness
+            + c.colour * colour
+        )
         return np.exp(np.minimum(level, _HIGHEST_LOG_LEVEL)) / self._unit / self._strength**2
