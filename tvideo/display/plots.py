@@ -22,7 +22,7 @@ def plot_report(report: Report, timeline: Timeline | None) -> Any:
 
     varies = len(report.shots) > 1 or any(shot.shutter or shot.defocus for shot in report.shots)
     has_kernel = report.path not in ("flow", "frames")
-    rows = [["time", "time"]] * varies + [["steps", "weight"]] * has_kernel
+    rows: list[Any] = [["time", "time"]] * varies + [["steps", "weight"]] * has_kernel
     figure = pyplot.figure(figsize=(10, 3.4 * len(rows)), layout="constrained")
     axes = figure.subplot_mosaic(rows)
     if varies and timeline:

@@ -10,7 +10,7 @@ from tvideo.estimation.focus import defocus_over_time
 from tvideo.estimation.scan import CUT_MISMATCH, REPEAT_CHANGE
 from tvideo.estimation.shutter import shutter_over_time
 
-MOST_COPIES = 4  # a picture that is shown for longer is a still
+_MOST_COPIES = 4  # a picture that is shown for longer is a still
 _LONGEST_INTERVAL = 4.5  # frame periods, past which the motion says nothing of the exposure
 _UNSEEN_SHUTTER = 0.4  # allowed for when detail is lost in fast motion, though no smear shows
 
@@ -87,8 +87,8 @@ def timeline_of(records: np.ndarray, times: np.ndarray, shutter: float | None) -
 def _repeats(change: np.ndarray, step: np.ndarray, cuts: np.ndarray) -> np.ndarray:
     """Return which frames barely differ from the last, in short runs between plain movements."""
     moving = change * ~cuts
-    reach = 2 * MOST_COPIES - 1
+    reach = 2 * _MOST_COPIES - 1
     is_same = change < REPEAT_CHANGE * ndimage.maximum_filter1d(moving, reach)
     is_same &= ~cuts & (step < 0.1 * ndimage.maximum_filter1d(step * ~cuts, reach))
     runs, _ = ndimage.label(is_same)
-    return is_same & (np.bincount(runs)[runs] < MOST_COPIES)
+    return is_same & (np.bincount(runs)[runs] < _MOST_COPIES)

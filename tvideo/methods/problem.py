@@ -42,6 +42,11 @@ class Problem:
     sample: NoiseSample | None = None
     is_estimate: bool = False
 
+    @property
+    def method(self) -> str:
+        assert self.options.method, "the job chooses the default"
+        return self.options.method
+
 
 @dataclass(frozen=True)
 class Restored:

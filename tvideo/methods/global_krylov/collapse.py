@@ -122,7 +122,7 @@ def solve(problem: Problem, task: GlobalTask) -> Solved | None:
         result = task.solver(moments).solve(system, lambda _: bar.update())
     gain = np.divide(result.solution, root, out=np.zeros_like(root), where=root > 0)
     gains = constant(gain.reshape(values.shape).astype(dtype), "gain")
-    stage = _Filter(problem.options.method, shared, gains, cost, problem.dtype)
+    stage = _Filter(problem.method, shared, gains, cost, problem.dtype)
     return Solved("collapse", result, moments, stage(problem.frames))
 
 

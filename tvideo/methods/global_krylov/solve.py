@@ -28,7 +28,7 @@ def restore_globally(
     result, expected = solved.result, expected or {}
     idle = solved.moments.is_constant or problem.blur.is_identity
     if result.stopped in _WARNINGS.keys() - expected.keys() and not idle:
-        facts = {"method": problem.options.method, "steps": result.steps}
+        facts = {"method": problem.method, "steps": result.steps}
         warnings.warn(_WARNINGS[result.stopped].format(**facts), TVideoWarning, stacklevel=2)
     stopped = expected.get(result.stopped, result.stopped.value)
     solution = Solution(

@@ -77,6 +77,7 @@ class Learned(Stage):
     """From the blurred frames and `adaptive`'s result, add the network's correction to that."""
 
     name = "learned"
+    dtype: np.dtype
 
     def __init__(self, problem: Problem, sample: NoiseSample) -> None:
         kernel, strength, self.dtype = problem.blur.kernel, problem.options.strength, problem.dtype

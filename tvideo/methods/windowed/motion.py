@@ -41,7 +41,7 @@ class Motion(Stage):
     ) -> None:
         self.dtype, self._gain, self._any_scale = dtype, strength**0.25, any_scale
         self._size = rows, columns = shape[2:]
-        self._frames = np.rec.fromarrays(
+        self._frames: np.ndarray = np.rec.fromarrays(
             [timeline.cuts, timeline.repeats, timeline.intervals, timeline.shutter],
             [("cut", "?"), ("is_repeat", "?"), ("interval", "f4"), ("shutter", "f4")],
         )
@@ -58,7 +58,7 @@ class Motion(Stage):
         return True
 
     def skips(self, span: slice) -> bool:
-        return not self._frames.shutter[span].any()
+        return not self._frames["shutter"][span].any()
 
     def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
         pixels, channels = math.prod(self._size), source.shape[1]
@@ -77,7 +77,7 @@ class Motion(Stage):
         return stage
 
     def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
-        is_new = ~self._frames.is_repeat
+        is_new = ~self._frames["is_repeat"]
         is_new[0] = True
         firsts, picture_of = np.flatnonzero(is_new), np.cumsum(is_new) - 1
         exposures = _exposures(self._frames[firsts])
@@ -87,7 +87,7 @@ class Motion(Stage):
         corrections = [self._corrections(each, firsts, exposures, block.yuv) for each in groups]
         for number in range(len(pixels))[block.inside[0]]:
             picture = int(picture_of[number])
-            if self._frames.shutter[number]:
+            if self._frames["shutter"][number]:
                 change = np.stack([correction(picture) for correction in corrections])
                 yield brightened(pixels[number], change[0] if block.yuv else change, block.yuv)
             else:
@@ -130,7 +130,7 @@ class Motion(Stage):
         return correction
 
 
-def _exposures(pictures: np.recarray) -> list[Exposure]:
+def _exposures(pictures: np.ndarray) -> list[Exposure]:
     intervals = [None if each.cut else float(each.interval) for each in pictures[1:]]
     return [
         Exposure(float(each.shutter), before, after)

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import fields, replace
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 from scipy import signal
@@ -31,36 +30,37 @@ class Refocus(Stage):
     dtype: np.dtype
 
     def __init__(self, problem: Problem, radii: np.ndarray, noise: float | None) -> None:
-        self._blur, self._options, self.dtype = problem.blur, problem.options, problem.dtype
-        self._method = str(problem.options.method)
-        self._radii, self._noise = radii.astype(np.float16), noise
-        kept = {field.name: getattr(problem, field.name) for field in fields(problem)}
-        self._problem = partial(Problem, **kept | {"frames": None, "sample": None})
+        self.dtype, self._radii, self._noise = problem.dtype, radii.astype(np.float16), noise
+        # Without its frames, the problem pickles small.
+        self._problem = replace(problem, frames=ArrayFrames(np.empty((0,) * 4)), sample=None)
 
     def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
         blocks = chunks[0] * (source.dtype.itemsize + self.dtype.itemsize)
-        work = max(source.shape[1] * _WORK_BYTES, _NETWORK_BYTES * (self._method == "learned"))
+        has_network = self._problem.method == "learned"
+        work = max(source.shape[1] * _WORK_BYTES, _NETWORK_BYTES * has_network)
         return math.prod(source.shape[2:]) * (source.shape[1] * blocks + work)
 
     def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
+        blur = self._problem.blur
         for frame, radius in zip(pixels, self._radii[block.span].tolist(), strict=True):
-            restored = self._restored(frame, _defocused(self._blur, radius))
-            if self._blur.is_identity and radius < _FULL_RADIUS:
+            restored = self._restored(frame, _defocused(blur, radius))
+            if blur.is_identity and radius < _FULL_RADIUS:
                 share = max(radius - SMALLEST_RADIUS, 0) / (_FULL_RADIUS - SMALLEST_RADIUS)
                 restored = share * restored + (1 - share) * to_float(frame)
             yield restored
 
     def _restored(self, frame: np.ndarray, blur: Blur) -> np.ndarray:
-        frames, options = ArrayFrames(frame[None]), self._options
+        frames, options = ArrayFrames(frame[None]), self._problem.options
         sample = sample_noise(frames, [0], blur, options.strength, self._noise, scheduler="sync")
-        problem = self._problem(
+        problem = replace(
+            self._problem,
             frames=frames,
             blur=blur,
             noise=sample.noise,
             dtype=working_dtype(frame.dtype),
             sample=sample,
         )
-        result = method_named(self._method)(problem).frames
+        result = method_named(problem.method)(problem).frames
         return result.blocks(slice(0, 1), [result.whole_frame])[0].compute(scheduler="sync")[0]
 
 

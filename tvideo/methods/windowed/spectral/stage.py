@@ -36,7 +36,7 @@ def restore_by_windows(problem: Problem, layers: Callable[[np.ndarray], list[Lay
     sample = problem.sample
     assert sample is not None
     stage = Windowed(
-        problem.options.method, sample.design, layers(sample.shares), sample.weights, problem.dtype
+        problem.method, sample.design, layers(sample.shares), sample.weights, problem.dtype
     )
     steps = max(layer.solver.steps for layer in stage.layers)
     solution = Solution(
