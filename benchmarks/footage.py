@@ -36,6 +36,11 @@ def write(video: np.ndarray, file: Path, encoder: str) -> Path:
     return file
 
 
+def to_and_fro(video: np.ndarray, count: int) -> np.ndarray:
+    """`count` frames, played forwards and backwards in turn so that there is no cut."""
+    return video[np.pad(np.arange(len(video)), (0, count), "reflect")[:count]]
+
+
 def filmed(scene: np.ndarray, kernel: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
     """(blurred, sharp) bytes, of even size, cut from a scene that goes on past them."""
     top, left = (n // 2 for n in kernel.shape)

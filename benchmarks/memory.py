@@ -1,6 +1,6 @@
 """Measure the command's peak memory as videos grow, and what a kill costs.
 
-    python benchmarks/memory.py [length] [large] [solver] [resume]
+    python benchmarks/memory.py [length] [motion] [large] [solver] [resume]
 
 Memory is the resident size of the command and all its children, added up 50 times a second.
 `solver` needs 15 GB in the temporary folder.
@@ -19,8 +19,9 @@ import machine
 import psutil
 
 import tvideo
+from tvideo.display.scene import draw_scene
 
-BLUR = "--blur=gaussian:2"
+BLUR, LINEAR = "--blur=gaussian:2", "--method=adaptive"
 
 
 def watched(name: str, *arguments: object, command: str = "restore") -> tuple[float, float]:
@@ -45,15 +46,30 @@ def length(folder: Path) -> None:
     for count in (300, 3000):
         source = footage.pattern(folder / f"{count}.mp4", "480x270", count)
         target = folder / f"{count}-out.mp4"
-        runs.append(watched(f"{count} frames", source, target, BLUR, "--memory=1GB"))
-    time_ratio, memory_ratio = (long / short for short, long in zip(*runs, strict=True))
-    print(f"  ten times the frames: {time_ratio:.1f} times the time, {memory_ratio:.2f} the memory")
+        runs.append(watched(f"{count} frames", source, target, BLUR, LINEAR, "--memory=1GB"))
+    tenfold(*runs)
+
+
+def motion(folder: Path) -> None:
+    print("A shaking camera, MP4 to MP4, no options")
+    clip, runs = footage.write(draw_scene(24, 0.75), folder / "clip.mp4", "libx264 -crf 12"), []
+    for height, count in ((540, 48), (540, 480), (1080, 48)):
+        frames = footage.to_and_fro(footage.read(clip, f"scale=-2:{height}"), count)
+        source = footage.write(frames, folder / "in.mp4", "libx264 -preset veryfast -crf 18")
+        call = source, folder / "out.mp4", "--overwrite"
+        runs.append(watched(f"{count} frames of {height}p", *call))
+    tenfold(*runs[:2])
+
+
+def tenfold(short: tuple[float, float], long: tuple[float, float]) -> None:
+    seconds, peak = (b / a for a, b in zip(short, long, strict=True))
+    print(f"  ten times the frames: {seconds:.1f} times the time, {peak:.2f} the memory")
 
 
 def large(folder: Path) -> None:
     print("16 frames of 7680 x 4320, --memory 2GB")
     file = footage.pattern(folder / "8k.mp4", "7680x4320", 16)
-    options = BLUR, "--method=adaptive", "--memory=2GB"
+    options = BLUR, LINEAR, "--memory=2GB"
     watched("MP4 to MP4", file, folder / "out.mp4", *options)
     watched("MP4 to an 8-bit store", file, folder / "out.zarr", *options, "--dtype=uint8")
 
@@ -75,8 +91,9 @@ def resume(folder: Path) -> None:
     print(f"{count} frames of 480 x 270, killed with SIGKILL at 70% of a full run's time")
     source = footage.pattern(folder / "in.mp4", "480x270", count)
     for suffix in (".mp4", ".zarr"):
-        whole, _ = watched(f"to {suffix}, undisturbed", source, folder / f"whole{suffix}", BLUR)
-        call = source, folder / f"killed{suffix}", BLUR
+        call = source, folder / f"whole{suffix}", BLUR, LINEAR
+        whole, _ = watched(f"to {suffix}, undisturbed", *call)
+        call = source, folder / f"killed{suffix}", BLUR, LINEAR
         with machine.started("restore", *call) as job:
             time.sleep(0.7 * whole)
             if job.poll() is not None:
@@ -87,7 +104,7 @@ def resume(folder: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (length, large, solver, resume)}
+    parts = {part.__name__: part for part in (length, motion, large, solver, resume)}
     parser = argparse.ArgumentParser(description="Measure peak memory, and what a kill costs.")
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     names = parser.parse_args().parts

@@ -1,143 +1,148 @@
-"""Time the default method on 1080p beside its peers, with the quality that each reaches.
+"""Time the command from MP4 to MP4 beside ffmpeg, as ratios from one run.
 
-    python benchmarks/speed.py CLIP [files] [memory] [workers]
+    python benchmarks/speed.py SHARP_CLIP HANDHELD_CLIP [given] [handheld] [sharp] [growth]
 
-The footage is four shrunk copies of the clip, blurred, given noise and saved as H.264. Everyone
-is told the blur. The peers' one parameter is tuned against the original, outside their time.
+Everyone encodes with x264 at `veryfast` and CRF 16, and start-up counts. The 1080p footage is four
+copies of the sharp clip. ffmpeg's `deconvolve` works on RGB planes and is told the blur; its one
+parameter is tuned against the original, outside its time.
 """
 
 import argparse
-import os
 import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-import dask
 import footage
 import machine
 import numpy as np
-import zarr
 from PIL import Image
 
-import tvideo
 from tvideo.blur import psf
 
-BLUR, KERNEL = "disk:4", psf.disk(4)
-ENCODER = ["-c:v", "libx264", "-preset", "veryfast", "-crf", 23, "-pix_fmt", "yuv420p"]
-FRAMES_IN_MEMORY = 32
+BLUR, KERNEL = "--blur=gaussian:2", psf.gaussian(2)
+ENCODER = "-c:v", "libx264", "-preset", "veryfast", "-crf", 16, "-pix_fmt", "yuv420p"
+CAMERA = "libx264 -preset veryfast -crf 18"
 
 
 @dataclass(frozen=True)
-class Material:
-    file: Path
-    blurred: np.ndarray
-    sharp: np.ndarray
+class Bench:
+    sharp_clip: Path
+    handheld_clip: Path
+    folder: Path
 
-    @classmethod
-    def of(cls, clip: Path, count: int, folder: Path) -> "Material":
-        quarter = footage.read(clip, f"trim=end_frame={count}", "scale=964:544:flags=area")
-        scene = np.tile(quarter[np.arange(count) % len(quarter)], (1, 2, 2, 1))
-        blurred, sharp = footage.filmed(scene, KERNEL, noise=1)
-        file = footage.write(blurred, folder / "in.mp4", "libx264 -preset veryfast -crf 18")
-        return cls(file, footage.read(file), sharp)
+    @property
+    def target(self) -> Path:
+        return self.folder / "out.mp4"
 
+    def seconds(self, work: Callable[[], object]) -> float:
+        self.target.unlink(missing_ok=True)
+        start = time.perf_counter()
+        work()
+        return time.perf_counter() - start
 
-def timed(work: Callable[[], Any]) -> tuple[float, Any]:
-    start = time.perf_counter()
-    result = work()
-    return time.perf_counter() - start, result
+    def restore(self, source: Path, *options: str) -> float:
+        call = "restore", source, self.target, "--preset=veryfast", "--crf=16", *options
+        return self.seconds(partial(machine.command, *call))
 
+    def transcode(self, source: Path) -> float:
+        return self.seconds(partial(footage.ffmpeg, "-i", source, *ENCODER, self.target))
 
-def show(name: str, seconds: float, quality: float, peer_seconds: float) -> None:
-    print(
-        f"  {name:34}{seconds:7.1f} s {quality:6.2f} dB {peer_seconds / seconds:6.2f}x", flush=True
-    )
-
-
-def files(material: Material) -> None:
-    print(f"{len(material.sharp)} frames, MP4 to MP4, x264 veryfast at its default CRF of 23")
-    source = material.file
-    target, impulse = source.with_name("out.mp4"), source.with_name("impulse.png")
-    canvas = np.zeros(material.sharp.shape[1:3], np.uint8)
-    top, left = (n // 2 - k // 2 for n, k in zip(canvas.shape, KERNEL.shape, strict=True))
-    canvas[top : top + len(KERNEL), left : left + len(KERNEL)] = KERNEL / KERNEL.max() * 255
-    Image.fromarray(canvas).convert("RGB").save(impulse)
-
-    def deconvolve(noise: float, *limit: object) -> None:
+    def deconvolve(self, source: Path, noise: float, *limit: object) -> float:
+        canvas = np.zeros(footage.read(source, "trim=end_frame=1").shape[1:3], np.uint8)
+        top, left = (n // 2 - len(KERNEL) // 2 for n in canvas.shape)
+        canvas[top : top + len(KERNEL), left : left + len(KERNEL)] = KERNEL / KERNEL.max() * 255
+        Image.fromarray(canvas).convert("RGB").save(impulse := self.folder / "impulse.png")
         graph = f"[0]format=gbrp[a];[1]format=gbrp[b];[a][b]deconvolve=impulse=first:noise={noise}"
-        footage.ffmpeg("-i", source, "-i", impulse, "-lavfi", graph, *ENCODER, *limit, target)
+        call = "-i", source, "-i", impulse, "-lavfi", graph, *ENCODER, *limit, self.target
+        return self.seconds(partial(footage.ffmpeg, *call))
 
-    def quality() -> float:
-        result = footage.read(target)
-        return footage.psnr(result, material.sharp[: len(result)])
+
+def show(name: str, seconds: float, remark: str = "") -> None:
+    print(f"  {name:32}{seconds:7.1f} s  {remark}", flush=True)
+
+
+def blurred_1080p(bench: Bench, count: int = 192) -> tuple[Path, np.ndarray]:
+    """Return the file, and its sharp frames."""
+    quarter = footage.read(bench.sharp_clip, f"trim=end_frame={count}", "scale=968:548:flags=area")
+    scene = np.tile(footage.to_and_fro(quarter, count), (1, 2, 2, 1))
+    blurred, sharp = footage.filmed(scene, KERNEL, noise=1)
+    return footage.write(blurred, bench.folder / "blurred.mp4", CAMERA), sharp
+
+
+def handheld_540p(bench: Bench, count: int = 100) -> Path:
+    frames = footage.read(bench.handheld_clip, f"trim=end_frame={count}", "scale=960:540")
+    return footage.write(footage.to_and_fro(frames, count), bench.folder / "handheld.mp4", CAMERA)
+
+
+def sharp_1080p(bench: Bench, count: int = 600) -> Path:
+    graph = "scale=960:540,split[a][b];[a][b]hstack,split[a][b];[a][b]vstack"
+    looped = "-stream_loop", -1, "-i", f"file:{bench.sharp_clip}", "-an", "-frames:v", count
+    footage.ffmpeg(*looped, "-vf", graph, *ENCODER, file := bench.folder / "sharp.mp4")
+    return file
+
+
+def given(bench: Bench) -> None:
+    source, sharp = blurred_1080p(bench)
+
+    def psnr(file: Path) -> float:
+        result = footage.read(file)
+        return footage.psnr(result, sharp[: len(result)])
 
     def trial(noise: float) -> float:
-        deconvolve(noise, "-frames:v", 1)
-        return quality()
+        bench.deconvolve(source, noise, "-frames:v", 1)
+        return psnr(bench.target)
 
-    peer, _ = timed(partial(deconvolve, max((0.003, 0.01, 0.03, 0.1), key=trial)))
-    show("ffmpeg deconvolve", peer, quality(), peer)
-    restore = partial(machine.command, "restore", source, target, "--preset=veryfast", "--crf=23")
+    print(f"{len(sharp)} frames of 1080p, {BLUR}: {psnr(source):.2f} dB")
+    peer = bench.deconvolve(source, max((0.003, 0.01, 0.03, 0.1), key=trial))
+    show("deconvolve", peer, f"{psnr(bench.target):.2f} dB")
     for name, work in {
-        "tvideo restore": partial(restore, f"--blur={BLUR}"),
-        "tvideo restore, finding the blur": restore,
-        "bare transcode": partial(footage.ffmpeg, "-i", source, *ENCODER, target),
+        "--method adaptive": partial(bench.restore, source, BLUR, "--method=adaptive"),
+        "the default method": partial(bench.restore, source, BLUR),
+        "a bare transcode": partial(bench.transcode, source),
     }.items():
-        target.unlink()
-        show(name, timed(work)[0], quality(), peer)
+        seconds = work()
+        show(name, seconds, f"{psnr(bench.target):.2f} dB, {peer / seconds:.2f} times as fast")
 
 
-def memory(material: Material) -> None:
-    print(f"{FRAMES_IN_MEMORY} frames in memory, one core")
-    blurred, sharp = material.blurred[:FRAMES_IN_MEMORY], material.sharp[:FRAMES_IN_MEMORY]
-    balance = footage.best_balance(blurred, sharp, KERNEL)
-    restore = partial(tvideo.restore, blurred, BLUR, quiet=True)
-    cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, [min(cores)])
-    peer, result = timed(partial(footage.wiener, blurred, KERNEL, balance))
-    show("scikit-image's Wiener", peer, footage.psnr(result, sharp), peer)
-    with dask.config.set(num_workers=1):
-        seconds, result = timed(restore)
-    os.sched_setaffinity(0, cores)
-    show("tvideo.restore", seconds, footage.psnr(result.video, sharp), peer)
+def handheld(bench: Bench) -> None:
+    print("100 frames of handheld 540p")
+    source = handheld_540p(bench)
+    show("deconvolve", peer := bench.deconvolve(source, 0.01))
+    seconds = bench.restore(source)
+    show("no options", seconds, f"{seconds / peer:.2f} times as long")
 
 
-def workers(material: Material) -> None:
-    print(f"{len(material.sharp)} frames, store to store, on a running cluster")
-    source = material.file.with_name("in.zarr")
-    tvideo.convert(material.file, source, quiet=True, overwrite=True)
-    runs: dict[int, list[tuple[float, float]]] = {1: [], 2: []}
-    for count in (1, 2, 2, 1) * 2:  # the best of four: the cost of a written page varies much
-        with machine.cluster(count, "4GB"), tempfile.TemporaryDirectory(dir=source.parent) as out:
-            target = Path(out, "out.zarr")
-            tvideo.restore_file(source, Path(out, "warm.zarr"), BLUR, frames=":8", quiet=True)
-            os.sync()
-            seconds, _ = timed(partial(tvideo.restore_file, source, target, BLUR, quiet=True))
-            result = zarr.open_array(target / "video")[::8]
-        runs[count].append((seconds, footage.psnr(np.moveaxis(result, 1, -1), material.sharp[::8])))
-    show("one one-thread worker", *min(runs[1]), min(runs[1])[0])
-    show("two such workers", *min(runs[2]), min(runs[1])[0])
-    for count, results in runs.items():
-        print(f"  every time with {count}:", *(f"{seconds:.1f}" for seconds, _ in results))
+def sharp(bench: Bench) -> None:
+    print("600 sharp frames of 1080p")
+    source = sharp_1080p(bench)
+    show("a bare transcode", peer := bench.transcode(source))
+    seconds = bench.restore(source)
+    show("no options", seconds, f"{seconds / peer:.2f} times as long")
+
+
+def growth(bench: Bench) -> None:
+    print(f"ffmpeg's test pattern, {BLUR}, the default method")
+    first = None
+    for size, count in (("480x270", 100), ("480x270", 1000), ("960x540", 100)):
+        seconds = bench.restore(footage.pattern(bench.folder / "pattern.mp4", size, count), BLUR)
+        first = first or seconds
+        show(f"{count} frames of {size}", seconds, f"{seconds / first:.2f} times as long")
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (files, memory, workers)}
-    parser = argparse.ArgumentParser(description="Time the default method beside its peers.")
-    parser.add_argument("clip", type=Path)
+    parts = {part.__name__: part for part in (given, handheld, sharp, growth)}
+    parser = argparse.ArgumentParser(description="Time the command beside ffmpeg.")
+    parser.add_argument("sharp_clip", type=Path)
+    parser.add_argument("handheld_clip", type=Path, help="with motion blur")
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
-    parser.add_argument("--frames", type=int, default=192)
     arguments = parser.parse_args()
+    print(machine.hardware())
     with tempfile.TemporaryDirectory() as folder:
-        material = Material.of(arguments.clip, arguments.frames, Path(folder))
-        before = footage.psnr(material.blurred, material.sharp)
-        print(f"{machine.hardware()}; {BLUR}, input {before:.2f} dB")
         for name in arguments.parts:
-            parts[name](material)
+            parts[name](Bench(arguments.sharp_clip, arguments.handheld_clip, Path(folder)))
 
 
 if __name__ == "__main__":

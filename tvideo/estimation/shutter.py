@@ -37,7 +37,7 @@ def shutter_over_time(sums: np.ndarray, weights: np.ndarray) -> np.ndarray:
     A stretch with little motion takes the shutter of the shot as a whole.
     """
     count = len(sums)
-    usual = sums.sum(axis=0, dtype=float) / (weights.sum(dtype=float) + _SHOT_PRIOR)
+    usual = mean_echo(sums, weights)
     knots = np.linspace(0, count - 1, count // _KNOT_SPACING + 1).round().astype(int)
     found = []
     for knot in knots:
@@ -46,6 +46,11 @@ def shutter_over_time(sums: np.ndarray, weights: np.ndarray) -> np.ndarray:
         shutter, dip, rise = deepest_dip(total / (weights[near].sum(dtype=float) + _WINDOW_PRIOR))
         found.append(shutter if dip > LEAST_DIP and rise > LEAST_RISE else 0)
     return np.interp(np.arange(count), knots, found)
+
+
+def mean_echo(sums: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return a shot's mean autocorrelation, shrunk towards 0 where there is little evidence."""
+    return sums.sum(axis=0, dtype=float) / (weights.sum(dtype=float) + _SHOT_PRIOR)
 
 
 def deepest_dip(curve: np.ndarray) -> tuple[float, float, float]:
