@@ -32,17 +32,20 @@ Lens = Callable[[float], np.ndarray]
 
 
 def examples(
-    textures: Textures, random: np.random.Generator, network: Network
+    textures: Textures, random: np.random.Generator, network: Network, progress: float
 ) -> Iterator[Example]:
     """What the network sees of some frames of one scene; now and then, of its own result."""
     shape = _SHAPE[0] + 2 * _MARGIN, _SHAPE[1] + 2 * _MARGIN
-    scene = Scene(textures, random, shape, _between(random, 0.08, 10), in_colour=True)
+    # Real footage is calmer than drawings. From busy scenes alone, it would learn to be linear.
+    speed, calm = _between(random, 0.08, 10), random.random() < 0.65
+    scene = Scene(textures, random, shape, speed, in_colour=True, calm=calm)
     shutter = 0.5 * (random.random() < 0.15)
     video = np.stack([scene.exposed(n - _FRAMES // 2, shutter, 3) for n in range(_FRAMES)])
     for _ in range(_TAKES):
         frames = video[:, :: random.choice([-1, 1]), :: random.choice([-1, 1])]
         frames = frames[..., random.permutation(3)] if random.random() < 0.5 else frames
         frames = frames[:1] if random.random() < 0.2 else frames
+        frames = frames.mean() + random.uniform(0.5, 1) * (frames - frames.mean())
         yield from _take(np.ascontiguousarray(frames), random, network)
 
 
@@ -65,7 +68,7 @@ def _take(scene: np.ndarray, random: np.random.Generator, network: Network) -> I
     finish = Finish(told, weight, noise * white, noise * report.codec_noise, is_estimate)
 
     blurred = [from_rgb(frame * np.full(3, 1 / 255, "f4")) for frame in levels]
-    radius = random.choice([1, 2], p=[0.3, 0.7])
+    radius = random.integers(1, 5)
     for n in random.permutation(len(scene))[:3]:
         sides = blurred[:n][::-1][:radius], blurred[n + 1 :][:radius]
         mean, count = merged(blurred[n], sides, finish.noise)
@@ -73,7 +76,7 @@ def _take(scene: np.ndarray, random: np.random.Generator, network: Network) -> I
         sharp = packed(from_rgb(scene[inside][n]))
         planes = finish.planes(guess, blurred[n], mean, count, is_first=True)
         yield Example(planes.fine, planes.coarse, (sharp - packed(guess)) / finish.unit)
-        if len(scene) == 1 or random.random() < 0.3:
+        if len(scene) == 1 or random.random() < 0.6:
             samples = packed(guess) + finish.unit * network(planes.fine, planes.coarse)
             planes = finish.planes(unpacked(samples), blurred[n], mean, count, is_first=False)
             yield Example(planes.fine, planes.coarse, (sharp - samples) / finish.unit)
@@ -133,12 +136,12 @@ def _about(random: np.random.Generator, deviation: float) -> float:
 
 
 RECIPE = Recipe(
-    lambda: ColourFusion(FINE_PLANES, COARSE_PLANES, widths=(24, 32, 64), depths=(1, 2, 2)),
+    lambda: ColourFusion(FINE_PLANES, COARSE_PLANES, widths=(24, 32, 64), depths=(2, 2, 2)),
     examples,
-    rounds=20,
-    clips=18,
-    steps=750,
-    cooling=2.5,
-    patch=48,
-    error_floor=1e-4,
+    rounds=22,
+    clips=24,
+    steps=1200,
+    cooling=1.2,
+    patch=40,
+    error_floor=1e-5,
 )

@@ -33,7 +33,8 @@ class Recipe:
     Attributes
     ----------
     examples
-        Draws one clip's examples. It is given the network as trained so far.
+        Draws one clip's examples. It is given the network as trained so far, and the share of
+        the rounds that is done.
     clips, steps
         In each round.
     cooling
@@ -45,7 +46,7 @@ class Recipe:
     """
 
     model: Callable[[], Fusion]
-    examples: Callable[[Textures, np.random.Generator, Network], Iterator[Example]]
+    examples: Callable[[Textures, np.random.Generator, Network, float], Iterator[Example]]
     rounds: int
     clips: int
     steps: int
@@ -77,9 +78,8 @@ def train(recipe: Recipe, textures: Textures, folder: Path, seed: int) -> Fusion
     for number in range(done, recipe.rounds):
         random = np.random.default_rng([seed, number])
         clips = recipe.clips * (1 if number else 2)
-        drawn = [
-            e for _ in range(clips) for e in recipe.examples(textures, random, as_network(model))
-        ]
+        given = textures, random, as_network(model), number / recipe.rounds
+        drawn = [example for _ in range(clips) for example in recipe.examples(*given)]
         torch.save(
             [[torch.from_numpy(part).half() for part in e] for e in drawn],
             folder / f"examples-{number}.pt",

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from training.camera import recorded
+from training.editing import edited
 from training.loop import Example, Recipe
 from training.scenes import Scene
 from training.textures import Textures
@@ -16,10 +17,11 @@ from tvideo.methods.windowed.network import Network
 _SHAPE, _FRAMES = (240, 320), 9
 # The factor by which each pass shrinks the frames.
 _SCHEDULES = ((2, 1), (2, 2, 1), (2, 2, 1), (2, 2, 2), (1,))
+_EDITING_FROM = 0.68  # of the training: it learns to use its neighbours, and then when not to
 
 
 def clip(
-    textures: Textures, random: np.random.Generator
+    textures: Textures, random: np.random.Generator, progress: float
 ) -> tuple[np.ndarray, np.ndarray, list[Exposure]]:
     """Blurred frames, sharp ones, and exposures that are as far off as estimates can be."""
     scene = Scene(textures, random, _SHAPE, float(np.exp(random.triangular(0.5, 2.9, 3.7))))
@@ -30,18 +32,21 @@ def clip(
     count = _FRAMES if random.random() < 0.97 else 2
     times = np.arange(count) - count // 2
     instants = random.integers(9, 16) if random.random() < 0.25 else 28
-    blurred = recorded(np.stack([scene.exposed(t, shutter, instants) for t in times]), random)
+    videos = np.array([[scene.exposed(t, each, instants) for t in times] for each in (shutter, 0)])
+    if progress > _EDITING_FROM and random.random() < 0.4:
+        videos = edited(videos, textures, random)
+    blurred, sharp = recorded(videos[0], random), videos[1]
     exposures = [
         Exposure(told, 1 if n else None, 1 if n < count - 1 else None) for n in range(count)
     ]
-    return blurred, np.stack([scene.exposed(time) for time in times]), exposures
+    return blurred, sharp, exposures
 
 
 def examples(
-    textures: Textures, random: np.random.Generator, network: Network
+    textures: Textures, random: np.random.Generator, network: Network, progress: float
 ) -> Iterator[Example]:
     """What each pass sees of some frames, given the network's own earlier passes."""
-    blurred, sharp, exposures = clip(textures, random)
+    blurred, sharp, exposures = clip(textures, random, progress)
     corrections = None
     schedule = _SCHEDULES[random.integers(len(_SCHEDULES))]
     for number, factor in enumerate(schedule, 1):

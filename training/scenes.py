@@ -60,12 +60,13 @@ class Scene:
         shape: tuple[int, int],
         speed: float,
         in_colour: bool = False,
+        calm: bool = False,
     ) -> None:
         self.shape, self.gamma = shape, 2.2 if random.random() < 0.65 else 1.0
         self._camera = Motion.draw(random, speed * (random.random() < 0.9))
         still = Motion.draw(random, 0)
-        background = textures.draw(random, in_colour)
-        if random.random() < 0.12:  # a shallow depth of field, which is no fault
+        background = textures.draw(random, in_colour, calm)
+        if random.random() < (0.4 if calm else 0.12):  # a shallow depth of field, which is no fault
             background = cv2.GaussianBlur(background, (0, 0), random.uniform(1, 3))
         middle = np.array(shape[::-1]) / 2
         self._layers = [Layer(self._lit(background, random), None, middle, 1, still)]
@@ -73,7 +74,7 @@ class Scene:
             own = Motion.draw(random, (speed + 3) * random.random() ** 2, turning=4)
             nearness = random.uniform(0.9, 1.5) if random.random() < 0.8 else random.uniform(0, 0.3)
             light, place = (
-                self._lit(textures.draw(random, in_colour), random),
+                self._lit(textures.draw(random, in_colour, calm), random),
                 2 * middle * random.random(2),
             )
             self._layers.append(Layer(light, _outline(random), place, nearness, own))

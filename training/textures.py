@@ -41,19 +41,22 @@ class Textures:
                 small = cv2.resize(picture, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
                 self._photographs.append(_as_colour(small))
 
-    def draw(self, random: np.random.Generator, in_colour: bool = False) -> np.ndarray:
-        """(y, x), or (y, x, 3) in colour."""
+    def draw(
+        self, random: np.random.Generator, in_colour: bool = False, calm: bool = False
+    ) -> np.ndarray:
+        """(y, x), or (y, x, 3) in colour. A `calm` one has few edges, with smooth parts between."""
         kind = random.random()
-        picture = (self._photograph if kind < 0.5 else self._collage)(random, in_colour)
+        picture = (self._photograph if kind < 0.5 else self._collage)(random, in_colour, calm)
         if random.random() < 0.25:
             write_text(picture, random, int(random.integers(2, 14)))
-        picture = cv2.GaussianBlur(picture, (0, 0), random.uniform(0.3, 0.5 if kind < 0.5 else 0.8))
+        softest = 0.5 if kind < 0.5 or calm else 0.8
+        picture = cv2.GaussianBlur(picture, (0, 0), random.uniform(0.3, softest))
         picture = picture.clip(0, 1) ** float(np.exp(random.normal(0, 0.25)))
         contrast = random.uniform(0.4, 1.1)
         return (picture * contrast + random.uniform(0, 0.6) * abs(1 - contrast)).clip(0, 1)
 
-    def _photograph(self, random: np.random.Generator, in_colour: bool) -> np.ndarray:
-        """The busier of two crops, its channels mixed at random."""
+    def _photograph(self, random: np.random.Generator, in_colour: bool, calm: bool) -> np.ndarray:
+        """The busier or the calmer of two crops, its channels mixed at random."""
 
         def crop() -> np.ndarray:
             photograph = self._photographs[random.integers(len(self._photographs))]
@@ -66,16 +69,18 @@ class Textures:
                 return cv2.resize(part, (SIDE, SIDE), interpolation=cv2.INTER_AREA)
             return cv2.copyMakeBorder(part, 0, SIDE - side, 0, SIDE - side, cv2.BORDER_REFLECT_101)
 
-        busier = max(crop(), crop(), key=lambda part: cv2.Laplacian(part, -1).std())
-        return np.rot90(busier, random.integers(4)).copy()
+        choose = min if calm else max
+        chosen = choose(crop(), crop(), key=lambda part: cv2.Laplacian(part, -1).std())
+        return np.rot90(chosen, random.integers(4)).copy()
 
-    def _collage(self, random: np.random.Generator, in_colour: bool) -> np.ndarray:
+    def _collage(self, random: np.random.Generator, in_colour: bool, calm: bool) -> np.ndarray:
         """Dead leaves: discs, boxes, bars and grids of all sizes, shaded with a photograph."""
         canvas = np.full((2 * SIDE, 2 * SIDE), random.integers(256), np.uint8)
         if in_colour:
             canvas, saturation = cv2.merge([canvas] * 3), 60 * random.random() ** 2
         count = int(np.exp(random.uniform(np.log(60), np.log(1500))))
         sizes = np.sort(np.minimum(random.uniform(5, 16) / random.random(count) ** 0.7, 400))[::-1]
+        sizes = 1.5 * sizes[::3] if calm else sizes
         upright, spread = random.uniform(0, 180), random.uniform(25, 70)
         for size in sizes:
             centre, kind = random.uniform(0, 2 * SIDE, 2), random.random()
@@ -105,7 +110,7 @@ class Textures:
                 corners = cv2.boxPoints((tuple(centre + copy * step), sides, angle))
                 cv2.fillConvexPoly(canvas, corners.astype(np.int32), paint, cv2.LINE_AA)
         leaves = cv2.resize(canvas, (SIDE, SIDE), interpolation=cv2.INTER_AREA) / np.float32(255)
-        shading = self._photograph(random, in_colour)
+        shading = self._photograph(random, in_colour, calm)
         return leaves + random.uniform(0.1, 0.7) * (shading - shading.mean())
 
 
