@@ -30,7 +30,7 @@ def test_text_and_values_mean_the_same(name, text, value):
         ({"noise": "1/0"}, "`noise` cannot be"),
         ({"noise": float("nan")}, "`noise` cannot be"),
         ({"strength": 0}, "from 0.01 to 100"),
-        ({"method": "wiener"}, "one of adaptive, tv"),
+        ({"method": "wiener"}, "one of learned, adaptive"),
         ({"chunks": "8,64"}, "frames, rows and columns"),
         ({"chunks": (0, 4, 4)}, "frames, rows and columns"),
         ({"frames": "5"}, "START:STOP"),

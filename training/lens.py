@@ -1,4 +1,4 @@
-"""The recipe of the network that finishes `adaptive`'s result."""
+"""The recipe of the network that finishes the result of `tv` or `adaptive`."""
 
 from collections.abc import Callable, Iterator
 
@@ -18,14 +18,13 @@ from tvideo.methods.windowed.finishing import (
     Finish,
     from_rgb,
     packed,
-    unpacked,
 )
-from tvideo.methods.windowed.merging import merged
+from tvideo.methods.windowed.merging import RADIUS, merged
 from tvideo.methods.windowed.network import Network
 
 _SHAPE, _FRAMES = (176, 224), 8
 _MARGIN = 20  # pixels of scene past the frame's edges
-_TAKES = 3  # of each scene, through different lenses and cameras
+_TAKES = 2  # of each scene, through different lenses and cameras
 
 Lens = Callable[[float], np.ndarray]
 """A kernel, given a factor on its size."""
@@ -34,7 +33,7 @@ Lens = Callable[[float], np.ndarray]
 def examples(
     textures: Textures, random: np.random.Generator, network: Network, progress: float
 ) -> Iterator[Example]:
-    """What the network sees of some frames of one scene; now and then, of its own result."""
+    """What the network sees of some frames of one scene."""
     shape = _SHAPE[0] + 2 * _MARGIN, _SHAPE[1] + 2 * _MARGIN
     # Real footage is calmer than drawings. From busy scenes alone, it would learn to be linear.
     speed, calm = _between(random, 0.08, 10), random.random() < 0.65
@@ -46,10 +45,10 @@ def examples(
         frames = frames[..., random.permutation(3)] if random.random() < 0.5 else frames
         frames = frames[:1] if random.random() < 0.2 else frames
         frames = frames.mean() + random.uniform(0.5, 1) * (frames - frames.mean())
-        yield from _take(np.ascontiguousarray(frames), random, network)
+        yield from _take(np.ascontiguousarray(frames), random)
 
 
-def _take(scene: np.ndarray, random: np.random.Generator, network: Network) -> Iterator[Example]:
+def _take(scene: np.ndarray, random: np.random.Generator) -> Iterator[Example]:
     is_grey = random.random() < 0.12
     if is_grey:
         scene = scene[..., 1:2].repeat(3, axis=3)
@@ -60,26 +59,23 @@ def _take(scene: np.ndarray, random: np.random.Generator, network: Network) -> I
     light = [cv2.filter2D(f**gamma, -1, k[::-1, ::-1]) for f, k in zip(scene, kernels, strict=True)]
     levels = recorded_in_colour(np.stack(light)[inside].clip(0) ** (1 / gamma), random)
     levels = levels[..., 1:2] if is_grey else levels
-    result = tvideo.restore(levels, told, method="adaptive", axes="tyxc", quiet=True)
+    method = "tv" if len(scene) == 1 or random.random() < 0.65 else "adaptive"
+    result = tvideo.restore(levels, told, method=method, axes="tyxc", quiet=True)
     report = result.report
     # In a long video, the sample that these come from is not the frame at hand.
     weight, noise = report.weight * _about(random, 0.3), _about(random, 0.15)
     white = np.sqrt(max(report.noise**2 - report.codec_noise**2, 0))
-    finish = Finish(told, weight, noise * white, noise * report.codec_noise, is_estimate)
+    noises = noise * white, noise * report.codec_noise
+    finish = Finish(told, weight, *noises, is_estimate, is_linear=method == "adaptive")
 
     blurred = [from_rgb(frame * np.full(3, 1 / 255, "f4")) for frame in levels]
-    radius = random.integers(1, 5)
-    for n in random.permutation(len(scene))[:3]:
-        sides = blurred[:n][::-1][:radius], blurred[n + 1 :][:radius]
+    for n in random.permutation(len(scene))[:4]:
+        sides = blurred[:n][::-1][:RADIUS], blurred[n + 1 :][:RADIUS]
         mean, count = merged(blurred[n], sides, finish.noise)
         guess = from_rgb((result.video[n] * np.ones(3, "f4")).clip(0, 1))
         sharp = packed(from_rgb(scene[inside][n]))
-        planes = finish.planes(guess, blurred[n], mean, count, is_first=True)
+        planes = finish.planes(guess, blurred[n], mean, count)
         yield Example(planes.fine, planes.coarse, (sharp - packed(guess)) / finish.unit)
-        if len(scene) == 1 or random.random() < 0.6:
-            samples = packed(guess) + finish.unit * network(planes.fine, planes.coarse)
-            planes = finish.planes(unpacked(samples), blurred[n], mean, count, is_first=False)
-            yield Example(planes.fine, planes.coarse, (sharp - samples) / finish.unit)
 
 
 def _kernels(
@@ -138,10 +134,10 @@ def _about(random: np.random.Generator, deviation: float) -> float:
 RECIPE = Recipe(
     lambda: ColourFusion(FINE_PLANES, COARSE_PLANES, widths=(24, 32, 64), depths=(2, 2, 2)),
     examples,
-    rounds=22,
-    clips=24,
-    steps=1200,
-    cooling=1.2,
+    rounds=11,
+    clips=36,
+    steps=1000,
+    cooling=1,
     patch=40,
     error_floor=1e-5,
 )

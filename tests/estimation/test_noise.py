@@ -15,10 +15,10 @@ def noise_found(video, blur, **options):
 def test_white_noise_adds_its_variance_to_the_diagonal(rng):
     patches = Patches(psf.gaussian(2), 256, 256)
     frames = rng.normal(0.5, 0.1, (2, 1, 256, 256))
-    patches = PatchCovariance(patches, patches.corners, 1, 2, frames.dtype)
+    measured = PatchCovariance(patches, patches.corners, 1, 2, frames.dtype)
     for slot, frame in enumerate(frames):
-        patches.load(frame, slot)
-    mean = np.average(patches.covariance()[0], axis=0, weights=patches.bands.count)
+        measured.load(frame, slot)
+    mean = np.average(measured.covariance()[0], axis=0, weights=patches.bands.count)
     np.testing.assert_allclose(mean, 0.01 * np.eye(2), atol=4e-4)
 
 

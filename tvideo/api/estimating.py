@@ -1,6 +1,6 @@
 """What can be told of a video without restoring it."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Unpack
 
 from tvideo import media
@@ -60,7 +60,8 @@ def estimate(source: Source, **options: Unpack[EstimateOptions]) -> Estimate:
     >>> found.blur, round(found.noise, 2)
     ('none', 0.02)
     """
-    with job_for(source, Options.from_keywords(options)) as job:
+    checked = replace(Options.from_keywords(options), noise=None, relative_noise=None)
+    with job_for(source, checked) as job:
         footage = describe(job, "auto")
         found, sample = footage.estimate, footage.main.sample
         assert found is not None

@@ -22,11 +22,16 @@ _NOISE = 0.3 / 255
 
 SMALLEST_RADIUS = 1.0
 _RADII = np.linspace(0, 24, 241)
-_SOFTNESSES = np.array([0.0, 0.6, 1, 1.4, 2, 3])  # sigmas that the witness itself may have
+# The witness itself has a subject of one of these sigmas, and perhaps a soft ground behind it.
+# A still softer subject makes the radius come out too small, which is the safe side.
+_SOFTNESSES, _GROUND_SOFTNESS = np.array([0, 0.4, 0.6, 0.75, 0.9, 1.1, 1.3]), 3.5
+_GROUND_POWERS = np.array([0, 0.5, 1.2, 2.5, 5, 10, 20])  # over the subject's
 _FLOOR = 0.05  # the share of a band's energy below which noise and the lens's own faults rule
 _BAND_WEIGHTS = np.array([1, 1, 0.6, 0.2])  # the coarse bands have few pixels
-# How far the summed changes may stray: for each frame, and for each unit of its mismatch.
-_DRIFT, _DRIFT_BY_MISMATCH = 0.001, 0.3
+# How far the summed changes may stray: for each frame, and for each unit of its mismatch and fade.
+_DRIFT, _DRIFT_BY_MISMATCH, _DRIFT_BY_FADE = 0.001, 0.3, 3
+_STEADY_LIGHT = 0.006  # a smaller fade is the error of the flow
+_SUBJECT_LOSS = 0.15, 0.35  # of the usual loss: the subject is in focus, and is not
 _PLAIN_LOSS = 0.5  # of log energy, which a stretch must reach to count as out of focus
 
 
@@ -49,11 +54,13 @@ def detail_change(earlier: np.ndarray, later: np.ndarray, flow: np.ndarray) -> n
     return np.array([now, now - then])
 
 
-def defocus_over_time(detail: np.ndarray, mismatch: np.ndarray, smear: np.ndarray) -> np.ndarray:
+def defocus_over_time(
+    detail: np.ndarray, mismatch: np.ndarray, fade: np.ndarray, smear: np.ndarray
+) -> np.ndarray:
     """Return the radius of the disk that blurs each frame of a shot more than its witness.
 
-    `detail` has each frame's `detail_change`. `smear` is the length of its motion blur, which
-    takes detail too. The radius is 0 where the focus does not plainly change.
+    `detail` has each frame's `detail_change`. A `fade` takes detail too, and so does motion
+    blur of the length `smear`. The radius is 0 where the focus does not plainly change.
     """
     count = len(detail)
     if count < 3:
@@ -67,7 +74,11 @@ def defocus_over_time(detail: np.ndarray, mismatch: np.ndarray, smear: np.ndarra
         return np.zeros(count)
     common = np.median(changes[:, is_textured], axis=1).cumsum(axis=0)
     sharpness = common[:, :2].sum(axis=1) / 1.3 - 1.5 * common[:, 3]  # a fade changes all alike
-    doubt = np.cumsum(_DRIFT + _DRIFT_BY_MISMATCH * mismatch.astype(float).clip(0))
+    doubt = np.cumsum(
+        _DRIFT
+        + _DRIFT_BY_MISMATCH * mismatch.astype(float).clip(0)
+        + _DRIFT_BY_FADE * (fade.astype(float) - _STEADY_LIGHT).clip(0)
+    )
     witnesses = _best_within_reach(sharpness, doubt)
     certain_loss = sharpness[witnesses] - sharpness - np.abs(doubt[witnesses] - doubt)
     radii = np.zeros(count)
@@ -75,11 +86,12 @@ def defocus_over_time(detail: np.ndarray, mismatch: np.ndarray, smear: np.ndarra
         witness = witnesses[frame]
         was = energy[frame] + levels[witness] - levels[frame]  # this view, at the witness's focus
         before, now = (special.logsumexp(each, axis=0) for each in (was, energy[frame]))
-        radii[frame] = _radius(before, now - before)
+        kept = _subject_in_focus(was[is_textured], energy[frame, is_textured])
+        radii[frame] = _radius(before, now - before) * (1 - kept)
     radii = np.sqrt((radii**2 - smear**2 / 4).clip(0))
-    radii = ndimage.gaussian_filter1d(
-        ndimage.median_filter(radii, 3, mode="nearest"), 0.8, mode="nearest"
-    )
+    smooth = ndimage.median_filter(radii, 3, mode="nearest")
+    smooth = ndimage.gaussian_filter1d(smooth, 0.8, mode="nearest")
+    radii = np.minimum(smooth, 1.2 * radii + 0.3)  # a moment of sharpness must not be smoothed over
     stretches, found = ndimage.label(radii > SMALLEST_RADIUS)
     is_plain = [
         certain_loss[part].max() > _PLAIN_LOSS
@@ -88,6 +100,18 @@ def defocus_over_time(detail: np.ndarray, mismatch: np.ndarray, smear: np.ndarra
         for (part,) in ndimage.find_objects(stretches, found)
     ]
     return radii * np.array([False, *is_plain])[stretches]
+
+
+def _subject_in_focus(was: np.ndarray, now: np.ndarray) -> float:
+    """Return 1 if a sharp region has kept the detail that the others lost, down to 0 if none has.
+
+    Then the softness of the others is meant. Both arrays are log energies, (region, band).
+    """
+    loss, fineness = was[:, 0] - now[:, 0], now[:, 0] - now[:, 2]
+    is_sharpest = (fineness > fineness.max() - 0.3) | (now[:, 0] == now[:, 0].max())
+    is_sharpest &= was[:, 0] > was[:, 0].max() - 2
+    share = loss[is_sharpest].min(initial=np.inf) / max(np.median(loss), 0.05)
+    return float(np.interp(share, _SUBJECT_LOSS, (1, 0)))
 
 
 def _best_within_reach(sharpness: np.ndarray, doubt: np.ndarray) -> np.ndarray:
@@ -106,8 +130,8 @@ def _best_within_reach(sharpness: np.ndarray, doubt: np.ndarray) -> np.ndarray:
 def _radius(before: np.ndarray, change: np.ndarray) -> float:
     """Return the disk that best explains a change in each band's log energy, contrast apart."""
     table = _log_energies()
-    softness = np.abs(table[:, 0, 0] - table[:, 0, 2] - before[0] + before[2]).argmin()
-    expected = table[softness] - table[softness, 0]
+    witness = np.var(table[:, 0] - before, axis=1).argmin()
+    expected = table[witness] - table[witness, 0]
     misfit = np.logaddexp(expected, np.log(_FLOOR)) - np.logaddexp(change, np.log(_FLOOR))
     contrast = misfit @ _BAND_WEIGHTS / (_BAND_WEIGHTS.sum() + 0.5)  # seldom changes much
     cost = (misfit - contrast[:, None]) ** 2 @ _BAND_WEIGHTS + 0.5 * contrast**2
@@ -116,11 +140,14 @@ def _radius(before: np.ndarray, change: np.ndarray) -> float:
 
 @cache
 def _log_energies() -> np.ndarray:
-    """Return (softness, radius, band) for a scene whose power falls as the frequency squared."""
+    """Return (witness, radius, band) for a scene whose power falls as the frequency squared."""
     frequencies = np.geomspace(0.004, 0.5, 200)  # evenly weighted, that is such a scene
     phases = 2 * np.pi * np.outer(_RADII, frequencies) + 1e-6
     disks = (2 * special.j1(phases) / phases) ** 2
-    lenses = np.exp(-((2 * np.pi * np.outer(_SOFTNESSES, frequencies)) ** 2))
+    *subjects, ground = np.exp(
+        -((2 * np.pi * np.outer([*_SOFTNESSES, _GROUND_SOFTNESS], frequencies)) ** 2)
+    )
+    lenses = [subject + power * ground for subject in subjects for power in _GROUND_POWERS]
     smoothing, bands = np.ones_like(frequencies), []
     for level in range(1, _BANDS + 1):
         smoothing = smoothing * np.cos(np.pi * frequencies * 2 ** (level - 1)) ** 4

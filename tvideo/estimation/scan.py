@@ -29,6 +29,7 @@ RECORD = np.dtype(
     [
         ("mismatch", "f2"),  # 1 less the correlation with the last frame, moved along the flow
         ("change", "f2"),  # the greatest local difference from the last frame, on the pixel scale
+        ("fade", "f2"),  # the change of brightness, as a share of the way to black or to white
         ("step", "f2"),  # pixels moved since the last frame, by the faster parts of the picture
         ("speed", "f2"),  # the same for the velocity, in pixels a frame period
         ("direction", "f2", 2),  # the mean of its square as a complex number, over its length
@@ -119,6 +120,12 @@ class _Pair:
     def __post_init__(self) -> None:
         self.flow = optical_flow(self.later.small, self.earlier.small, quick=True)
         inside = stays_inside(self.flow)
+        seen = inside / max(float(inside.sum()), 1)
+        levels = (
+            np.vdot(self.later.small, seen),
+            np.vdot(warped(self.earlier.small, self.flow), seen),
+        )
+        self.fade = np.ptp(levels) / max(min(max(levels), 1 - min(levels)), 0.02)
         now, then = self.later.outlines * inside, warped(self.earlier.outlines, self.flow) * inside
         faint = now.size * (0.25 / 255) ** 2  # blank frames are alike, and unlike any picture
         agreement = np.vdot(now, then) + faint
@@ -152,6 +159,7 @@ def _record(
     velocities = [before.flow] if before else []
     if before:
         record["mismatch"], record["change"] = before.mismatch, before.change
+        record["fade"] = before.fade
         record["step"] = np.percentile(
             np.linalg.norm(before.flow[::4, ::4] * frame.flow_unit, axis=2), 75
         )

@@ -20,6 +20,7 @@ _CELL = 8  # pixels of the flow's grid, which give one line
 _LAGS = 40
 _SLOWEST = 1.5  # pixels a frame
 _OWN_LAG = 2.1  # where sharp edges put the dip; it adds to a smear's length in quadrature
+_CAMERA_LAG = 2.0  # pixels, which the softness of lens and codec adds in the same way
 _SPEED_AT_LEVEL = 18  # a faster part is measured on a coarser level of the pyramid
 _CURVATURE = np.array([[0.25, 0, -0.5, 0, 0.25]], np.float32)
 _NOISE = 0.4 / 255
@@ -28,7 +29,7 @@ _KNOT_SPACING, _WINDOW = 12, 18  # frames; the window is to each side
 _SHOT_PRIOR, _WINDOW_PRIOR = 40, 400  # in lines: how much evidence it takes to be half believed
 # benchmarks/fit/shutter.py shows how well these two part smeared clips from others.
 LEAST_DIP, LEAST_RISE = 0.07, 0.1
-_CAUTION = 0.96  # a shutter guessed too long costs far more than one guessed too short
+_CAUTION = 0.98  # a shutter guessed too long costs far more than one guessed too short
 
 
 def shutter_over_time(sums: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -57,7 +58,7 @@ def deepest_dip(curve: np.ndarray) -> tuple[float, float, float]:
     """Return the shutter at a mean autocorrelation's dip, its depth, and the rise before it.
 
     A smear makes the picture smoother along the flow than across it, which is the rise. Stripes
-    make a dip too, but rise again after it, and that counts against the depth.
+    make a dip too, but rise again after it or go on falling, and both count against the depth.
     """
     lowest = int(curve[SHUTTERS < 1.25].argmin())
     depth = -curve[lowest]
@@ -65,6 +66,8 @@ def deepest_dip(curve: np.ndarray) -> tuple[float, float, float]:
     shares = (-curve - 0.6 * depth).clip(0) * near + 1e-9
     shutter = np.exp(np.average(np.log(SHUTTERS), weights=shares))
     rebound = max(curve[lowest:].max() - 0.02, 0)
+    if curve[SHUTTERS > 1.45].min() < curve[lowest]:
+        rebound += max(depth, 0)
     return min(_CAUTION * float(shutter), 1), depth - rebound, curve[: lowest + 1].max()
 
 
@@ -95,9 +98,10 @@ def echoes(
         (echo, strength), (control, _) = (_autocorrelations(picture, *line) for line in lines)
         lags = np.outer(speed[chosen] / 2**level, SHUTTERS)
         rows = np.broadcast_to(np.arange(len(lags))[:, None], lags.shape)
-        found = sampled(
-            echo - control, np.dstack([np.hypot(lags, _OWN_LAG), rows]).astype(np.float32)
-        )
+        # The softness comes in gradually, so that the shortest lags still show the rise.
+        softness = _CAMERA_LAG / 2**level * np.tanh((lags / _CAMERA_LAG) ** 2)
+        lags = np.sqrt(lags**2 + softness**2 + _OWN_LAG**2)
+        found = sampled(echo - control, np.dstack([lags, rows]).astype(np.float32))
         weights = strength * steadiness[chosen]
         total, weight = total + weights @ found, weight + float(weights.sum())
     return total, weight

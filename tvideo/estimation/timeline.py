@@ -77,7 +77,9 @@ def timeline_of(records: np.ndarray, times: np.ndarray, shutter: float | None) -
         if stop - start > 1:
             shutters[start:stop] = shutter or shutter_over_time(shot["echo"], shot["echo_weight"])
         smear = steps[start:stop] * np.maximum(shutters[start:stop], _UNSEEN_SHUTTER)
-        defocus[start:stop] = defocus_over_time(shot["detail"], shot["mismatch"], smear)
+        defocus[start:stop] = defocus_over_time(
+            shot["detail"], shot["mismatch"], shot["fade"], smear
+        )
     direction = records["direction"].astype(float) @ [1, 1j]
     return Timeline(
         cuts, repeats, intervals, shutters, records["speed"].astype(float), direction, defocus

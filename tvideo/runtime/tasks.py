@@ -36,7 +36,7 @@ def active_client() -> Any:
         return None
     try:
         return sys.modules["distributed"].default_client()
-    except ValueError:
+    except (ValueError, AttributeError):  # there is none, or another thread is still importing
         return None
 
 

@@ -92,13 +92,24 @@ def usable_matrix(matrix: str | None) -> str:
     return "bt2020nc" if matrix == "bt2020c" else matrix if matrix in _MATRICES else "bt470bg"
 
 
+def _siting(info: VideoInfo, otherwise: str) -> str:
+    """Return where the chroma samples lie.
+
+    Decoders report "left" for a stream that says nothing. Video with no colour tags mostly comes
+    from ffmpeg, which centres the samples when it converts, and reads them so.
+    """
+    if info.chroma_location == "left" and info.matrix is None:
+        return "center"
+    return str(info.chroma_location) if info.chroma_location in _SITINGS else otherwise
+
+
 def yuv_format(info: VideoInfo, size: tuple[int, int]) -> YuvFormat | None:
     """None unless frames of `info` are progressive planar YUV 4:2:0, of even size."""
     name, shares = str(info.pixel_format), _RED_AND_BLUE.get(usable_matrix(info.matrix))
     is_420 = re.fullmatch(r"yuvj?420p(\d+le)?", name)
     if not is_420 or not shares or info.interlaced or size[0] % 2 or size[1] % 2:
         return None
-    siting = _SITINGS.get(str(info.chroma_location), _SITINGS["center"])
+    siting = _SITINGS[_siting(info, "center")]
     return YuvFormat(*shares, pixel_formats()[name].depth, info.range == "pc", siting)
 
 
@@ -140,7 +151,7 @@ def decoding_filters(info: VideoInfo, size: tuple[int, int], planes: str) -> lis
     levels, filters = _known(info, "range", "tv"), [_UNTAGGED]
     if not _zscale_subsamples(form, info, size):
         filters += [_swscale(info, levels), f"format={_full_chroma(form)}"]
-    siting = info.chroma_location if info.chroma_location in _SITINGS else "center"
+    siting = _siting(info, "center")
     given = f"matrixin={usable_matrix(info.matrix)}:rangein={levels}:chromalin={siting}"
     return [*filters, f"{_ZSCALE}:{given}:matrix=gbr:range=pc", f"format={planes}"]
 
@@ -150,7 +161,7 @@ def encoding_filters(info: VideoInfo, size: tuple[int, int]) -> list[str]:
     form = pixel_formats()[str(info.pixel_format)]
     scan = info.interlaced if info.interlaced in ("tff", "bff") else "prog"
     filters = ["setparams=range=pc", f"setfield={scan}"]
-    siting = info.chroma_location if info.chroma_location in _SITINGS else "left"
+    siting = _siting(info, "left")
     if form.family != "yuv":
         filters.append(_repacker(form))
     else:
@@ -160,7 +171,10 @@ def encoding_filters(info: VideoInfo, size: tuple[int, int]) -> list[str]:
         if not _zscale_subsamples(form, info, size):
             subsample = f"{_swscale(info, levels)}:out_chroma_loc={siting}"
             filters += [f"format={_full_chroma(form)}", subsample]
-    return [*filters, f"format={form.name}", *_tagging(info)]
+    filters.append(f"format={form.name}")
+    if info.chroma_location == "left":  # the tag stays as it came
+        filters.append("setparams=chroma_location=left")
+    return [*filters, *_tagging(info)]
 
 
 def yuv_filters(info: VideoInfo) -> list[str]:

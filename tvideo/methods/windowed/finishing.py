@@ -1,4 +1,4 @@
-"""The network's correction to one frame that `adaptive` has restored.
+"""The network's correction to one frame that `tv` or `adaptive` has restored.
 
 The restored frame is blurred again and taken from the mean of the input and its neighbours. What
 is left is deconvolved twice, mildly and boldly. The network says how much of each to add where,
@@ -71,6 +71,8 @@ class Finish:
         Standard deviations of the two parts of the noise, on the pixel scale.
     is_estimate
         Whether the kernel was found from the video, and so deserves less trust.
+    is_linear
+        Whether `adaptive` makes the guesses, and not `tv`.
 
     Attributes
     ----------
@@ -81,7 +83,13 @@ class Finish:
     """
 
     def __init__(
-        self, kernel: np.ndarray, weight: float, white: float, codec: float, is_estimate: bool
+        self,
+        kernel: np.ndarray,
+        weight: float,
+        white: float,
+        codec: float,
+        is_estimate: bool,
+        is_linear: bool,
     ) -> None:
         self.noise = float(np.hypot(np.hypot(white, codec), _LEAST_NOISE))
         self.reach = min(max(2 * round(4 * spread(kernel)), 16), 64)
@@ -90,12 +98,14 @@ class Finish:
         gain = float(np.linalg.norm(self._luma.inverses[0])) + 0.1
         self.unit = float(np.sqrt(self.noise * gain / _USUAL_ERROR))
         noises = 255 * (np.array([white, codec]) + _LEAST_NOISE)
-        self._facts = [*np.log([*noises, gain, (spread(kernel) + 0.3) / 2]) / 2, is_estimate]
+        self._facts = [
+            *np.log([*noises, gain, (spread(kernel) + 0.3) / 2]) / 2,
+            is_estimate,
+            is_linear,
+        ]
 
-    def planes(
-        self, guess: Picture, blurred: Picture, mean: Picture, count: np.ndarray, is_first: bool
-    ) -> Planes:
-        """`mean` and `count` are what `merged` gives. A guess is first if `adaptive` made it."""
+    def planes(self, guess: Picture, blurred: Picture, mean: Picture, count: np.ndarray) -> Planes:
+        """`mean` and `count` are what `merged` gives."""
         rows, columns = count.shape
         fine = np.empty((4, SAMPLES, rows, columns), np.float32)
         residual = self._luma.residual(guess.luma, mean.luma)
@@ -117,7 +127,7 @@ class Finish:
         coarse[1] = 1 / halved(count)
         coarse[2] = np.sqrt(halved(np.abs(halved(residual))) / self.noise)
         coarse[3] = 1 - np.outer(*(each[2::4] for each in self._luma.seen(residual.shape)))
-        coarse[4:] = np.array([*self._facts, not is_first])[:, None, None]
+        coarse[4:] = np.array(self._facts)[:, None, None]
         return Planes(fine.reshape(FINE_PLANES, rows, columns), coarse)
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from tvideo.estimation.flow import destinations, sampled, warped
 
+RADIUS = 2  # neighbours to each side
 _LEVELS = 3  # of the pyramid, whose finest has a quarter of the frame's sides
 _WINDOW = (7, 7)
 _FLAT = 4e-6  # the squared slope below which a window says little of its motion

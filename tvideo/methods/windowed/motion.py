@@ -58,7 +58,7 @@ class Motion(Stage):
         return True
 
     def skips(self, span: slice) -> bool:
-        return not self._frames["shutter"][span].any()
+        return min(self._size) < _SMALLEST_SIDE or not self._frames["shutter"][span].any()
 
     def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
         pixels, channels = math.prod(self._size), source.shape[1]
@@ -109,7 +109,7 @@ class Motion(Stage):
             return brightness(pixels[firsts[picture]], yuv) / white(picture)
 
         def shrunk(factor: int) -> tuple[int, int]:
-            rows, columns = (max(round(n / factor), min(n, _SMALLEST_SIDE)) for n in self._size)
+            rows, columns = (max(round(n / factor), _SMALLEST_SIDE) for n in self._size)
             return rows, columns
 
         last = None

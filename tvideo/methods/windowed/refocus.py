@@ -18,7 +18,7 @@ from tvideo.methods.problem import Problem
 from tvideo.methods.windowed.sample import sample_noise
 from tvideo.options import Chunks
 
-_FULL_RADIUS = 1.8  # the correction fades in up to this radius, so that it never jumps
+_FULL_RADIUS = 2.2  # the correction fades in up to this radius, so that it never jumps
 _WORK_BYTES = 160  # for each value of a frame
 _NETWORK_BYTES = 320  # for each pixel
 
