@@ -12,6 +12,7 @@ from tvideo.estimation.shutter import shutter_over_time
 
 _MOST_COPIES = 4  # a picture that is shown for longer is a still
 _LONGEST_INTERVAL = 4.5  # frame periods, past which the motion says nothing of the exposure
+_STEEPEST_FADE = 0.35  # past this, a frame is too unlike its neighbours to gain from them
 _UNSEEN_SHUTTER = 0.4  # allowed for when detail is lost in fast motion, though no smear shows
 
 
@@ -80,6 +81,7 @@ def timeline_of(records: np.ndarray, times: np.ndarray, shutter: float | None) -
         defocus[start:stop] = defocus_over_time(
             shot["detail"], shot["mismatch"], shot["fade"], smear
         )
+    shutters[records["fade"] > _STEEPEST_FADE] = 0
     direction = records["direction"].astype(float) @ [1, 1j]
     return Timeline(
         cuts, repeats, intervals, shutters, records["speed"].astype(float), direction, defocus

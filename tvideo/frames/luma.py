@@ -1,5 +1,6 @@
 """The brightness of a frame in any pixel format, and changes to it that leave the colour alone."""
 
+import cv2
 import numpy as np
 
 from tvideo.frames.pixels import full_scale, round_into, to_float
@@ -15,8 +16,8 @@ def brightness(frame: np.ndarray, yuv: YuvFormat | None) -> np.ndarray:
     """Return the luma of (channel, y, x) as float32, on the pixel scale."""
     if yuv:
         black, white = yuv.limits[0].tolist()
-        luma = np.subtract(luma_of(frame), black, dtype=np.float32)
-        return np.multiply(luma, 1 / (white - black), out=luma)
+        luma, scale = luma_of(frame), 1 / (white - black)
+        return cv2.addWeighted(luma, scale, luma, 0, -black * scale, dtype=cv2.CV_32F)  # one pass
     shares = (luma_shares(len(frame)) / full_scale(frame.dtype)).astype(np.float32)
     return np.einsum("c,cyx->yx", shares, frame, dtype=np.float32, casting="same_kind")
 

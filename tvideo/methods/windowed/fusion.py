@@ -52,11 +52,6 @@ class Exposure:
     before: float | None
     after: float | None
 
-    @property
-    def has_motion(self) -> bool:
-        """Whether a neighbour can tell how the frame moved."""
-        return any(time is not None and not np.isnan(time) for time in (self.before, self.after))
-
 
 @dataclass(frozen=True)
 class Planes:

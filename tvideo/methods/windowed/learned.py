@@ -1,4 +1,8 @@
-"""The default method for footage and photographs: `adaptive`, then a small network."""
+"""The default method for footage and photographs: a solve without learning, then a small network.
+
+The solve is that of `tv`, on the network's grid. Where that grid must be large, it is that of
+`adaptive`, which takes a fraction of the time.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,20 +16,21 @@ from dask.delayed import Delayed
 from tvideo.estimation.spectra import spread
 from tvideo.frames.base import Frames, Tile, extent, widened
 from tvideo.frames.blocks import frame_by_frame
+from tvideo.frames.luma import brightness
 from tvideo.frames.pixels import round_into, to_dtype, to_float
 from tvideo.frames.stage import Block, Stage, Staged
-from tvideo.frames.yuv import CHROMA, SIDE, YuvFormat, luma_of
+from tvideo.frames.yuv import CHROMA, SIDE, YuvFormat
 from tvideo.methods.problem import Problem, Restored
-from tvideo.methods.windowed import adaptive
+from tvideo.methods.windowed import adaptive, tv
 from tvideo.methods.windowed.finishing import FROM_RGB, Finish, on_grid, packed, unpacked
-from tvideo.methods.windowed.merging import Picture, doubled, halved, merged
+from tvideo.methods.windowed.merging import RADIUS, Picture, doubled, halved, merged
 from tvideo.methods.windowed.network import shipped
 from tvideo.methods.windowed.sample import NoiseSample
 from tvideo.methods.windowed.spectral.grid import Grid
 from tvideo.options import Chunks
 
-_RADIUS = 2  # neighbours to each side
 _SHARES = 0.25, 0.5, 0.75, 1.0
+_MOST_SAMPLES = 420_000  # in a frame of video; on more, `tv` and the network would be slow
 _PERIOD = 64  # pixels, after which every grid repeats, with the levels of the flow and the network
 _NETWORK_REACH = 48  # samples of its grid
 _WORK_BYTES = 240  # for each sample of the network's grid
@@ -42,8 +47,14 @@ def restore(problem: Problem) -> Restored:
         restored = adaptive.restore(linear)
         return replace(restored, solution=replace(restored.solution, fallback=reason))
     between = np.dtype(np.uint16 if frames.dtype.kind == "u" else np.float32)
-    first = adaptive.restore(replace(linear, dtype=between))
-    return Restored(Learned(problem, sample)(frames, first.frames), first.solution)
+    share = _share(problem, sample)
+    is_linear = not _is_affordable(frames, share)
+    if is_linear:
+        first = adaptive.restore(replace(linear, dtype=between))
+    else:
+        first = tv.restore(replace(problem, dtype=between), share)
+    finish = Learned(problem, sample, share, is_linear)
+    return Restored(finish(frames, first.frames), first.solution)
 
 
 def _unfit(problem: Problem, sample: NoiseSample) -> str | None:
@@ -63,37 +74,47 @@ def _unfit(problem: Problem, sample: NoiseSample) -> str | None:
     return next((reason for reason, holds in reasons.items() if holds), None)
 
 
-def _share(kernel: np.ndarray, sample: NoiseSample) -> float:
-    """Samples of the network's grid for each pixel: half as many again as `adaptive` needs.
+def _share(problem: Problem, sample: NoiseSample) -> float:
+    """Return the grid's samples for each pixel: as many as are affordable, or else are needed.
 
-    The network gains most just past the blur's cutoff. A blur that is wider than those it was
-    trained on is shrunk to their size in any case.
+    A blur that is wider than those that the network was trained on is shrunk to their size.
     """
-    wanted = min(share for share in _SHARES if share >= min(1.5 * sample.shares[0], 1))
-    return max(s for s in _SHARES if s <= wanted and s * spread(kernel) <= _WIDEST_SPREAD)
+    needed = min(share for share in _SHARES if share >= sample.shares[0])
+    return max(
+        share
+        for share in _SHARES
+        if (share <= needed or _is_affordable(problem.frames, share))
+        and share * spread(problem.blur.kernel) <= _WIDEST_SPREAD
+    )
+
+
+def _is_affordable(frames: Frames, share: float) -> bool:
+    return frames.shape[0] == 1 or share**2 * math.prod(frames.shape[2:]) <= _MOST_SAMPLES
 
 
 class Learned(Stage):
-    """From the blurred frames and `adaptive`'s result, add the network's correction to that."""
+    """From the blurred frames and a first result, add the network's correction to that."""
 
     name = "learned"
     dtype: np.dtype
 
-    def __init__(self, problem: Problem, sample: NoiseSample) -> None:
+    def __init__(
+        self, problem: Problem, sample: NoiseSample, share: float, is_linear: bool
+    ) -> None:
         kernel, strength, self.dtype = problem.blur.kernel, problem.options.strength, problem.dtype
-        self._share = share = _share(kernel, sample)
+        self._share = share
         self._finish = Finish(
             on_grid(kernel, share),
             float(sample.weights[0, 0]) * share**3,
             sample.white * share / strength,
             sample.codec / strength,
             problem.is_estimate,
+            is_linear,
         )
         # The network aims at the automatic strength, and would undo one that is far from it.
         self._trust = min(2 * strength, 2 / strength, 1) ** 2
-        self._passes = 1
         reach = math.ceil((self._finish.reach + _NETWORK_REACH) / share) + max(kernel.shape) // 2
-        self.halo = _RADIUS, reach, reach
+        self.halo = RADIUS, reach, reach
 
     def takes_yuv(self, yuv: YuvFormat) -> bool:
         return True
@@ -103,7 +124,7 @@ class Learned(Stage):
         rows, columns = map(min, (side + _PERIOD for side in size), source.shape[2:])
         guess_bytes = 2 if source.dtype.kind == "u" else 4
         blocks = count * source.dtype.itemsize + chunks[0] * (guess_bytes + self.dtype.itemsize)
-        work = (_WORK_BYTES + 8 * (2 * _RADIUS + 1)) * self._share**2
+        work = (_WORK_BYTES + 8 * (2 * RADIUS + 1)) * self._share**2
         return rows * columns * (source.shape[1] * (blocks + 16) + work)
 
     def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
@@ -138,27 +159,20 @@ class Learned(Stage):
     ) -> Iterator[np.ndarray]:
         span, *inside = block.inside
         planes = _Planes(blurred.shape[2:], block.yuv, self._share)
-        picture = lru_cache(2 * _RADIUS + 1)(lambda number: planes.load(blurred[number]))
+        picture = lru_cache(2 * RADIUS + 1)(lambda number: planes.load(blurred[number]))
         for number, frame in enumerate(guesses, span.start):
-            near = widened(slice(number, number + 1), _RADIUS, len(blurred))
+            near = widened(slice(number, number + 1), RADIUS, len(blurred))
             pictures = list(map(picture, range(near.start, near.stop)))
             correction = self._correction(planes.load(frame), pictures, number - near.start)
             result = planes.corrected(frame, correction)[*inside]
             yield result if block.yuv else to_dtype(result, self.dtype)
 
     def _correction(self, guess: Picture, blurred: list[Picture], own: int) -> np.ndarray:
-        """Packed samples to add to `guess`, which is `adaptive`'s result for `blurred[own]`."""
+        """Packed samples to add to `guess`, which is the first result for `blurred[own]`."""
         finish = self._finish
         mean, count = merged(blurred[own], (blurred[:own][::-1], blurred[own + 1 :]), finish.noise)
-
-        def step(guess: Picture, is_first: bool) -> np.ndarray:
-            seen = finish.planes(guess, blurred[own], mean, count, is_first)
-            return self._trust * finish.unit * shipped("lens", 4)(seen.fine, seen.coarse)
-
-        correction = step(guess, True)
-        for _ in range(1, self._passes):
-            correction += step(unpacked(packed(guess) + correction), False)
-        return correction
+        seen = finish.planes(guess, blurred[own], mean, count)
+        return self._trust * finish.unit * shipped("lens", 4)(seen.fine, seen.coarse)
 
 
 class _Planes:
@@ -180,8 +194,7 @@ class _Planes:
 
     def load(self, frame: np.ndarray) -> Picture:
         if self._yuv:
-            (black, white), (low, high), _ = self._yuv.limits.tolist()
-            luma = np.subtract(luma_of(frame), black, dtype=np.float32) / (white - black)
+            luma, (low, high) = brightness(frame, self._yuv), self._yuv.limits[1].tolist()
             chroma = np.subtract(frame[CHROMA], (low + high + 1) // 2, dtype=np.float32)
             chroma *= 2 / (high - low)
             luma = cv2.copyMakeBorder(luma, *self._padding, cv2.BORDER_REPLICATE)

@@ -6,9 +6,11 @@ from copy import copy
 from functools import lru_cache
 from typing import Self
 
+import cv2
 import numpy as np
 from dask.delayed import Delayed
 
+from tvideo.blur.smear import Smear
 from tvideo.estimation.flow import resized
 from tvideo.estimation.timeline import Timeline
 from tvideo.frames.base import Frames, Shape, Tile
@@ -21,6 +23,7 @@ from tvideo.options import Chunks
 
 _MOST_PIXELS = 2**21  # larger frames are corrected at a fraction of their size
 _LONG_SMEAR = 48  # pixels, about the longest that the network has learnt at one scale
+_SHORT_SMEARS = 0.9, 1.8  # pixels, between which the correction fades in
 _SMALLEST_SIDE = 16
 _WORK_BYTES, _FRAME_BYTES = 640, 64  # for each pixel of the finest pass, and of the frame
 
@@ -122,12 +125,20 @@ class Motion(Stage):
 
         @lru_cache(1)
         def correction(picture: int) -> np.ndarray:
-            exposure = exposures[picture]
-            if not exposure.has_motion:
+            moving = _moving(last.smear(picture), last.shape)
+            if not moving.any():
                 return np.zeros(self._size, np.float32)
-            return resized(last.correction(picture), self._size) * (self._gain * white(picture))
+            change = last.correction(picture) * moving * (self._gain * white(picture))
+            return resized(change, self._size)
 
         return correction
+
+
+def _moving(smear: Smear, shape: tuple[int, int]) -> np.ndarray:
+    """Return 1 at and near a plain smear, down to 0 where the picture is best left as it is."""
+    length = cv2.dilate(smear.length, np.ones((5, 5))) * (shape[1] / smear.chord.shape[1])
+    share = ((length - _SHORT_SMEARS[0]) / np.ptp(_SHORT_SMEARS)).clip(0, 1).astype(np.float32)
+    return cv2.resize(cv2.blur(share, (3, 3)), shape[::-1])
 
 
 def _exposures(pictures: np.ndarray) -> list[Exposure]:

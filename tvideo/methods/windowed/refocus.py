@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage
 
 from tvideo.blur import psf
 from tvideo.blur.model import Blur
@@ -65,4 +65,6 @@ class Refocus(Stage):
 
 
 def _defocused(blur: Blur, radius: float) -> Blur:
-    return replace(blur, kernel=psf.normalised(signal.convolve2d(blur.kernel, psf.disk(radius))))
+    disk = psf.disk(radius)
+    kernel = ndimage.convolve(np.pad(blur.kernel, len(disk) // 2), disk, mode="constant")
+    return replace(blur, kernel=psf.normalised(kernel))

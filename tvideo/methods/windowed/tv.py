@@ -15,6 +15,7 @@ says that it is scene and not noise.
 import numpy as np
 from scipy import fft
 
+from tvideo.estimation.spectra import gradient_power
 from tvideo.methods.problem import Problem, Restored
 from tvideo.methods.windowed.spectral.design import Design
 from tvideo.methods.windowed.spectral.shrinkage import CosineWiener, GradientShrinkage
@@ -28,10 +29,10 @@ _PILOT_PULL = 0.25  # the share with which the last step leans on the pilot
 _NOISE_MARGIN = 1.3
 
 
-def restore(problem: Problem) -> Restored:
-    # Edges need the full grid: total variation puts back frequencies that the blur removed.
+def restore(problem: Problem, share: float = 1) -> Restored:
+    """The full grid is the default, since total variation puts back frequencies that were lost."""
     return restore_by_windows(
-        problem, lambda shares: [Layer(_TotalVariation, slice(0, len(shares)))]
+        problem, lambda shares: [Layer(_TotalVariation, slice(0, len(shares)), share)]
     )
 
 
@@ -45,8 +46,10 @@ class _TotalVariation(WindowSolver):
         self._sums = np.zeros((*size, transform.size[0], transform.padded[1]), design.dtype)
         self._estimate = transform.empty(*size)
         self._shrinkage = GradientShrinkage(*size, transform.padded, design.dtype)
-        self._wiener = CosineWiener(transform.padded, design.rule.cutoff, design.dtype)
-        gradient = transform.penalty ** (2 / 3)
+        cutoff = design.rule.cutoff / transform.share**2
+        self._wiener = CosineWiener(transform.padded, cutoff, design.dtype)
+        rows, columns = transform.padded
+        gradient = gradient_power(fft.fftfreq(rows), fft.rfftfreq(columns)).astype(design.dtype)
         self._terms = as_terms(transform.response, transform.penalty, gradient)
 
     @classmethod
@@ -61,6 +64,8 @@ class _TotalVariation(WindowSolver):
         stiffness = slices.lone_weights * np.sqrt(rule.cutoff)
         typical = np.sqrt(noise.mean(axis=1) / stiffness) + np.finfo(estimate.dtype).eps ** 2
         coupling = np.sqrt(rule.cutoff * slices.weights * slices.lone_weights[:, None])
+        share = self.transform.share  # a coarse grid's differences are larger, and its noise less
+        typical, coupling, noise = typical / share, coupling * share**2, noise * share**2
 
         estimate.fill(0)
         self._solve(spectra, slices.basis, slices.weights, 0 * coupling)
