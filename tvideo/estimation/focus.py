@@ -7,6 +7,7 @@ the scene is. A lens takes detail from every region at once; things that come an
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import product
 
 import cv2
 import numpy as np
@@ -24,8 +25,10 @@ SMALLEST_RADIUS = 1.0
 _RADII = np.linspace(0, 24, 241)
 # The witness itself has a subject of one of these sigmas, and perhaps a soft ground behind it.
 # A still softer subject makes the radius come out too small, which is the safe side.
-_SOFTNESSES, _GROUND_SOFTNESS = np.array([0, 0.4, 0.6, 0.75, 0.9, 1.1, 1.3]), 3.5
-_GROUND_POWERS = np.array([0, 0.5, 1.2, 2.5, 5, 10, 20])  # over the subject's
+_SOFTNESSES, _GROUND_SOFTNESSES = (0, 0.4, 0.6, 0.75, 0.9, 1.1, 1.3), (2.5, 3.5, 5, 7)
+_GROUND_POWERS = 0, 0.5, 1.2, 2.5, 5, 10, 20, 40, 80, 160  # over the subject's
+_WITNESSES = 16  # of these kinds are tried on each frame
+_SCENE_VARIANCE = 0.02  # of a band's log energy about the power law
 _FLOOR = 0.05  # the share of a band's energy below which noise and the lens's own faults rule
 _BAND_WEIGHTS = np.array([1, 1, 0.6, 0.2])  # the coarse bands have few pixels
 # How far the summed changes may stray: for each frame, and for each unit of its mismatch and fade.
@@ -128,14 +131,19 @@ def _best_within_reach(sharpness: np.ndarray, doubt: np.ndarray) -> np.ndarray:
 
 
 def _radius(before: np.ndarray, change: np.ndarray) -> float:
-    """Return the disk that best explains a change in each band's log energy, contrast apart."""
+    """Return the disk that best explains a change in each band's log energy, contrast apart.
+
+    Many kinds of witness fit `before` about as well, so their answers are averaged.
+    """
     table = _log_energies()
-    witness = np.var(table[:, 0] - before, axis=1).argmin()
-    expected = table[witness] - table[witness, 0]
+    unlikeness = np.var(table[:, 0] - before, axis=1)
+    likely = np.argsort(unlikeness)[:_WITNESSES]
+    expected = table[likely] - table[likely, :1]
     misfit = np.logaddexp(expected, np.log(_FLOOR)) - np.logaddexp(change, np.log(_FLOOR))
     contrast = misfit @ _BAND_WEIGHTS / (_BAND_WEIGHTS.sum() + 0.5)  # seldom changes much
-    cost = (misfit - contrast[:, None]) ** 2 @ _BAND_WEIGHTS + 0.5 * contrast**2
-    return float(_RADII[cost.argmin()])
+    cost = (misfit - contrast[..., None]) ** 2 @ _BAND_WEIGHTS + 0.5 * contrast**2
+    odds = special.softmax(-unlikeness[likely] / _SCENE_VARIANCE)
+    return float(_RADII[cost.argmin(axis=1)] @ odds)
 
 
 @cache
@@ -144,10 +152,14 @@ def _log_energies() -> np.ndarray:
     frequencies = np.geomspace(0.004, 0.5, 200)  # evenly weighted, that is such a scene
     phases = 2 * np.pi * np.outer(_RADII, frequencies) + 1e-6
     disks = (2 * special.j1(phases) / phases) ** 2
-    *subjects, ground = np.exp(
-        -((2 * np.pi * np.outer([*_SOFTNESSES, _GROUND_SOFTNESS], frequencies)) ** 2)
+    subjects, grounds = (
+        np.exp(-((2 * np.pi * np.outer(sigmas, frequencies)) ** 2))
+        for sigmas in (_SOFTNESSES, _GROUND_SOFTNESSES)
     )
-    lenses = [subject + power * ground for subject in subjects for power in _GROUND_POWERS]
+    lenses = [
+        subject + power * ground
+        for subject, ground, power in product(subjects, grounds, _GROUND_POWERS)
+    ]
     smoothing, bands = np.ones_like(frequencies), []
     for level in range(1, _BANDS + 1):
         smoothing = smoothing * np.cos(np.pi * frequencies * 2 ** (level - 1)) ** 4
