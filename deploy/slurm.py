@@ -19,7 +19,7 @@ def main() -> None:
     parser.add_argument("source")
     parser.add_argument("target")
     parser.add_argument("--blur", default="auto")
-    parser.add_argument("--method", default="adaptive")
+    parser.add_argument("--method", help="default: as for tvideo restore")
     parser.add_argument("--interface", default="lo", help="a private network that the nodes share")
     parser.add_argument("--queue", help="the partition")
     parser.add_argument("--jobs", type=int, default=4)

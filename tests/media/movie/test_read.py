@@ -44,6 +44,25 @@ def test_seeking_and_reading_in_order_give_the_same_frames(tmp_path, name, optio
             np.testing.assert_array_equal(block.compute(), whole[span, :, 4:20, :9])
 
 
+@pytest.mark.parametrize(
+    ("scaling", "tags"),
+    [
+        ("", ""),
+        (":out_chroma_loc=left:out_color_matrix=bt709", "-colorspace bt709"),
+    ],
+    ids=["untagged", "left"],
+)
+def test_colour_lands_where_it_was(tmp_path, scaling, tags):
+    wave = 60 * np.sin(np.arange(96) / 3)
+    frame = np.broadcast_to(128 + wave[:, None] * [1, 0, -1], (48, 96, 3)).round().astype("u1")
+    (tmp_path / "a.rgb").write_bytes(frame.tobytes())
+    graph = f"scale=flags=bicubic+accurate_rnd+full_chroma_inp{scaling},format=yuv420p"
+    raw = "-f rawvideo -pix_fmt rgb24 -s 96x48 -i a.rgb"
+    path = ffmpeg(f"{raw} -vf {graph} {tags} -crf 1", tmp_path / "a.mp4")
+    error = pixels(open_source(path))[0].transpose(1, 2, 0) - frame.astype(float)
+    assert np.abs(error[:, 4:-4]).max() < 5  # half a pixel off, it would be 10
+
+
 @pytest.mark.usefixtures("indexing")
 def test_frames_that_an_edit_list_hides_are_not_counted(tmp_path):
     clip(tmp_path / "a.mp4", X264, frames=40)

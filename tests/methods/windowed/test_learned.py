@@ -130,7 +130,7 @@ def test_it_invents_no_letters(kernel):
 
     reach = len(kernel) // 2
     again = signal.fftconvolve(result.video, kernel, "valid")
-    assert np.std(again - blurred[reach:-reach, reach:-reach]) < 1.1 * noise * 1.1
+    assert np.std(again - blurred[reach:-reach, reach:-reach]) < 1.2 * noise
 
     # Strokes lie in frequencies that the blur has wiped out, so any crisp ones would be made up.
     lost = np.abs(np.fft.rfft2(kernel, sharp.shape)) < 0.003
@@ -139,7 +139,6 @@ def test_it_invents_no_letters(kernel):
     def strokes(picture):
         return np.linalg.norm(np.fft.rfft2(taper * (picture - picture.mean()))[lost])
 
-    print(strokes(result.video) / strokes(sharp))
     assert strokes(result.video) < 0.2 * strokes(sharp)
 
 
