@@ -1,6 +1,7 @@
-"""Tuning glibc's allocator on Dask workers, whose default is slow for large arrays."""
+"""Telling glibc's allocator when to keep freed memory, and when to give it back."""
 
 import ctypes
+import gc
 import os
 import platform
 from functools import cache
@@ -26,3 +27,10 @@ def reuse_temporaries() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, _REUSED_BYTES)
         mallopt(_M_TRIM_THRESHOLD, 2 * _REUSED_BYTES)
+
+
+def release_freed() -> None:
+    """Return freed memory to the system, for another process to use."""
+    gc.collect()
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)

@@ -14,6 +14,7 @@ from typing import Any
 import dask
 import numpy as np
 
+from tvideo.frames.allocator import release_freed
 from tvideo.frames.base import Frames, Tile, extent, tiles_of
 from tvideo.options import Chunks
 from tvideo.runtime.sink import SegmentWriter, Stager, whole_frames
@@ -90,6 +91,7 @@ class SegmentMaker:
                         file.write(np.ascontiguousarray(frame).data)
 
                 make(put_by)
+                release_freed()
                 file.seek(0)
                 frame = np.empty(self.frames.shape[1:], self.frames.dtype)
                 for _ in range(extent(span)):
