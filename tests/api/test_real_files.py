@@ -27,6 +27,8 @@ MOVIES = [
     "vfr_rot180.mp4",
 ]
 BLUR = "gaussian:0.6"
+# One file for each way through the default method, which is slow: YUV and RGB, deep or not.
+BY_DEFAULT = "bt601_full_range.mp4", "hdr_hlg_10bit.mov", "alpha_vp9.webm", "prores422_10bit.mov"
 
 
 def facts(path):
@@ -72,10 +74,12 @@ def test_a_video_keeps_all_but_its_blur(shared_data, tmp_path, name, through_a_s
     source, target = shared_data / "formats" / name, tmp_path / name
     if through_a_store:
         tvideo.convert(source, tmp_path / "in.zarr", quiet=True)
-        tvideo.restore_file(tmp_path / "in.zarr", tmp_path / "out.zarr", BLUR, quiet=True)
+        stores = tmp_path / "in.zarr", tmp_path / "out.zarr"
+        tvideo.restore_file(*stores, BLUR, method="adaptive", quiet=True)
         tvideo.convert(tmp_path / "out.zarr", target, quiet=True)
     else:
-        tvideo.restore_file(source, target, BLUR, quiet=True)
+        method = None if name in BY_DEFAULT else "adaptive"
+        tvideo.restore_file(source, target, BLUR, method=method, quiet=True)
     (exact, times, colour), (our_exact, our_times, our_colour) = facts(source), facts(target)
     assert our_exact == exact
     np.testing.assert_allclose(our_times - our_times[0], times - times[0], atol=1e-3)

@@ -130,7 +130,7 @@ def test_it_invents_no_letters(kernel):
 
     reach = len(kernel) // 2
     again = signal.fftconvolve(result.video, kernel, "valid")
-    assert np.std(again - blurred[reach:-reach, reach:-reach]) < 1.2 * noise
+    assert np.std(again - blurred[reach:-reach, reach:-reach]) < 1.1 * noise
 
     # Strokes lie in frequencies that the blur has wiped out, so any crisp ones would be made up.
     lost = np.abs(np.fft.rfft2(kernel, sharp.shape)) < 0.003

@@ -2,7 +2,7 @@
 
 The restored frame is blurred again and taken from the mean of the input and its neighbours. What
 is left is deconvolved twice, mildly and boldly. The network says how much of each to add where,
-and adds a correction of its own.
+and adds a correction of its own. A last step towards the data follows where that is needed.
 """
 
 import math
@@ -26,6 +26,7 @@ _WEIGHTS = (2.0, 0.2)  # times that of `adaptive`: a mild and a bold correction
 _COLOUR_WEIGHT = 2.0
 _LEAST_NOISE = 0.25 / 255
 _USUAL_ERROR = 0.01
+_NEARBY = 11, 11
 
 
 def from_rgb(frame: np.ndarray) -> Picture:
@@ -130,6 +131,17 @@ class Finish:
         coarse[4:] = np.array(self._facts)[:, None, None]
         return Planes(fine.reshape(FINE_PLANES, rows, columns), coarse)
 
+    def data_step(self, result: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        """What to add to a result's luma where, blurred again, it misses `mean` by more than noise.
+
+        This holds the network to the data in pictures that are unlike those of its training.
+        """
+        residual = self._luma.residual(result, mean)
+        level = cv2.blur(cv2.blur(residual, _NEARBY), _NEARBY)
+        (step,) = self._luma.deconvolved(residual - level, count=1)
+        noise = float(self.noise * np.linalg.norm(self._luma.inverses[0])) ** 2
+        return level + step * (1 - noise / np.maximum(cv2.blur(step * step, _NEARBY), noise))
+
 
 class _Filters:
     """The blur and its two regularised inverses, for samples that are `step` pixels apart."""
@@ -170,8 +182,8 @@ class _Filters:
             np.moveaxis(residual, axis, -1)[..., edge] *= seen[edge]
         return residual
 
-    def deconvolved(self, residual: np.ndarray) -> list[np.ndarray]:
+    def deconvolved(self, residual: np.ndarray, count: int = len(_WEIGHTS)) -> list[np.ndarray]:
         return [
             cv2.filter2D(residual, -1, taps, borderType=cv2.BORDER_CONSTANT)
-            for taps in self.inverses
+            for taps in self.inverses[:count]
         ]

@@ -113,7 +113,7 @@ class Learned(Stage):
         )
         # The network aims at the automatic strength, and would undo one that is far from it.
         self._trust = min(2 * strength, 2 / strength, 1) ** 2
-        reach = math.ceil((self._finish.reach + _NETWORK_REACH) / share) + max(kernel.shape) // 2
+        reach = math.ceil((1.5 * self._finish.reach + _NETWORK_REACH) / share) + max(kernel.shape) // 2
         self.halo = RADIUS, reach, reach
 
     def takes_yuv(self, yuv: YuvFormat) -> bool:
@@ -167,12 +167,14 @@ class Learned(Stage):
             result = planes.corrected(frame, correction)[*inside]
             yield result if block.yuv else to_dtype(result, self.dtype)
 
-    def _correction(self, guess: Picture, blurred: list[Picture], own: int) -> np.ndarray:
-        """Packed samples to add to `guess`, which is the first result for `blurred[own]`."""
+    def _correction(self, guess: Picture, blurred: list[Picture], own: int) -> Picture:
+        """What to add to `guess`, which is the first result for `blurred[own]`."""
         finish = self._finish
         mean, count = merged(blurred[own], (blurred[:own][::-1], blurred[own + 1 :]), finish.noise)
         seen = finish.planes(guess, blurred[own], mean, count)
-        return self._trust * finish.unit * shipped("lens", 4)(seen.fine, seen.coarse)
+        change = unpacked(finish.unit * shipped("lens", 4)(seen.fine, seen.coarse))
+        change.luma += finish.data_step(guess.luma + change.luma, mean.luma)
+        return Picture(self._trust * change.luma, self._trust * change.chroma)
 
 
 class _Planes:
@@ -210,13 +212,11 @@ class _Planes:
             self._luma.reduced(luma[None])[0], cv2.merge(list(self._chroma.reduced(chroma)))
         )
 
-    def corrected(self, frame: np.ndarray, correction: np.ndarray) -> np.ndarray:
-        """`frame` plus packed samples on the grid: as floats, or in its own type if it is YUV."""
+    def corrected(self, frame: np.ndarray, correction: Picture) -> np.ndarray:
+        """`frame` plus a picture on the grid: as floats, or in its own type if it is YUV."""
         rows, columns = self._size
-        luma = self._luma.enlarged(unpacked(correction).luma[None], self._room[0])[
-            0, :rows, :columns
-        ]
-        chroma = self._chroma.enlarged(correction[CHROMA], self._room[1])
+        luma = self._luma.enlarged(correction.luma[None], self._room[0])[0, :rows, :columns]
+        chroma = self._chroma.enlarged(np.stack(cv2.split(correction.chroma)), self._room[1])
         if self._yuv:
             limits, result = self._yuv.limits.tolist(), np.empty_like(frame)
             chroma = chroma[:, : rows // SIDE, : columns // SIDE]
