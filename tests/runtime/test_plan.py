@@ -20,7 +20,16 @@ FULL_HD, EIGHT_K = (10_000, 3, 1080, 1920), (100, 3, 4320, 7680)
 
 def test_frames_are_whole_while_they_fit():
     planned = plan(FULL_HD, COST, Budget(8 * 10**9, 2), Traffic(3, 3))
-    assert (planned.chunks, planned.threads) == ((32, 1080, 1920), 2)
+    assert (planned.chunks[1:], planned.threads) == ((1080, 1920), 2)
+
+
+@pytest.mark.parametrize("count", [60, 100, 150, 200])
+def test_a_short_video_is_shared_out_evenly(count):
+    length = plan((count, *FULL_HD[1:]), COST, Budget(8 * 10**9, 2), Traffic(3, 3)).chunks[0]
+    loads = [0, 0]
+    for start in range(0, count, length):
+        loads[loads.index(min(loads))] += min(length, count - start)
+    assert max(loads) <= 0.6 * count
 
 
 @pytest.mark.parametrize("limit", [4e8, 1e9, 2e9])

@@ -12,8 +12,8 @@ from tvideo.options import Chunks
 from tvideo.runtime.memory import Budget, Resources, readable
 
 _BLOCK_PIXELS = 2**23  # small frames are grouped until a task's overhead no longer counts
-_USUAL_FRAMES, _MOST_FRAMES = 32, 256
-_SPANS_PER_THREAD = 3  # so that a short video's reading, work and writing still overlap
+_USUAL_FRAMES, _MOST_FRAMES = 48, 256
+_SPANS_PER_THREAD = 2  # so that a short video's reading, work and writing still overlap
 _ALLOCATOR_SLACK = 1.1  # freed memory is not all given back
 _MOST_SPANS = 10_000
 _SMALLEST_TILE = 128
@@ -63,7 +63,10 @@ def plan(
 
     def speed(plan: Plan) -> float:
         tiles = _tile_count(lengths, plan.chunks)
-        busy = min(plan.threads, tiles * lengths[0] / plan.chunks[0])
+        blocks = tiles * lengths[0] / plan.chunks[0]
+        rounds = math.ceil(blocks / plan.threads)
+        # With a halo, blocks are long, and the wait for the last one counts.
+        busy = blocks / rounds if cost.halo[0] else min(plan.threads, blocks)
         overlap = 1 if plan.spans * tiles > plan.threads else 0.85
         return busy * overlap * _efficiency(lengths, plan.chunks, cost.halo)
 
@@ -137,10 +140,11 @@ def _run_lengths(lengths: Chunks, cost: BlockCost, threads: int) -> set[int]:
     count, height, width = lengths
     step = cost.frame_step
     longest = min(max(_USUAL_FRAMES, _BLOCK_PIXELS // (height * width)), _MOST_FRAMES)
-    longest = min(longest, max(count // (_SPANS_PER_THREAD * threads), 4 * cost.halo[0], 8))
+    longest = min(longest, max(count // (_SPANS_PER_THREAD * threads), 8 * cost.halo[0], 8))
     runs = {max(longest >> halvings, step) // step * step for halvings in range(9)}
-    runs.add(min(math.ceil(count / (threads * step)) * step, max(runs)))  # one for each thread
-    return runs
+    # A short video is shared out evenly, so that no thread waits long for the last.
+    even = (math.ceil(count / (rounds * threads * step)) * step for rounds in (1, 2, 3))
+    return runs | {run for run in even if run <= 1.1 * max(runs)}
 
 
 def _sizes(

@@ -151,9 +151,12 @@ def _decode(recipe: Recipe, runs: Sequence[Run], tile: Tile) -> np.ndarray:
     is_whole = block.shape[1:] == spare.shape
     coded = 1.5 * recipe.size[0] * recipe.size[1] * recipe.dtype.itemsize
     together = min(int(_SHARED_BYTES / (coded * _HELD_FRAMES)), _MOST_SHARING)
+    # The whole job waits for its sample, whose one run may lie far behind a key frame.
+    is_awaited = len(runs) == 1 and isinstance(runs[0].numbers, list)
+    decoding = min(threads(), together, 4) if is_awaited and together else 1
     with (
         nullcontext() if together else _ONE_LARGE_DECODER,
-        closing(Decoder(recipe, runs, threads=1, together=together or 1)) as decoder,
+        closing(Decoder(recipe, runs, decoding, together=together or 1)) as decoder,
     ):
         for frame in block:
             decoder.read_into(frame if is_whole else spare)

@@ -30,7 +30,7 @@ from tvideo.methods.windowed.network import Network
 RADIUS = 2  # neighbours to each side, in each pass
 FINE_PLANES, COARSE_PLANES = 15, 15
 
-_STEPS = 5  # of Golub-Kahan, for each frame in each pass
+STEPS = 5  # of Golub-Kahan, for each frame in a pass
 _WEIGHTS = (0.1, 0.01)  # of the Tikhonov penalty: a cautious and a bold correction
 _SMEAR_UNIT = 8  # pixels, which bring a smear's length near 1 for the network
 
@@ -77,6 +77,8 @@ class Pass:
         The size at which this pass works, and at which it takes the flow.
     network
         From `Planes.fine` and `Planes.coarse` to what is to be added to the guess.
+    steps
+        Of Golub-Kahan.
     """
 
     def __init__(
@@ -87,8 +89,9 @@ class Pass:
         shape: tuple[int, int],
         flow_shape: tuple[int, int],
         network: Network,
+        steps: int = STEPS,
     ) -> None:
-        self._exposures, self._network = exposures, network
+        self._exposures, self._network, self._steps = exposures, network, steps
         self._is_first, self.shape = earlier is None, shape
         window = lru_cache(2 * RADIUS + 2)
 
@@ -116,7 +119,7 @@ class Pass:
         half = (self.shape[0] + 1) // 2, (self.shape[1] + 1) // 2
         sharp = _on_grid(smear, self.shape)
         level = cv2.blur(guess, (9, 9))
-        fine = [guess - level, blurred - guess, *deconvolved(sharp, blurred, guess)]
+        fine = [guess - level, blurred - guess, *deconvolved(sharp, blurred, guess, self._steps)]
         for share in (0.5, 1):
             ends = warped(guess, share * sharp.chord), warped(guess, -share * sharp.chord)
             fine.append((ends[0] + ends[1]) / 2 - guess)
@@ -174,13 +177,15 @@ class Pass:
         hints += [np.zeros(self._flow_shape, np.float32)] * missing
 
 
-def deconvolved(smear: Smear, blurred: np.ndarray, guess: np.ndarray) -> list[np.ndarray]:
+def deconvolved(
+    smear: Smear, blurred: np.ndarray, guess: np.ndarray, steps: int = STEPS
+) -> list[np.ndarray]:
     """A cautious correction to `guess`, what a bold one adds, and what that leaves unexplained.
 
     Both minimise ``|A(guess + d) - blurred|^2 + weight |d|^2`` in one Krylov subspace.
     """
     operator = SmearOperator(smear)
-    process = golub_kahan(operator, blurred - operator.apply(operator.padded(guess)), _STEPS)
+    process = golub_kahan(operator, blurred - operator.apply(operator.padded(guess)), steps)
     if not process.right:
         return [np.zeros_like(guess)] * 3
     matrix = process.matrix

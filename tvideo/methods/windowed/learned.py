@@ -113,7 +113,9 @@ class Learned(Stage):
         )
         # The network aims at the automatic strength, and would undo one that is far from it.
         self._trust = min(2 * strength, 2 / strength, 1) ** 2
-        reach = math.ceil((1.5 * self._finish.reach + _NETWORK_REACH) / share) + max(kernel.shape) // 2
+        reach = (
+            math.ceil((1.5 * self._finish.reach + _NETWORK_REACH) / share) + max(kernel.shape) // 2
+        )
         self.halo = RADIUS, reach, reach
 
     def takes_yuv(self, yuv: YuvFormat) -> bool:

@@ -17,13 +17,14 @@ from tvideo.frames.base import Frames, Shape, Tile
 from tvideo.frames.luma import brightened, brightness, white_level
 from tvideo.frames.stage import Block, Stage, Staged
 from tvideo.frames.yuv import YuvFormat
-from tvideo.methods.windowed.fusion import RADIUS, Exposure, Frame, Pass
+from tvideo.methods.windowed.fusion import RADIUS, STEPS, Exposure, Frame, Pass
 from tvideo.methods.windowed.network import shipped
 from tvideo.options import Chunks
 
 _MOST_PIXELS = 2**21  # larger frames are corrected at a fraction of their size
 _LONG_SMEAR = 48  # pixels, about the longest that the network has learnt at one scale
 _SHORT_SMEARS = 0.9, 1.8  # pixels, between which the correction fades in
+_STEPS = STEPS, STEPS, 2  # the last pass is the dearest, and has little left to deconvolve
 _SMALLEST_SIDE = 16
 _WORK_BYTES, _FRAME_BYTES = 640, 64  # for each pixel of the finest pass, and of the frame
 
@@ -116,11 +117,9 @@ class Motion(Stage):
             return rows, columns
 
         last = None
-        for factor, flow_factor in self._passes:
-            earlier = last and last.correction
-            last = Pass(
-                luma, exposures, earlier, shrunk(factor), shrunk(flow_factor), shipped("motion")
-            )
+        for (factor, flow_factor), steps in zip(self._passes, _STEPS, strict=True):
+            earlier, sizes = last and last.correction, (shrunk(factor), shrunk(flow_factor))
+            last = Pass(luma, exposures, earlier, *sizes, shipped("motion"), steps)
         assert last is not None
 
         @lru_cache(1)
