@@ -95,14 +95,13 @@ class Pass:
         self._is_first, self.shape = earlier is None, shape
         window = lru_cache(2 * RADIUS + 2)
 
-        def guess(frame: int) -> np.ndarray:
-            if earlier is None:
-                return self.blurred(frame)
-            return self.blurred(frame) + resized(earlier(frame), shape)
-
-        self.blurred = window(lambda frame: resized(blurred(frame), shape))
-        self.guess = window(guess)
-        small = window(lambda frame: resized(self.guess(frame), flow_shape))
+        # None of these refers to `self`: a cycle would keep the frames until the collector runs.
+        shrunk = window(lambda frame: resized(blurred(frame), shape))
+        guess = shrunk
+        if earlier is not None:
+            guess = window(lambda frame: shrunk(frame) + resized(earlier(frame), shape))
+        small = window(lambda frame: resized(guess(frame), flow_shape))
+        self.blurred, self.guess = shrunk, guess
         self._flow = lru_cache(4 * RADIUS + 4)(lambda a, b: optical_flow(small(a), small(b)))
         self._flow_shape = flow_shape
 
