@@ -1,5 +1,6 @@
 """`restore` with no blur given, on blur that changes from pixel to pixel and frame to frame."""
 
+import gc
 import json
 
 import numpy as np
@@ -11,6 +12,7 @@ from tests.handheld import filmed
 from tests.scenes import as_bytes, decode, encode, frame_gains
 from tvideo.blur import psf
 from tvideo.media.movie import process
+from tvideo.methods.windowed.fusion import Pass
 
 
 def restored(video, blur="auto", **options):
@@ -41,6 +43,16 @@ def test_motion_blur_is_found_and_every_frame_gains(clip):
     assert (result.report.blur, shot.start, shot.stop, shot.blur) == ("motion", 0, 16, "none")
     assert shot.shutter == pytest.approx(288, rel=0.1)
     assert json.loads(result.report.to_json())["shots"][0]["shutter"] == shot.shutter
+
+
+def test_frames_are_freed_without_the_garbage_collector(clip):
+    gc.collect()
+    gc.disable()
+    try:
+        assert restored(clip[0][:4], shutter=288).report.path == "flow"
+        assert not [each for each in gc.get_objects() if type(each) is Pass]
+    finally:
+        gc.enable()
 
 
 def test_the_estimate_can_be_given_to_restore(clip):

@@ -88,7 +88,7 @@ def test_a_clusters_blocks_follow_its_workers_limits():
         pixels(3 * 10**8)
 
 
-@pytest.mark.parametrize("method", ["adaptive", "tv"])
+@pytest.mark.parametrize("method", ["adaptive", "tv", "learned"])
 def test_measured_memory_stays_within_the_budget(tmp_path, rng, method):
     np.save(tmp_path / "in.npy", rng.integers(0, 255, (9, 560, 720, 3), dtype="u1"))
     for_pixels = 130_000_000

@@ -93,6 +93,7 @@ class Finish:
         is_linear: bool,
     ) -> None:
         self.noise = float(np.hypot(np.hypot(white, codec), _LEAST_NOISE))
+        self._step_length = 0.5 if is_estimate else 1  # the misfit may be the kernel's
         self.reach = min(max(2 * round(4 * spread(kernel)), 16), 64)
         self._luma = _Filters(kernel, weight, self.reach, 1)
         self._chroma = _Filters(kernel, _COLOUR_WEIGHT * weight, self.reach // SIDE, SIDE)
@@ -140,7 +141,8 @@ class Finish:
         level = cv2.blur(cv2.blur(residual, _NEARBY), _NEARBY)
         (step,) = self._luma.deconvolved(residual - level, count=1)
         noise = float(self.noise * np.linalg.norm(self._luma.inverses[0])) ** 2
-        return level + step * (1 - noise / np.maximum(cv2.blur(step * step, _NEARBY), noise))
+        evident = 1 - noise / np.maximum(cv2.blur(step * step, _NEARBY), noise)
+        return level + self._step_length * evident * step
 
 
 class _Filters:
