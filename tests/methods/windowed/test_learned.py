@@ -142,6 +142,21 @@ def test_it_invents_no_letters(kernel):
     assert strokes(result.video) < 0.2 * strokes(sharp)
 
 
+def test_faint_text_under_a_wide_blur_is_not_flattened():
+    random = np.random.default_rng(1)
+    text = page(["".join(random.choice(list("abehkmnrsxz "), 30)) for _ in range(5)])
+    text = cv2.resize(0.7 + 0.5 * (text - 0.85), None, fx=3, fy=3, interpolation=cv2.INTER_CUBIC)
+    blurred, sharp = (
+        each[0, ..., 0] for each in through_lens(text[None, ..., None], psf.disk(10), 0)
+    )
+    # A camera's noise is not white.
+    grain = ndimage.gaussian_filter(random.normal(0, 5 / 255, blurred.shape), 0.8)
+    photo = as_bytes(blurred + grain)
+    result, linear = (restored(photo, "auto", method=name) for name in ("learned", "adaptive"))
+    assert (result.report.method, result.report.blur[:4]) == ("learned", "disk")
+    assert psnr(result.video, sharp) > psnr(linear.video, sharp)
+
+
 @pytest.mark.parametrize("share", [0.75, 0.5, 0.25])
 def test_a_kernel_keeps_its_size_on_a_coarser_grid(share):
     kernel = on_grid(psf.gaussian(5), share)

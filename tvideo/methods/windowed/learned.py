@@ -1,7 +1,7 @@
 """The default method for footage and photographs: a solve without learning, then a small network.
 
-The solve is that of `tv`, on the network's grid. Where that grid must be large, it is that of
-`adaptive`, which takes a fraction of the time.
+The solve is that of `tv`, on the network's grid. It is that of `adaptive` where that grid must be
+large, to save time, and where a wide blur has left only faint detail.
 """
 
 import math
@@ -37,6 +37,7 @@ _WORK_BYTES = 240  # for each sample of the network's grid
 # About what the network was trained on.
 _NOISES = 0.2 / 255, 20 / 255
 _SMALLEST_SIDE, _WIDEST_SPREAD = 32, 7
+_FAINT_SPREAD, _FAINT_SHARE = 4, 0.5
 
 
 def restore(problem: Problem) -> Restored:
@@ -49,6 +50,8 @@ def restore(problem: Problem) -> Restored:
     between = np.dtype(np.uint16 if frames.dtype.kind == "u" else np.float32)
     share = _share(problem, sample)
     is_linear = not _is_affordable(frames, share)
+    if _is_faint(problem, sample):
+        share, is_linear = min(share, _FAINT_SHARE), True
     if is_linear:
         first = adaptive.restore(replace(linear, dtype=between))
     else:
@@ -86,6 +89,15 @@ def _share(problem: Problem, sample: NoiseSample) -> float:
         if (share <= needed or _is_affordable(problem.frames, share))
         and share * spread(problem.blur.kernel) <= _WIDEST_SPREAD
     )
+
+
+def _is_faint(problem: Problem, sample: NoiseSample) -> bool:
+    """Whether a wide blur, known only by estimate, has left little above the noise.
+
+    A real camera's noise is then hard to tell from what is left, and `tv` would flatten both.
+    """
+    is_wide = spread(problem.blur.kernel) > _FAINT_SPREAD
+    return problem.is_estimate and is_wide and sample.shares[0] <= _FAINT_SHARE
 
 
 def _is_affordable(frames: Frames, share: float) -> bool:
