@@ -68,10 +68,11 @@ def test_deep_video_gains_as_much_as_it_would_in_bytes(tmp_path):
     clip = encode(blurred, tmp_path / "deep.mkv", "-c:v libx264 -crf 20 -pix_fmt yuv420p10le")
     deep = np.moveaxis(tvideo.open_video(clip).values, 1, -1)
     fine, coarse = (
-        psnr(tvideo.restore(pixels, kernel, quiet=True).video, sharp)
+        psnr(tvideo.restore(pixels, kernel, method="adaptive", quiet=True).video, sharp)
         for pixels in (deep, as_bytes(deep / 65535))
     )
     assert fine > coarse - 0.1
+    assert psnr(tvideo.restore(deep, kernel, quiet=True).video, sharp) > coarse + 0.5
 
 
 def test_clean_floats_are_not_taken_for_rounded_bytes():
