@@ -24,14 +24,19 @@ from tvideo.display.scene import draw_scene
 BLUR, LINEAR = "--blur=gaussian:2", "--method=adaptive"
 
 
+def resident(root: psutil.Process) -> int:
+    # Between vfork and exec, a child shows its parent's command line and memory as its own.
+    children = [child for child in root.children(True) if child.cmdline() != root.cmdline()]
+    return sum(process.memory_info().rss for process in (root, *children))
+
+
 def watched(name: str, *arguments: object, command: str = "restore") -> tuple[float, float]:
     """Run the command; print and return its seconds and peak bytes."""
     start, peak = time.perf_counter(), 0
     job = machine.started(command, *arguments)
     while job.poll() is None:
         with suppress(psutil.NoSuchProcess):
-            root = psutil.Process(job.pid)
-            peak = max(peak, sum(p.memory_info().rss for p in (root, *root.children(True))))
+            peak = max(peak, resident(psutil.Process(job.pid)))
         time.sleep(0.02)
     if job.returncode:
         raise SystemExit(f"{name} failed")
