@@ -20,7 +20,7 @@ FULL_HD, EIGHT_K = (10_000, 3, 1080, 1920), (100, 3, 4320, 7680)
 
 def test_frames_are_whole_while_they_fit():
     planned = plan(FULL_HD, COST, Budget(8 * 10**9, 2), Traffic(3, 3))
-    assert (planned.chunks[1:], planned.threads) == ((1080, 1920), 2)
+    assert (planned.chunks, planned.threads) == ((48, 1080, 1920), 2)
 
 
 @pytest.mark.parametrize("count", [60, 100, 150, 200])
