@@ -45,6 +45,12 @@ def resized(picture: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return cv2.resize(picture, (shape[1], shape[0]), interpolation=how)
 
 
+def halved(plane: np.ndarray) -> np.ndarray:
+    """The means of 2 x 2 pixels. An odd last row or column is dropped."""
+    rows, columns = plane.shape[0] // 2, plane.shape[1] // 2
+    return cv2.resize(plane[: 2 * rows, : 2 * columns], (columns, rows), None, 0, 0, cv2.INTER_AREA)
+
+
 def resized_flow(flow: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """The same displacements on another grid."""
     scale = np.diag([shape[1] / flow.shape[1], shape[0] / flow.shape[0]])

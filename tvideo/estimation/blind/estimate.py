@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tvideo.estimation.blind.candidate import SHARP, Candidate, Kind
-from tvideo.estimation.blind.planes import SMALLEST_SIDE, grey_planes, halved
+from tvideo.estimation.blind.planes import SMALLEST_SIDE, grey_planes
 from tvideo.estimation.blind.verdict import Verdict, judge
+from tvideo.estimation.flow import halved
 
 _SURE = 0.75
 _WORTH_TRYING = 0.01

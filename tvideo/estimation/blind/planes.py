@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import cv2
 import numpy as np
 
 from tvideo.estimation.bars import inside_bars
@@ -27,11 +26,6 @@ def grey_planes(samples: Sequence[np.ndarray]) -> list[np.ndarray]:
         low, high = min(map(np.min, planes)), max(map(np.max, planes))
     scaled = (_scaled(plane, float(low), float(high)) for plane in planes)
     return [plane for plane in map(inside_bars, scaled) if min(plane.shape) >= SMALLEST_SIDE]
-
-
-def halved(plane: np.ndarray) -> np.ndarray:
-    rows, columns = plane.shape[0] // 2, plane.shape[1] // 2
-    return cv2.resize(plane[: 2 * rows, : 2 * columns], (columns, rows), None, 0, 0, cv2.INTER_AREA)
 
 
 def _brightness(frame: np.ndarray) -> np.ndarray:

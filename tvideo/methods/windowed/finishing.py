@@ -12,10 +12,11 @@ import numpy as np
 from scipy import fft
 
 from tvideo.blur.psf import transfer
+from tvideo.estimation.flow import halved
 from tvideo.estimation.spectra import gradient_power, spread
 from tvideo.frames.yuv import CHROMA, SAMPLES, SIDE, YuvFormat
 from tvideo.methods.windowed.fusion import Planes
-from tvideo.methods.windowed.merging import Picture, halved
+from tvideo.methods.windowed.merging import Picture
 from tvideo.methods.windowed.spectral.weights import penalty
 
 FINE_PLANES, COARSE_PLANES = 4 * SAMPLES, 10
@@ -97,7 +98,9 @@ class Finish:
         self.reach = min(max(2 * round(4 * spread(kernel)), 16), 64)
         self._luma = _Filters(kernel, weight, self.reach, 1)
         self._chroma = _Filters(kernel, _COLOUR_WEIGHT * weight, self.reach // SIDE, SIDE)
-        gain = float(np.linalg.norm(self._luma.inverses[0])) + 0.1
+        amplification = np.linalg.norm(self._luma.inverses[0])
+        self._step_variance = float(self.noise * amplification) ** 2
+        gain = float(amplification) + 0.1
         self.unit = float(np.sqrt(self.noise * gain / _USUAL_ERROR))
         noises = 255 * (np.array([white, codec]) + _LEAST_NOISE)
         self._facts = [
@@ -140,7 +143,7 @@ class Finish:
         residual = self._luma.residual(result, mean)
         level = cv2.blur(cv2.blur(residual, _NEARBY), _NEARBY)
         (step,) = self._luma.deconvolved(residual - level, count=1)
-        noise = float(self.noise * np.linalg.norm(self._luma.inverses[0])) ** 2
+        noise = self._step_variance
         evident = 1 - noise / np.maximum(cv2.blur(step * step, _NEARBY), noise)
         return level + self._step_length * evident * step
 

@@ -177,7 +177,7 @@ class Pass:
 
 
 def deconvolved(
-    smear: Smear, blurred: np.ndarray, guess: np.ndarray, steps: int = STEPS
+    smear: Smear, blurred: np.ndarray, guess: np.ndarray, steps: int
 ) -> list[np.ndarray]:
     """A cautious correction to `guess`, what a bold one adds, and what that leaves unexplained.
 

@@ -13,6 +13,7 @@ import cv2
 import numpy as np
 from dask.delayed import Delayed
 
+from tvideo.estimation.flow import halved
 from tvideo.estimation.spectra import spread
 from tvideo.frames.base import Frames, Tile, extent, widened
 from tvideo.frames.blocks import frame_by_frame
@@ -23,7 +24,7 @@ from tvideo.frames.yuv import CHROMA, SIDE, YuvFormat
 from tvideo.methods.problem import Problem, Restored
 from tvideo.methods.windowed import adaptive, tv
 from tvideo.methods.windowed.finishing import FROM_RGB, Finish, on_grid, packed, unpacked
-from tvideo.methods.windowed.merging import RADIUS, Picture, doubled, halved, merged
+from tvideo.methods.windowed.merging import RADIUS, Picture, doubled, merged
 from tvideo.methods.windowed.network import shipped
 from tvideo.methods.windowed.sample import NoiseSample
 from tvideo.methods.windowed.spectral.grid import Grid

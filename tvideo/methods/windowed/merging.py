@@ -11,7 +11,7 @@ from itertools import pairwise
 import cv2
 import numpy as np
 
-from tvideo.estimation.flow import destinations, sampled, warped
+from tvideo.estimation.flow import destinations, halved, sampled, warped
 
 RADIUS = 2  # neighbours to each side
 _LEVELS = 3  # of the pyramid, whose finest has a quarter of the frame's sides
@@ -70,10 +70,6 @@ def merged(
             cv2.accumulateProduct(moved, doubled(weight), luma)
             cv2.accumulateProduct(sampled(other.chroma, places), cv2.merge([weight] * 2), chroma)
     return Picture(luma / doubled(total), chroma / cv2.merge([total] * 2)), total
-
-
-def halved(plane: np.ndarray) -> np.ndarray:
-    return cv2.resize(plane, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
 
 
 def doubled(plane: np.ndarray, interpolation: int = cv2.INTER_LINEAR) -> np.ndarray:
