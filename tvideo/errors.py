@@ -23,6 +23,10 @@ class InputError(TVideoError, ValueError):
     """The call is wrong or the input cannot be used. The command exits with status 2."""
 
 
+class TooLittleMemoryError(InputError):
+    """No blocks fit the budget. Nothing has been written."""
+
+
 class TVideoWarning(_Message, UserWarning):
     """The work goes on, but not everything could be done as asked."""
 

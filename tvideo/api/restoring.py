@@ -10,10 +10,10 @@ from tvideo.frames.pixels import working_dtype
 from tvideo.media.kernels import BlurSpec, parse_blur
 from tvideo.methods.report import Report
 from tvideo.options import Options
+from tvideo.pipeline.fallback import within_memory
 from tvideo.pipeline.footage import Search, search_in
 from tvideo.pipeline.job import Job, Path, Source, job_for
 from tvideo.pipeline.outputs import SmallFile
-from tvideo.pipeline.restoration import restoration
 from tvideo.storage.scratch import Scratch
 
 
@@ -56,8 +56,8 @@ def restore(video: Source, blur: BlurSpec = "auto", **options: Unpack[RestoreOpt
     """
     with job_for(video, Options.from_keywords(options)) as job:
         dtype = working_dtype(job.video.frames.dtype)
-        done = restoration(job, _given(job, blur), dtype, Scratch(job.options.scratch, None))
-        restored = job.answer(done.frames, "Restoring")
+        scratch = Scratch(job.options.scratch, None)
+        done, restored = within_memory(job, _given(job, blur), dtype, scratch, job.answer)
         return Result(
             restored, done.report, done.blur.kernel, _footage=done.footage, _axes=job.options.axes
         )
@@ -117,8 +117,8 @@ def restore_file(
         given = _given(job, blur)
         dtype = working_dtype(job.video.frames.dtype)
         with job.target(target, dtype, "restore", getattr(given, "kernel", given)) as out:
-            done = restoration(out.job, given, out.sink.dtype, out.scratch)
-            out.write(done.frames, "Restoring")
+            sink = out.sink
+            done, _ = within_memory(out.job, given, sink.dtype, out.scratch, out.write, sink.work)
             rgb_stages = out.forcing_rgb(done.frames, job.method)
     found = replace(done.report, rgb_stages=rgb_stages)
     if record:

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from tvideo.errors import InputError, TVideoWarning
+from tvideo.errors import TooLittleMemoryError, TVideoWarning
 from tvideo.frames.base import Shape
 from tvideo.frames.cost import BlockCost, with_halo
 from tvideo.options import Chunks
@@ -85,7 +85,7 @@ def plan(
     other = f", or use chunks smaller than {','.join(map(str, chunks))}" if chunks else ""
     if traffic.incoming and not chunks:
         other = ", or convert the source to a .zarr store, which can be read in tiles"
-    raise InputError(
+    raise TooLittleMemoryError(
         f"{readable(budget.tightest)} of memory is too little for frames of "
         f"{shape[3]} x {shape[2]}; {remedy}{other}."
     )
