@@ -16,7 +16,7 @@ WEIGHTS = Path(__file__).parents[1] / "tvideo" / "methods" / "windowed" / "weigh
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
-    parser.add_argument("network", choices=["motion", "lens"])
+    parser.add_argument("network", choices=["motion", "lens", "lens_video"])
     parser.add_argument("--wallpapers", type=Path, default=Path("/usr/share/backgrounds"))
     parser.add_argument("--work", type=Path, default=Path("build/training"), help="for resuming")
     parser.add_argument("--seed", type=int, default=0)

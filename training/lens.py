@@ -1,134 +1,37 @@
-"""The recipe of the network that finishes the result of `tv` or `adaptive`."""
+"""The recipe of the network that finishes stills, and video that is too large for `lens_video`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
-import cv2
 import numpy as np
 
-import tvideo
-from training.camera import recorded_in_colour
 from training.loop import Example, Recipe
 from training.scenes import Scene
+from training.takes import SCENE_SHAPE, between, filmed, varied
 from training.textures import Textures
 from training.unet import ColourFusion
-from tvideo.blur import psf
-from tvideo.methods.windowed.finishing import (
-    COARSE_PLANES,
-    FINE_PLANES,
-    Finish,
-    from_rgb,
-    packed,
-)
-from tvideo.methods.windowed.merging import RADIUS, merged
+from tvideo.methods.windowed.finishing import COARSE_PLANES, FINE_PLANES, Views
+from tvideo.methods.windowed.merging import merged
 from tvideo.methods.windowed.network import Network
 
-_SHAPE, _FRAMES = (176, 224), 8
-_MARGIN = 20  # pixels of scene past the frame's edges
+_FRAMES = 8
 _TAKES = 2  # of each scene, through different lenses and cameras
-
-Lens = Callable[[float], np.ndarray]
-"""A kernel, given a factor on its size."""
 
 
 def examples(
     textures: Textures, random: np.random.Generator, network: Network, progress: float
 ) -> Iterator[Example]:
     """What the network sees of some frames of one scene."""
-    shape = _SHAPE[0] + 2 * _MARGIN, _SHAPE[1] + 2 * _MARGIN
     # Real footage is calmer than drawings. From busy scenes alone, it would learn to be linear.
-    speed, calm = _between(random, 0.08, 10), random.random() < 0.65
-    scene = Scene(textures, random, shape, speed, in_colour=True, calm=calm)
+    speed, calm = between(random, 0.08, 10), random.random() < 0.65
+    scene = Scene(textures, random, SCENE_SHAPE, speed, in_colour=True, calm=calm)
     shutter = 0.5 * (random.random() < 0.15)
     video = np.stack([scene.exposed(n - _FRAMES // 2, shutter, 3) for n in range(_FRAMES)])
     for _ in range(_TAKES):
-        frames = video[:, :: random.choice([-1, 1]), :: random.choice([-1, 1])]
-        frames = frames[..., random.permutation(3)] if random.random() < 0.5 else frames
-        frames = frames[:1] if random.random() < 0.2 else frames
-        frames = frames.mean() + random.uniform(0.5, 1) * (frames - frames.mean())
-        yield from _take(np.ascontiguousarray(frames), random)
-
-
-def _take(scene: np.ndarray, random: np.random.Generator) -> Iterator[Example]:
-    is_grey = random.random() < 0.12
-    if is_grey:
-        scene = scene[..., 1:2].repeat(3, axis=3)
-    is_estimate = random.random() < 0.3
-    told, kernels = _kernels(random, len(scene), 0.85 if is_estimate else 0.12)
-    gamma = 2.2 if random.random() < (0.4 if is_estimate else 0.12) else 1
-    inside = np.s_[:, _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
-    light = [cv2.filter2D(f**gamma, -1, k[::-1, ::-1]) for f, k in zip(scene, kernels, strict=True)]
-    levels = recorded_in_colour(np.stack(light)[inside].clip(0) ** (1 / gamma), random)
-    levels = levels[..., 1:2] if is_grey else levels
-    method = "tv" if len(scene) == 1 or random.random() < 0.65 else "adaptive"
-    result = tvideo.restore(levels, told, method=method, axes="tyxc", quiet=True)
-    report = result.report
-    # In a long video, the sample that these come from is not the frame at hand.
-    weight, noise = report.weight * _about(random, 0.3), _about(random, 0.15)
-    white = np.sqrt(max(report.noise**2 - report.codec_noise**2, 0))
-    noises = noise * white, noise * report.codec_noise
-    finish = Finish(told, weight, *noises, is_estimate, is_linear=method == "adaptive")
-
-    blurred = [from_rgb(frame * np.full(3, 1 / 255, "f4")) for frame in levels]
-    for n in random.permutation(len(scene))[:4]:
-        sides = blurred[:n][::-1][:RADIUS], blurred[n + 1 :][:RADIUS]
-        mean, count = merged(blurred[n], sides, finish.noise)
-        guess = from_rgb((result.video[n] * np.ones(3, "f4")).clip(0, 1))
-        sharp = packed(from_rgb(scene[inside][n]))
-        planes = finish.planes(guess, blurred[n], mean, count)
-        yield Example(planes.fine, planes.coarse, (sharp - packed(guess)) / finish.unit)
-
-
-def _kernels(
-    random: np.random.Generator, count: int, doubt: float
-) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The kernel that the method is told, and each frame's true one.
-
-    `doubt` is the chance that they differ.
-    """
-    kind = random.choice(4, p=[0.32, 0.34, 0.1, 0.24])
-    sigma = float(np.exp(random.triangular(np.log(0.6), np.log(1.7), np.log(4.8))))
-    angle, path = random.uniform(0, 180), _shaken_path(random)
-    lenses: list[Lens] = [
-        lambda factor: psf.gaussian(factor * sigma),
-        lambda factor: psf.disk(2 * factor * sigma),
-        lambda factor: psf.motion(5 * factor * sigma, angle),
-        lambda factor: _traced(1.5 * factor * sigma * path),
-    ]
-    told = lenses[kind](1)
-    if random.random() > doubt:
-        return told, [told] * count
-    factors = np.full(count, _about(random, 0.12 if kind < 2 else 0.05))
-    if random.random() < 0.3:  # the focus is moving
-        factors *= _about(random, 0.25) ** np.linspace(-1, 1, count)
-    if kind < 2 and random.random() < 0.4:  # a disk taken for a Gaussian, or the reverse
-        kind = 1 - kind
-    softness = random.uniform(0.1, 0.7)
-    true = (np.pad(lenses[kind](factor), 2) for factor in factors)
-    return told, [cv2.GaussianBlur(kernel, (5, 5), softness) for kernel in true]
-
-
-def _shaken_path(random: np.random.Generator) -> np.ndarray:
-    """Points (y, x) of a smooth random curve, with a mean of 0 and a root mean square of 1."""
-    time, waves = np.linspace(0, 1, 400)[:, None, None], np.arange(1, 7)[:, None]
-    amplitudes = random.normal(size=(6, 2)) / waves ** random.uniform(1, 2.2)
-    path = np.sum(amplitudes * np.sin(3 * waves * time + random.uniform(0, 7, (6, 2))), axis=1)
-    path -= path.mean(axis=0)
-    return path / np.sqrt(np.square(path).sum(axis=1).mean())
-
-
-def _traced(path: np.ndarray) -> np.ndarray:
-    reach = int(np.abs(path).max()) + 2
-    rows, columns = (1 - np.abs(path.T[..., None] - np.arange(-reach, reach + 1))).clip(0)
-    return psf.normalised(rows.T @ columns)
-
-
-def _between(random: np.random.Generator, least: float, most: float) -> float:
-    return float(np.exp(random.uniform(np.log(least), np.log(most))))
-
-
-def _about(random: np.random.Generator, deviation: float) -> float:
-    """A factor near 1."""
-    return float(np.exp(random.normal(0, deviation)))
+        take = filmed(varied(video, random, still=0.2), random, tv=0.65)
+        blurred = take.blurred
+        for n in random.permutation(len(blurred))[:4]:
+            mean = merged(blurred.__getitem__, n, len(blurred), take.finish.noise)
+            yield take.example(n, Views(take.guesses[n], blurred[n], *mean))
 
 
 RECIPE = Recipe(

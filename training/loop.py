@@ -14,7 +14,6 @@ from training.textures import Textures
 from training.unet import Fusion
 from tvideo.methods.windowed.network import Network, on_any_size
 
-_KEPT_ROUNDS = 5
 _BATCH = 8
 
 
@@ -43,6 +42,10 @@ class Recipe:
         The side of the patches in a step.
     error_floor
         The squared error below which little is worth gaining; by default, of one level in 255.
+    kept
+        The rounds whose examples are learnt from.
+    augmented
+        Makes another patch, as likely as the one given, from its three parts.
     """
 
     model: Callable[[], Fusion]
@@ -53,6 +56,8 @@ class Recipe:
     cooling: float = 1.6
     patch: int = 96
     error_floor: float = 1.5e-5
+    kept: int = 5
+    augmented: Callable[[list[Tensor], np.random.Generator], list[Tensor]] | None = None
 
 
 def train(recipe: Recipe, textures: Textures, folder: Path, seed: int) -> Fusion:
@@ -85,7 +90,7 @@ def train(recipe: Recipe, textures: Textures, folder: Path, seed: int) -> Fusion
             folder / f"examples-{number}.pt",
         )
         del drawn
-        kept = range(max(number + 1 - _KEPT_ROUNDS, 0), number + 1)
+        kept = range(max(number + 1 - recipe.kept, 0), number + 1)
         examples = [e for n in kept for e in torch.load(folder / f"examples-{n}.pt", mmap=True)]
         gains = []
         for step in range(number * recipe.steps, (number + 1) * recipe.steps):
@@ -95,13 +100,11 @@ def train(recipe: Recipe, textures: Textures, folder: Path, seed: int) -> Fusion
             for optimiser, rate in zip(optimisers, rates, strict=True):
                 optimiser.param_groups[0]["lr"] = share * rate
             gains.append(
-                _step(
-                    model, optimisers, recipe.error_floor, *_batch(recipe.patch, examples, random)
-                )
+                _step(model, optimisers, recipe.error_floor, *_batch(recipe, examples, random))
             )
         torch.save((number + 1, [part.state_dict() for part in parts]), folder / "checkpoint.new")
         (folder / "checkpoint.new").replace(checkpoint)
-        (folder / f"examples-{number + 1 - _KEPT_ROUNDS}.pt").unlink(missing_ok=True)
+        (folder / f"examples-{number + 1 - recipe.kept}.pt").unlink(missing_ok=True)
         print(f"round {number + 1} of {recipe.rounds}: {np.mean(gains):+.2f} dB", flush=True)
     return model
 
@@ -138,17 +141,18 @@ def _step(
     return float(decibels(wanted) - loss.detach())
 
 
-def _batch(patch: int, examples: list[list[Tensor]], random: np.random.Generator) -> list[Tensor]:
+def _batch(
+    recipe: Recipe, examples: list[list[Tensor]], random: np.random.Generator
+) -> list[Tensor]:
     """Patches of random examples; a larger example is drawn more often."""
     odds = np.array([wanted.shape[-1] for *_, wanted in examples], float)
-    patches = []
+    patch, patches = recipe.patch, []
     for index in random.choice(len(examples), _BATCH, p=odds / odds.sum()):
         fine, coarse, wanted = examples[index]
         y, x = (random.integers(side - patch // 2 + 1) for side in coarse.shape[1:])
         whole = np.s_[:, 2 * y : 2 * y + patch, 2 * x : 2 * x + patch]
-        patches.append(
-            (fine[whole], coarse[:, y : y + patch // 2, x : x + patch // 2], wanted[whole])
-        )
+        parts = [fine[whole], coarse[:, y : y + patch // 2, x : x + patch // 2], wanted[whole]]
+        patches.append(recipe.augmented(parts, random) if recipe.augmented else parts)
     return [
         torch.stack(part).to(torch.float32, memory_format=torch.channels_last)
         for part in zip(*patches, strict=True)

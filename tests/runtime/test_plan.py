@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import tvideo
+from tests.scenes import as_bytes, pan, through_lens
+from tvideo.blur import psf
 from tvideo.errors import TVideoWarning
 from tvideo.frames.cost import BlockCost
 from tvideo.options import Options
@@ -88,14 +90,18 @@ def test_a_clusters_blocks_follow_its_workers_limits():
         pixels(3 * 10**8)
 
 
-@pytest.mark.parametrize("method", ["adaptive", "tv", "learned"])
-def test_measured_memory_stays_within_the_budget(tmp_path, rng, method):
-    np.save(tmp_path / "in.npy", rng.integers(0, 255, (9, 560, 720, 3), dtype="u1"))
-    for_pixels = 130_000_000
+@pytest.mark.parametrize(
+    ("method", "for_pixels"),
+    [("adaptive", 130_000_000), ("tv", 130_000_000), ("learned", 330_000_000)],
+)
+def test_measured_memory_stays_within_the_budget(tmp_path, method, for_pixels):
+    blurred, _ = through_lens(pan(9, 568, 728), psf.gaussian(1), 3 / 255)
+    np.save(tmp_path / "in.npy", as_bytes(blurred))
     options = {"method": method, "memory": PROCESS_BYTES + for_pixels, "quiet": True}
     tracemalloc.start()
     try:
-        tvideo.restore_file(tmp_path / "in.npy", tmp_path / "out.zarr", "gaussian:1", **options)
+        paths = tmp_path / "in.npy", tmp_path / "out.zarr"
+        assert tvideo.restore_file(*paths, "gaussian:1", **options).method == method
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

@@ -62,9 +62,11 @@ def destinations(flow: np.ndarray) -> np.ndarray:
     return _coordinates(*flow.shape[:2]) + flow
 
 
-def sampled(picture: np.ndarray, places: np.ndarray) -> np.ndarray:
+def sampled(
+    picture: np.ndarray, places: np.ndarray, interpolation: int = cv2.INTER_LINEAR
+) -> np.ndarray:
     """The picture at the coordinates that `destinations` gave, its edge repeated outside."""
-    return cv2.remap(picture, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    return cv2.remap(picture, places, None, interpolation, borderMode=cv2.BORDER_REPLICATE)
 
 
 def warped(picture: np.ndarray, flow: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from scipy import ndimage, signal
 import tvideo
 from tests.scenes import as_bytes, decode, encode, frame_gains, leaves, pan, psnr, through_lens
 from tvideo.blur import psf
+from tvideo.methods.windowed import learned
 from tvideo.methods.windowed.finishing import on_grid
 from tvideo.methods.windowed.merging import Picture, merged
 
@@ -53,11 +54,32 @@ def test_a_kernel_that_is_off_does_no_more_harm_than_in_adaptive():
         assert psnr(restored(blurred, told).video, sharp) > psnr(linear, sharp)
 
 
-def test_tiles_and_segments_leave_no_seam():
-    blurred, _ = through_lens(pan(10, 70, 420), psf.gaussian(1.2))
+@pytest.mark.parametrize(("count", "speed"), [(10, 1), (10, 9), (1, 0)])
+def test_tiles_and_segments_leave_no_seam(count, speed):
+    blurred, _ = through_lens(pan(count, 70, 420, speed), psf.gaussian(1.2))
     whole = restored(blurred, "gaussian:1.2").video
     parts = restored(blurred, "gaussian:1.2", chunks=(4, 70, 210)).video
     assert np.abs(parts - whole).max() < 1 / 255
+
+
+@pytest.mark.parametrize("most_samples", [90_000, 30_000, 1], ids=["full", "coarse", "linear"])
+def test_tiles_of_planar_yuv_leave_no_seam(tmp_path, monkeypatch, most_samples):
+    monkeypatch.setattr(learned, "_MOST_SAMPLES", most_samples)
+    source = tmp_path / "blurred.mp4"
+    encode(through_lens(pan(6, 924, 104, 2), psf.gaussian(3))[0], source, "-c:v libx264 -crf 16")
+    results = []
+    for name, chunks in (("whole.mp4", None), ("parts.mp4", (4, 450, 80))):
+        options = {"chunks": chunks, "crf": 0, "quiet": True}
+        report = tvideo.restore_file(source, tmp_path / name, "gaussian:3", **options)
+        assert (report.method, report.rgb_stages) == ("learned", ())
+        results.append(decode(tmp_path / name))
+    assert psnr(results[0], results[1] / 255) > 55
+
+
+def test_frames_of_a_moving_scene_help_each_other():
+    blurred, sharp = through_lens(pan(9, 110, 140, speed=3), psf.disk(3), 4 / 255)
+    alone = np.stack([restored(frame, "disk:3").video for frame in blurred[3:6]])
+    assert psnr(restored(blurred, "disk:3").video[3:6], sharp[3:6]) > psnr(alone, sharp[3:6]) + 1
 
 
 def test_strength_and_noise_steer_it():
@@ -171,8 +193,8 @@ def test_neighbours_that_match_lower_the_noise_and_those_past_a_cut_are_left_out
 
     def error(frames):
         noisy = (frames + random.normal(0, noise, frames.shape)).astype(np.float32)
-        a, b, middle, c, d = (Picture(each, np.zeros((48, 64, 2), np.float32)) for each in noisy)
-        return np.std(merged(middle, ([b, a], [c, d]), noise)[0].luma - clean[2])
+        pictures = [Picture(each, np.zeros((48, 64, 2), np.float32)) for each in noisy]
+        return np.std(merged(pictures.__getitem__, 2, 5, noise)[0].luma - clean[2])
 
     assert error(clean) < 0.6 * noise
     assert error(np.stack([other, other, *clean[2:]])) < 0.8 * noise

@@ -6,6 +6,7 @@ and adds a correction of its own. A last step towards the data follows where tha
 """
 
 import math
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -14,15 +15,13 @@ from scipy import fft
 from tvideo.blur.psf import transfer
 from tvideo.estimation.flow import halved
 from tvideo.estimation.spectra import gradient_power, spread
-from tvideo.frames.yuv import CHROMA, SAMPLES, SIDE, YuvFormat
+from tvideo.frames.yuv import CHROMA, SAMPLES, SIDE
 from tvideo.methods.windowed.fusion import Planes
 from tvideo.methods.windowed.merging import Picture
 from tvideo.methods.windowed.spectral.weights import penalty
 
-FINE_PLANES, COARSE_PLANES = 4 * SAMPLES, 10
+FINE_PLANES, COARSE_PLANES = 4 * SAMPLES, 10  # each of `Views.others` adds SAMPLES fine ones
 
-# Chroma is doubled, so that an error counts in each packed sample as it does in RGB.
-FROM_RGB = np.diag([1, 2, 2]) @ YuvFormat(0.299, 0.114, 8, True, (0, 0)).from_rgb / 255
 _WEIGHTS = (2.0, 0.2)  # times that of `adaptive`: a mild and a bold correction
 _COLOUR_WEIGHT = 2.0
 _LEAST_NOISE = 0.25 / 255
@@ -30,9 +29,24 @@ _USUAL_ERROR = 0.01
 _NEARBY = 11, 11
 
 
-def from_rgb(frame: np.ndarray) -> Picture:
-    """From (y, x, 3), as float32 on the pixel scale."""
-    return Picture(cv2.transform(frame, FROM_RGB[:1]), cv2.transform(halved(frame), FROM_RGB[1:]))
+class Views(NamedTuple):
+    """The pictures of one frame from which its correction is made.
+
+    Attributes
+    ----------
+    guess
+        The first result, which is to be corrected.
+    blurred, mean, weights
+        The input; its mean with the neighbours; and the sum of that mean's weights, at half size.
+    others
+        Further estimates of the sharp frame.
+    """
+
+    guess: Picture
+    blurred: Picture
+    mean: Picture
+    weights: np.ndarray
+    others: tuple[Picture, ...] = ()
 
 
 def packed(picture: Picture, out: np.ndarray | None = None) -> np.ndarray:
@@ -109,31 +123,33 @@ class Finish:
             is_linear,
         ]
 
-    def planes(self, guess: Picture, blurred: Picture, mean: Picture, count: np.ndarray) -> Planes:
-        """`mean` and `count` are what `merged` gives."""
-        rows, columns = count.shape
-        fine = np.empty((4, SAMPLES, rows, columns), np.float32)
+    def planes(self, views: Views) -> Planes:
+        guess, blurred, mean, weights, others = views
+        rows, columns = weights.shape
+        fine = np.empty((4 + len(others), SAMPLES, rows, columns), np.float32)
         residual = self._luma.residual(guess.luma, mean.luma)
         colour = self._chroma.residual(guess.chroma, mean.chroma)
         packed(guess, fine[0])
-        packed(blurred, fine[1])
-        fine[1] -= fine[0]
+        for out, picture in zip((fine[1], *fine[4:]), (blurred, *others), strict=True):
+            packed(picture, out)
+            out -= fine[0]
         level = cv2.blur(guess.half, (5, 5))
         fine[0, : CHROMA.start] -= level
         for plane in fine[0, CHROMA]:
             plane -= cv2.blur(plane, (5, 5))
         corrections = self._luma.deconvolved(residual), self._chroma.deconvolved(colour)
-        for out, luma, chroma in zip(fine[2:], *corrections, strict=True):
+        for out, luma, chroma in zip(fine[2:4], *corrections, strict=True):
             packed(Picture(luma, chroma), out)
-        fine *= np.array([1, 1, 4, 2], np.float32)[:, None, None, None] / self.unit
+        gains = np.array([1, 1, 4, 2, *[4] * len(others)], np.float32)
+        fine *= gains[:, None, None, None] / self.unit
 
         coarse = np.empty((COARSE_PLANES, rows // 2, columns // 2), np.float32)
         coarse[0] = halved(level) - 0.5
-        coarse[1] = 1 / halved(count)
+        coarse[1] = 1 / halved(weights)
         coarse[2] = np.sqrt(halved(np.abs(halved(residual))) / self.noise)
         coarse[3] = 1 - np.outer(*(each[2::4] for each in self._luma.seen(residual.shape)))
         coarse[4:] = np.array(self._facts)[:, None, None]
-        return Planes(fine.reshape(FINE_PLANES, rows, columns), coarse)
+        return Planes(fine.reshape(-1, rows, columns), coarse)
 
     def data_step(self, result: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """What to add to a result's luma where, blurred again, it misses `mean` by more than noise.

@@ -1,10 +1,10 @@
-"""Averaging a blurred frame with its neighbours, moved onto it, wherever they match it.
+"""Averaging a frame with its neighbours, moved onto it, wherever they match it.
 
-The flow is Lucas and Kanade's, on a pyramid. It is rougher than `estimation.flow`, but several
-times cheaper, and local, so that a tile finds the flow that the whole frame would.
+The flow of `merged` is Lucas and Kanade's, on a pyramid. It is rougher than `estimation.flow`,
+but several times cheaper, and local, so that a tile finds the flow that the whole frame would.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from functools import cached_property
 from itertools import pairwise
 
@@ -39,21 +39,51 @@ class Picture:
         return levels
 
 
-def merged(
-    picture: Picture, sides: Sequence[Sequence[Picture]], noise: float
-) -> tuple[Picture, np.ndarray]:
-    """The weighted mean, and the sum of its weights at half size.
+Pictures = Callable[[int], Picture]
+"""From a frame's number to its picture."""
 
-    `sides` has the earlier frames and the later ones, each with the nearest first.
-    """
-    total = np.ones_like(picture.half)
-    if not any(sides):
-        return picture, total
-    luma, chroma = picture.luma.copy(), picture.chroma.copy()
-    levels = list(map(_Level, picture.pyramid))
-    for side in sides:
+
+class Mean:
+    """A weighted mean of pictures. The weights are at half size, and `count` is their sum."""
+
+    def __init__(self, first: Picture) -> None:
+        self._luma, self._chroma = first.luma.copy(), first.chroma.copy()
+        self.count = np.ones_like(first.half)
+
+    def add(self, picture: Picture, weight: np.ndarray) -> None:
+        self.count += weight
+        cv2.accumulateProduct(picture.luma, doubled(weight), self._luma)
+        cv2.accumulateProduct(picture.chroma, cv2.merge([weight] * 2), self._chroma)
+
+    def picture(self) -> Picture:
+        return Picture(self._luma / doubled(self.count), self._chroma / cv2.merge([self.count] * 2))
+
+
+def moved(picture: Picture, flow: np.ndarray, interpolation: int = cv2.INTER_LINEAR) -> Picture:
+    """The picture that a flow at half size points into, moved onto the one that it starts from."""
+    places = destinations(flow)
+    return Picture(
+        sampled(picture.luma, doubled(2 * places + 0.5), interpolation),
+        sampled(picture.chroma, places, interpolation),
+    )
+
+
+def agreement(first: Picture, second: Picture, tolerance: float, side: int) -> np.ndarray:
+    """A weight, which is 1/2 where the mean squared difference over a square is `tolerance`."""
+    difference = first.half - second.half
+    mismatch = cv2.blur(difference * difference, (side, side)) / tolerance
+    return 1 / (1 + mismatch * mismatch)
+
+
+def merged(pictures: Pictures, own: int, count: int, noise: float) -> tuple[Picture, np.ndarray]:
+    """The weighted mean about frame `own` of `count`, and the sum of its weights at half size."""
+    picture = pictures(own)
+    if count == 1:
+        return picture, np.ones_like(picture.half)
+    mean, levels = Mean(picture), list(map(_Level, picture.pyramid))
+    for side in range(own - 1, -1, -1), range(own + 1, count):
         flow = np.zeros((*picture.pyramid[0].shape, 2), np.float32)
-        for distance, other in enumerate(side, 1):
+        for distance, other in enumerate(map(pictures, side[:RADIUS]), 1):
             if distance == 1:
                 for level, (moving, finer) in zip(levels, pairwise(other.pyramid), strict=False):
                     flow = level.refined(level.refined(flow, moving), moving)
@@ -61,15 +91,9 @@ def merged(
             else:
                 flow *= distance / (distance - 1)
             flow = levels[-1].refined(flow, other.pyramid[-1])
-            places = destinations(doubled(2 * flow))
-            moved = sampled(other.luma, doubled(2 * places + 0.5))
-            difference = halved(moved) - picture.half
-            mismatch = cv2.blur(difference * difference, _WINDOW) / (_MISMATCH * noise**2)
-            weight = 1 / (1 + mismatch * mismatch)
-            total += weight
-            cv2.accumulateProduct(moved, doubled(weight), luma)
-            cv2.accumulateProduct(sampled(other.chroma, places), cv2.merge([weight] * 2), chroma)
-    return Picture(luma / doubled(total), chroma / cv2.merge([total] * 2)), total
+            neighbour = moved(other, doubled(2 * flow))
+            mean.add(neighbour, agreement(neighbour, picture, _MISMATCH * noise**2, _WINDOW[0]))
+    return mean.picture(), mean.count
 
 
 def doubled(plane: np.ndarray, interpolation: int = cv2.INTER_LINEAR) -> np.ndarray:

@@ -1,0 +1,98 @@
+"""The recipe of the network that finishes the results of `tv`, averaged along the flow."""
+
+from collections.abc import Iterator
+
+import cv2
+import numpy as np
+from torch import Tensor
+
+from training.loop import Example, Recipe
+from training.scenes import Scene
+from training.takes import SCENE_SHAPE, between, filmed, varied
+from training.textures import Textures
+from training.unet import ColourFusion
+from tvideo.estimation.flow import destinations, sampled
+from tvideo.frames.yuv import SAMPLES
+from tvideo.methods.windowed.finishing import COARSE_PLANES, FINE_PLANES
+from tvideo.methods.windowed.network import Network
+from tvideo.methods.windowed.tracking import OTHERS, flows_between, tracked
+
+_FRAMES = 12
+_TAKES = 2  # of each scene, through different lenses and cameras
+_EXAMPLES = 6  # of each take
+
+
+def examples(
+    textures: Textures, random: np.random.Generator, network: Network, progress: float
+) -> Iterator[Example]:
+    """What the network sees of some frames of one scene."""
+    speed, calm = between(random, 0.08, 10), random.random() < 0.65
+    scene = Scene(textures, random, SCENE_SHAPE, speed, in_colour=True, calm=calm)
+    shutter = random.uniform(0.2, 0.6) * (random.random() < 0.4)
+    video = np.stack([scene.exposed(n - _FRAMES // 2, shutter, 3) for n in range(_FRAMES)])
+    for _ in range(_TAKES):
+        frames = _alive(varied(video, random, still=0), random)
+        if random.random() < 0.15:  # a cut
+            cut = random.integers(1, _FRAMES)
+            frames[cut:] = frames[cut:, ::-1, ::-1]
+        take = filmed(frames, random, tv=1)
+        flows, noise = flows_between(take.blurred), take.finish.noise
+        pictures = take.guesses.__getitem__, take.blurred.__getitem__
+        # Most frames of a real video have neighbours to both sides.
+        odds = np.minimum(np.arange(_FRAMES), np.arange(_FRAMES)[::-1]) + 2.0
+        for n in np.sort(random.choice(_FRAMES, _EXAMPLES, replace=False, p=odds / odds.sum())):
+            yield take.example(n, tracked(*pictures, n, flows, noise))
+
+
+def _alive(video: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """`video` with what rigid layers lack, half of the time: swaying, and changing light."""
+    if random.random() < 0.5:
+        return video
+    rows, columns = video.shape[1:3]
+
+    def waves(channels: int, amplitude: float) -> Iterator[np.ndarray]:
+        """A field for each frame, smooth in space and time, and absent in places."""
+        cells = int(between(random, 4, 24))
+        where = random.normal(0.3, 1, (cells, cells, 1)).clip(0)
+        rates = between(random, 0.1, 0.8) * random.uniform(0.5, 1.5, (cells, cells, channels))
+        phases = random.uniform(0, 2 * np.pi, rates.shape)
+        for n in range(len(video)):
+            field = (amplitude * where * np.sin(n * rates + phases)).astype(np.float32)
+            yield cv2.resize(field, (columns, rows), interpolation=cv2.INTER_CUBIC)
+
+    sways, lights = waves(2, between(random, 0.2, 3)), waves(1, between(random, 0.002, 0.04))
+    return np.stack(
+        [
+            sampled(frame, destinations(sway), cv2.INTER_CUBIC) * (1 + light[..., None])
+            for frame, sway, light in zip(video, sways, lights, strict=True)
+        ]
+    ).clip(0, 1)
+
+
+def _turned(parts: list[Tensor], random: np.random.Generator) -> list[Tensor]:
+    """A patch mirrored and transposed at random, which moves the packed samples of luma too."""
+    corners = np.arange(4).reshape(2, 2)
+    for axis in (-2, -1):
+        if random.random() < 0.5:
+            parts, corners = [part.flip(axis) for part in parts], np.flip(corners, axis)
+    if random.random() < 0.5:
+        parts, corners = [part.mT for part in parts], corners.T
+    fine, coarse, wanted = parts
+    order = [*corners.ravel().tolist(), *range(4, SAMPLES)]
+    return [fine.unflatten(0, (-1, SAMPLES))[:, order].flatten(0, 1), coarse, wanted[order]]
+
+
+RECIPE = Recipe(
+    lambda: ColourFusion(
+        FINE_PLANES + OTHERS * SAMPLES, COARSE_PLANES, widths=(32, 48, 80), depths=(3, 2, 2)
+    ),
+    examples,
+    rounds=24,
+    clips=20,
+    steps=1000,
+    cooling=1,
+    patch=40,
+    error_floor=1e-5,
+    kept=12,
+    augmented=_turned,
+)

@@ -1,0 +1,125 @@
+"""A sharp scene filmed through a random lens and camera, and restored without learning."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+import tvideo
+from training.camera import recorded_in_colour
+from training.loop import Example
+from tvideo.blur import psf
+from tvideo.methods.windowed.finishing import Finish, Views, packed
+from tvideo.methods.windowed.grid_planes import GridPlanes
+from tvideo.methods.windowed.merging import Picture
+
+_SHAPE = 176, 224
+_MARGIN = 20  # pixels of scene past the frame's edges
+SCENE_SHAPE = _SHAPE[0] + 2 * _MARGIN, _SHAPE[1] + 2 * _MARGIN
+
+Lens = Callable[[float], np.ndarray]
+"""A kernel, given a factor on its size."""
+
+
+@dataclass(frozen=True)
+class Take:
+    """For each frame: the scene, what the camera made of it, and the first result."""
+
+    sharp: list[Picture]
+    blurred: list[Picture]
+    guesses: list[Picture]
+    finish: Finish
+
+    def example(self, number: int, views: Views) -> Example:
+        wanted = packed(self.sharp[number]) - packed(views.guess)
+        planes = self.finish.planes(views)
+        return Example(planes.fine, planes.coarse, wanted / self.finish.unit)
+
+
+def varied(video: np.ndarray, random: np.random.Generator, still: float) -> np.ndarray:
+    """`video` mirrored, recoloured and paler; with the chance `still`, its first frame alone."""
+    frames = video[:, :: random.choice([-1, 1]), :: random.choice([-1, 1])]
+    frames = frames[..., random.permutation(3)] if random.random() < 0.5 else frames
+    frames = frames[:1] if random.random() < still else frames
+    return np.ascontiguousarray(frames.mean() + random.uniform(0.5, 1) * (frames - frames.mean()))
+
+
+def filmed(scene: np.ndarray, random: np.random.Generator, tv: float) -> Take:
+    """`tv` is the chance that a video is restored by that method, and not by `adaptive`."""
+    is_grey = random.random() < 0.12
+    if is_grey:
+        scene = scene[..., 1:2].repeat(3, axis=3)
+    is_estimate = random.random() < 0.3
+    told, kernels = _kernels(random, len(scene), 0.85 if is_estimate else 0.12)
+    gamma = 2.2 if random.random() < (0.4 if is_estimate else 0.12) else 1
+    inside = np.s_[:, _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
+    light = [cv2.filter2D(f**gamma, -1, k[::-1, ::-1]) for f, k in zip(scene, kernels, strict=True)]
+    levels = recorded_in_colour(np.stack(light)[inside].clip(0) ** (1 / gamma), random)
+    levels = levels[..., 1:2] if is_grey else levels
+    method = "tv" if len(scene) == 1 or random.random() < tv else "adaptive"
+    result = tvideo.restore(levels, told, method=method, axes="tyxc", quiet=True)
+    report = result.report
+    # In a long video, the sample that these come from is not the frame at hand.
+    weight, noise = report.weight * _about(random, 0.3), _about(random, 0.15)
+    white = np.sqrt(max(report.noise**2 - report.codec_noise**2, 0))
+    noises = noise * white, noise * report.codec_noise
+    finish = Finish(told, weight, *noises, is_estimate, is_linear=method == "adaptive")
+
+    load = GridPlanes(_SHAPE, None, 1).load
+    videos = scene[inside], levels, result.video.clip(0, 1)
+    sharp, blurred, guesses = (list(map(load, np.moveaxis(each, 3, 1))) for each in videos)
+    return Take(sharp, blurred, guesses, finish)
+
+
+def _kernels(
+    random: np.random.Generator, count: int, doubt: float
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The kernel that the method is told, and each frame's true one.
+
+    `doubt` is the chance that they differ.
+    """
+    kind = random.choice(4, p=[0.32, 0.34, 0.1, 0.24])
+    sigma = float(np.exp(random.triangular(np.log(0.6), np.log(1.7), np.log(4.8))))
+    angle, path = random.uniform(0, 180), _shaken_path(random)
+    lenses: list[Lens] = [
+        lambda factor: psf.gaussian(factor * sigma),
+        lambda factor: psf.disk(2 * factor * sigma),
+        lambda factor: psf.motion(5 * factor * sigma, angle),
+        lambda factor: _traced(1.5 * factor * sigma * path),
+    ]
+    told = lenses[kind](1)
+    if random.random() > doubt:
+        return told, [told] * count
+    factors = np.full(count, _about(random, 0.12 if kind < 2 else 0.05))
+    if random.random() < 0.3:  # the focus is moving
+        factors *= _about(random, 0.25) ** np.linspace(-1, 1, count)
+    if kind < 2 and random.random() < 0.4:  # a disk taken for a Gaussian, or the reverse
+        kind = 1 - kind
+    softness = random.uniform(0.1, 0.7)
+    true = (np.pad(lenses[kind](factor), 2) for factor in factors)
+    return told, [cv2.GaussianBlur(kernel, (5, 5), softness) for kernel in true]
+
+
+def _shaken_path(random: np.random.Generator) -> np.ndarray:
+    """Points (y, x) of a smooth random curve, with a mean of 0 and a root mean square of 1."""
+    time, waves = np.linspace(0, 1, 400)[:, None, None], np.arange(1, 7)[:, None]
+    amplitudes = random.normal(size=(6, 2)) / waves ** random.uniform(1, 2.2)
+    path = np.sum(amplitudes * np.sin(3 * waves * time + random.uniform(0, 7, (6, 2))), axis=1)
+    path -= path.mean(axis=0)
+    return path / np.sqrt(np.square(path).sum(axis=1).mean())
+
+
+def _traced(path: np.ndarray) -> np.ndarray:
+    reach = int(np.abs(path).max()) + 2
+    rows, columns = (1 - np.abs(path.T[..., None] - np.arange(-reach, reach + 1))).clip(0)
+    return psf.normalised(rows.T @ columns)
+
+
+def between(random: np.random.Generator, least: float, most: float) -> float:
+    return float(np.exp(random.uniform(np.log(least), np.log(most))))
+
+
+def _about(random: np.random.Generator, deviation: float) -> float:
+    """A factor near 1."""
+    return float(np.exp(random.normal(0, deviation)))

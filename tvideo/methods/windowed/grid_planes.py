@@ -1,0 +1,74 @@
+"""The way from stored frames to the grid on which the networks of `learned` work, and back."""
+
+import cv2
+import numpy as np
+
+from tvideo.estimation.flow import halved
+from tvideo.frames.luma import brightness
+from tvideo.frames.pixels import round_into, to_float
+from tvideo.frames.yuv import CHROMA, SIDE, YuvFormat
+from tvideo.methods.windowed.finishing import packed
+from tvideo.methods.windowed.merging import Picture, doubled
+from tvideo.methods.windowed.spectral.grid import Grid
+
+# Chroma is doubled, so that an error counts in each packed sample as it does in RGB.
+_FROM_RGB = np.diag([1, 2, 2]) @ YuvFormat(0.299, 0.114, 8, True, (0, 0)).from_rgb / 255
+
+
+class GridPlanes:
+    """From a frame as it is stored to luma and chroma on the network's grid, and back."""
+
+    def __init__(self, shape: tuple[int, ...], yuv: YuvFormat | None, share: float) -> None:
+        self._yuv = yuv
+        self._size = rows, columns = [n * SIDE if yuv else n for n in shape]
+        step = 16 if share < 1 else 4  # so that the grid's sides can be halved twice
+        self._padding = 0, -rows % step, 0, -columns % step
+        rows, columns = rows + self._padding[1], columns + self._padding[3]
+        work = np.dtype(np.float32)
+        self._luma = Grid((rows, columns), share, work)
+        self._chroma = Grid((rows // SIDE, columns // SIDE), share, work)
+        self._room = (
+            np.empty((1, rows, columns), work),
+            np.empty((2, rows // SIDE, columns // SIDE), work),
+        )
+
+    def load(self, frame: np.ndarray) -> Picture:
+        if self._yuv:
+            luma, (low, high) = brightness(frame, self._yuv), self._yuv.limits[1].tolist()
+            chroma = np.subtract(frame[CHROMA], (low + high + 1) // 2, dtype=np.float32)
+            chroma *= 2 / (high - low)
+            luma = cv2.copyMakeBorder(luma, *self._padding, cv2.BORDER_REPLICATE)
+            chroma = np.pad(chroma, [(0, 0), *np.reshape(self._padding, (2, 2)) // SIDE], "edge")
+        else:
+            pixels = to_float(frame).astype(np.float32, copy=False)
+            pixels = np.pad(pixels, [(0, 0), *np.reshape(self._padding, (2, 2))], "edge")
+            mix = _FROM_RGB if len(frame) == 3 else np.array([[1], [0], [0]])
+            mix = mix.astype(np.float32)
+            luma = np.tensordot(mix[0], pixels, 1)
+            chroma = np.tensordot(mix[1:], np.stack(list(map(halved, pixels))), 1)
+        return Picture(
+            self._luma.reduced(luma[None])[0], cv2.merge(list(self._chroma.reduced(chroma)))
+        )
+
+    def corrected(self, frame: np.ndarray, correction: Picture) -> np.ndarray:
+        """`frame` plus a picture on the grid: as floats, or in its own type if it is YUV."""
+        rows, columns = self._size
+        luma = self._luma.enlarged(correction.luma[None], self._room[0])[0, :rows, :columns]
+        chroma = self._chroma.enlarged(np.stack(cv2.split(correction.chroma)), self._room[1])
+        if self._yuv:
+            limits, result = self._yuv.limits.tolist(), np.empty_like(frame)
+            chroma = chroma[:, : rows // SIDE, : columns // SIDE]
+            change = packed(Picture(luma, cv2.merge(list(chroma))))
+            for part, (low, high), scale in zip(
+                (slice(CHROMA.start), CHROMA), limits, (1, 0.5), strict=False
+            ):
+                change[part] *= scale * (high - low)
+                change[part] += frame[part]
+                round_into(change[part], result[part], (low, high))
+            return result
+        if len(frame) == 1:
+            return to_float(frame) + luma
+        change = np.stack([luma, *(doubled(c, cv2.INTER_CUBIC)[:rows, :columns] for c in chroma)])
+        return to_float(frame) + np.tensordot(
+            np.linalg.inv(_FROM_RGB).astype(np.float32), change, 1
+        )

@@ -1,0 +1,155 @@
+"""The stage of `learned` that runs a network on the blurred frames and their first results."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import lru_cache, partial
+
+import numpy as np
+from dask.delayed import Delayed
+
+from tvideo.frames.base import Frames, Tile, extent, widened
+from tvideo.frames.blocks import frame_by_frame, on_blocks
+from tvideo.frames.pixels import to_dtype
+from tvideo.frames.stage import Block, Stage, Staged
+from tvideo.frames.yuv import SIDE, YuvFormat
+from tvideo.methods.problem import Problem
+from tvideo.methods.windowed import merging, tracking
+from tvideo.methods.windowed.finishing import Finish, Views, on_grid, unpacked
+from tvideo.methods.windowed.grid_planes import GridPlanes
+from tvideo.methods.windowed.merging import Picture
+from tvideo.methods.windowed.network import shipped
+from tvideo.methods.windowed.sample import NoiseSample
+from tvideo.options import Chunks
+
+_PERIOD = 64  # pixels, after which every grid repeats, with the levels of the flow and the network
+_NETWORK_REACH = 48  # samples of its grid
+_PLANE_BYTES = 16  # for each value of a frame, on its way to the grid and back
+# For each sample of the grid:
+_WORK_BYTES, _TRACKING_BYTES = 280, 520  # to finish a frame, with `lens` and with `lens_video`
+_FLOW_WORK_BYTES, _FLOW_BYTES = 60, 4  # to find a frame's flows, and to keep them
+
+
+class Learned(Stage):
+    """From the blurred frames and a first result, add the network's correction to that.
+
+    The first results of `tv` on video are averaged along the flow, for the network `lens_video`.
+    All others go to the quicker `lens`.
+    """
+
+    name = "learned"
+    dtype: np.dtype
+
+    def __init__(
+        self, problem: Problem, sample: NoiseSample, share: float, is_linear: bool
+    ) -> None:
+        kernel, strength, self.dtype = problem.blur.kernel, problem.options.strength, problem.dtype
+        self._share = share
+        self._finish = Finish(
+            on_grid(kernel, share),
+            float(sample.weights[0, 0]) * share**3,
+            sample.white * share / strength,
+            sample.codec / strength,
+            problem.is_estimate,
+            is_linear,
+        )
+        # The network aims at the automatic strength, and would undo one that is far from it.
+        self._trust = min(2 * strength, 2 / strength, 1) ** 2
+        self._tracks = not is_linear and problem.frames.shape[0] > 1
+        self._guess_halo = tracking.RADIUS * self._tracks
+        samples = 1.5 * self._finish.reach + _NETWORK_REACH + tracking.REACH * self._tracks
+        reach = math.ceil(samples / share) + max(kernel.shape) // 2
+        self.halo = tracking.RADIUS if self._tracks else merging.RADIUS, reach, reach
+
+    def takes_yuv(self, yuv: YuvFormat) -> bool:
+        return True
+
+    def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
+        count, *size = map(min, self.read_size(chunks), (source.shape[0], *source.shape[2:]))
+        rows, columns = map(min, (side + _PERIOD for side in size), source.shape[2:])
+        guesses = min(chunks[0] + 2 * self._guess_halo, count)
+        blocks = count * source.dtype.itemsize + chunks[0] * self.dtype.itemsize
+        blocks += guesses * (2 if source.dtype.kind == "u" else 4)
+        channels, density = source.shape[1], self._share**2
+        work = density * (_TRACKING_BYTES if self._tracks else _WORK_BYTES)
+        finishing = rows * columns * (channels * (blocks + _PLANE_BYTES) + work)
+        if not self._tracks:
+            return finishing
+        # The flows are of whole frames, however small the tiles.
+        pixels, read = math.prod(source.shape[2:]), count * source.dtype.itemsize
+        finding = pixels * (channels * (read + _PLANE_BYTES) + density * _FLOW_WORK_BYTES)
+        return max(finishing, finding) + count * pixels * density * _FLOW_BYTES
+
+    def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
+        count, _, *size = frames.shape
+        side = SIDE if frames.yuv else 1
+
+        def read(part: slice, length: int) -> slice:
+            wide, period = widened(part, math.ceil(self.halo[1] / side), length), _PERIOD // side
+            return slice(wide.start // period * period, wide.stop)
+
+        read_span = self.read_span(span, count)
+        read_tiles = [(read(y, size[0]), read(x, size[1])) for y, x in tiles]
+        blurred, guesses = frames.sources
+        flows = None
+        if self._tracks and read_tiles != [frames.whole_frame]:
+            (whole,) = blurred.blocks(read_span, [frames.whole_frame])
+            flows = on_blocks(partial(self._flows, frames.yuv), whole)
+        return [
+            frame_by_frame(
+                partial(self._finished, Block(span, tile, read_span, wide, frames.yuv)),
+                extent(span),
+                *pixels,
+                flows,
+                name=self.name,
+            )
+            for tile, wide, *pixels in zip(
+                tiles,
+                read_tiles,
+                blurred.blocks(read_span, read_tiles),
+                guesses.blocks(widened(span, self._guess_halo, count), read_tiles),
+                strict=True,
+            )
+        ]
+
+    def _flows(self, yuv: YuvFormat | None, blurred: np.ndarray) -> tracking.Flows:
+        planes = GridPlanes(blurred.shape[2:], yuv, self._share)
+        return tracking.flows_between(map(planes.load, blurred))
+
+    def _finished(
+        self, block: Block, blurred: np.ndarray, guesses: np.ndarray, flows: tracking.Flows | None
+    ) -> Iterator[np.ndarray]:
+        """Yield one block's frames. Without `flows`, it needs none, or has whole frames."""
+        span, *inside = block.inside
+        planes, noise = GridPlanes(blurred.shape[2:], block.yuv, self._share), self._finish.noise
+        first = 0 if self._tracks else span.start  # the frame that `guesses` starts with
+        picture = lru_cache(2 * self.halo[0] + 2)(lambda n: planes.load(blurred[n]))
+        guess = lru_cache(2 * self._guess_halo + 2)(lambda n: planes.load(guesses[n - first]))
+        if self._tracks:
+            flows = self._within(block, picture(0), flows or self._flows(block.yuv, blurred))
+        for number in range(span.start, span.stop):
+            if flows:
+                views = tracking.tracked(guess, picture, number, flows, noise)
+            else:
+                mean = merging.merged(picture, number, len(blurred), noise)
+                views = Views(guess(number), picture(number), *mean)
+            correction = self._correction(guess(number), views)
+            result = planes.corrected(guesses[number - first], correction)[*inside]
+            yield result if block.yuv else to_dtype(result, self.dtype)
+
+    def _within(self, block: Block, picture: Picture, flows: tracking.Flows) -> tracking.Flows:
+        """The part of whole frames' flows that lies under a picture of `block`."""
+        scale = self._share * (SIDE if block.yuv else 1) / 2
+        top, left = (round(scale * part.start) for part in block.read_tile)
+        rows, columns = picture.half.shape
+        return [pair[:, top : top + rows, left : left + columns] for pair in flows]
+
+    def _correction(self, guess: Picture, views: Views) -> Picture:
+        """What to add to `guess`, the frame's own first result."""
+        finish, network = self._finish, shipped("lens_video" if self._tracks else "lens", 4)
+        seen = finish.planes(views)
+        change = unpacked(finish.unit * network(seen.fine, seen.coarse))
+        change.luma += finish.data_step(views.guess.luma + change.luma, views.mean.luma)
+        if self._tracks:
+            change.luma += views.guess.luma - guess.luma
+            change.chroma += views.guess.chroma - guess.chroma
+        return Picture(self._trust * change.luma, self._trust * change.chroma)
