@@ -137,21 +137,22 @@ def page(lines):
 
 
 @pytest.mark.parametrize("kernel", [psf.gaussian(2), psf.gaussian(4)], ids=["small", "large"])
-def test_it_invents_no_letters(kernel):
+@pytest.mark.parametrize("count", [1, 9], ids=["still", "video"])
+def test_it_invents_no_letters(kernel, count):
     random = np.random.default_rng(0)
     lines = ["".join(random.choice(list("ABEHKMNRSXZ0235689"), 24)) for _ in range(5)]
     text = page(lines)
     if len(kernel) < 20:  # the same loss of legibility, where the network works at full size
         text = cv2.resize(np.tile(text, (2, 2)), text.shape[::-1], interpolation=cv2.INTER_AREA)
     noise = 2 / 255
-    blurred, sharp = (
-        each[0, ..., 0] for each in through_lens(text[None, ..., None], kernel, noise)
-    )
-    result = restored(blurred, kernel)
+    scene = np.stack([np.roll(text, number, axis=1) for number in range(count)])[..., None]
+    blurred, sharp = through_lens(scene, kernel, noise)
+    result = restored(blurred, kernel, axes="tyxc")
     assert result.report.method == "learned"
+    blurred, sharp, frame = (each[count // 2, ..., 0] for each in (blurred, sharp, result.video))
 
     reach = len(kernel) // 2
-    again = signal.fftconvolve(result.video, kernel, "valid")
+    again = signal.fftconvolve(frame, kernel, "valid")
     assert np.std(again - blurred[reach:-reach, reach:-reach]) < 1.1 * noise
 
     # Strokes lie in frequencies that the blur has wiped out, so any crisp ones would be made up.
@@ -161,7 +162,7 @@ def test_it_invents_no_letters(kernel):
     def strokes(picture):
         return np.linalg.norm(np.fft.rfft2(taper * (picture - picture.mean()))[lost])
 
-    assert strokes(result.video) < 0.2 * strokes(sharp)
+    assert strokes(frame) < 0.2 * strokes(sharp)
 
 
 def test_faint_text_under_a_wide_blur_is_not_flattened():

@@ -18,6 +18,7 @@ from tvideo.methods.windowed.sample import NoiseSample
 
 _SHARES = 0.25, 0.5, 0.75, 1.0
 _MOST_SAMPLES = 420_000  # in a frame of video; on more, `tv` and tracking would be slow
+_LEAST_TRACKED_SHARE = 0.5  # a coarser grid is that of 1080p, which has no time to spare
 # About what the network was trained on.
 _NOISES = 0.2 / 255, 20 / 255
 _SMALLEST_SIDE, _WIDEST_SPREAD = 32, 7
@@ -40,7 +41,8 @@ def restore(problem: Problem) -> Restored:
         first = adaptive.restore(replace(linear, dtype=between))
     else:
         first = tv.restore(replace(problem, dtype=between), share)
-    finish = Learned(problem, sample, share, is_linear)
+    tracks = not is_linear and frames.shape[0] > 1 and share >= _LEAST_TRACKED_SHARE
+    finish = Learned(problem, sample, share, is_linear, tracks)
     return Restored(finish(frames, first.frames), first.solution)
 
 

@@ -32,15 +32,18 @@ _FLOW_WORK_BYTES, _FLOW_BYTES = 60, 4  # to find a frame's flows, and to keep th
 class Learned(Stage):
     """From the blurred frames and a first result, add the network's correction to that.
 
-    The first results of `tv` on video are averaged along the flow, for the network `lens_video`.
-    All others go to the quicker `lens`.
+    Parameters
+    ----------
+    tracks
+        Whether the first results are averaged along the flow, for the network `lens_video`.
+        Otherwise each goes to the quicker `lens`.
     """
 
     name = "learned"
     dtype: np.dtype
 
     def __init__(
-        self, problem: Problem, sample: NoiseSample, share: float, is_linear: bool
+        self, problem: Problem, sample: NoiseSample, share: float, is_linear: bool, tracks: bool
     ) -> None:
         kernel, strength, self.dtype = problem.blur.kernel, problem.options.strength, problem.dtype
         self._share = share
@@ -54,11 +57,10 @@ class Learned(Stage):
         )
         # The network aims at the automatic strength, and would undo one that is far from it.
         self._trust = min(2 * strength, 2 / strength, 1) ** 2
-        self._tracks = not is_linear and problem.frames.shape[0] > 1
-        self._guess_halo = tracking.RADIUS * self._tracks
-        samples = 1.5 * self._finish.reach + _NETWORK_REACH + tracking.REACH * self._tracks
+        self._tracks, self._guess_halo = tracks, tracking.RADIUS * tracks
+        samples = 1.5 * self._finish.reach + _NETWORK_REACH + tracking.REACH * tracks
         reach = math.ceil(samples / share) + max(kernel.shape) // 2
-        self.halo = tracking.RADIUS if self._tracks else merging.RADIUS, reach, reach
+        self.halo = tracking.RADIUS if tracks else merging.RADIUS, reach, reach
 
     def takes_yuv(self, yuv: YuvFormat) -> bool:
         return True
