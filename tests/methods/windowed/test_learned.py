@@ -159,10 +159,14 @@ def test_it_invents_no_letters(kernel, count):
     lost = np.abs(np.fft.rfft2(kernel, sharp.shape)) < 0.003
     taper = np.outer(*map(np.hanning, sharp.shape))
 
-    def strokes(picture):
-        return np.linalg.norm(np.fft.rfft2(taper * (picture - picture.mean()))[lost])
+    def strokes(picture, band=lost):
+        return np.linalg.norm(np.fft.rfft2(taper * (picture - picture.mean()))[band])
 
-    assert strokes(frame) < 0.2 * strokes(sharp)
+    if count == 1:  # several frames rightly bring back more of the lines' upper and lower edges
+        assert strokes(frame) < 0.2 * strokes(sharp)
+    along_lines = lost & lost[0]
+    assert strokes(frame, along_lines) < 0.1 * strokes(sharp, along_lines)
+    assert strokes(frame - sharp) < strokes(sharp)  # wrong letters would be further off than none
 
 
 def test_faint_text_under_a_wide_blur_is_not_flattened():
