@@ -5,6 +5,8 @@ import cv2
 import numpy as np
 from av.video.reformatter import Interpolation
 
+from training.draws import between
+
 _EXACT = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
 
 
@@ -13,7 +15,7 @@ def recorded(frames: np.ndarray, random: np.random.Generator) -> np.ndarray:
     noise = random.standard_normal(frames.shape, np.float32)
     if random.random() < 0.5:  # demosaicking leaves noise coarser than a pixel
         noise = 1.8 * np.stack([cv2.GaussianBlur(frame, (0, 0), 0.6) for frame in noise])
-    noisy = frames + noise * float(np.exp(random.uniform(np.log(0.15), np.log(3.5))) / 255)
+    noisy = frames + noise * (between(random, 0.15, 3.5) / 255)
     levels = (16 + 219 * noisy).round().clip(0, 255).astype(np.uint8)
     if random.random() < 0.8:
         levels = through_h264(levels, random.triangular(10, 19, 32))

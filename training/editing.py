@@ -3,13 +3,14 @@
 import cv2
 import numpy as np
 
+from training.draws import between
 from training.textures import Textures, write_text
 
 
 def edited(videos: np.ndarray, textures: Textures, random: np.random.Generator) -> np.ndarray:
     """Apply one random event to each of `videos`, which are (video, time, y, x), alike."""
     count, rows, columns = videos.shape[1:]
-    slope = random.choice([-1, 1]) * np.exp(random.uniform(np.log(0.015), np.log(0.2)))
+    slope = random.choice([-1, 1]) * between(random, 0.015, 0.2)
     ramp = (random.uniform(0, 0.7) + slope * (np.arange(count) - count // 2)).clip(0, 0.96)
     ramp, kind = ramp.astype(np.float32)[:, None, None], random.random()
     if kind < 0.25:  # a fade, or a camera that adapts to the light

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from training.loop import Example, Recipe
-from training.scenes import Scene
-from training.takes import SCENE_SHAPE, between, filmed, varied
+from training.takes import filmed, random_scene, varied
 from training.textures import Textures
 from training.unet import ColourFusion
 from tvideo.methods.windowed.finishing import COARSE_PLANES, FINE_PLANES, Views
@@ -21,9 +20,7 @@ def examples(
     textures: Textures, random: np.random.Generator, network: Network, progress: float
 ) -> Iterator[Example]:
     """What the network sees of some frames of one scene."""
-    # Real footage is calmer than drawings. From busy scenes alone, it would learn to be linear.
-    speed, calm = between(random, 0.08, 10), random.random() < 0.65
-    scene = Scene(textures, random, SCENE_SHAPE, speed, in_colour=True, calm=calm)
+    scene = random_scene(textures, random)
     shutter = 0.5 * (random.random() < 0.15)
     video = np.stack([scene.exposed(n - _FRAMES // 2, shutter, 3) for n in range(_FRAMES)])
     for _ in range(_TAKES):

@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 from torch import Tensor
 
+from training.draws import between
 from training.loop import Example, Recipe
-from training.scenes import Scene
-from training.takes import SCENE_SHAPE, between, filmed, varied
+from training.takes import filmed, random_scene, varied
 from training.textures import Textures
 from training.unet import ColourFusion
 from tvideo.estimation.flow import destinations, sampled
@@ -26,8 +26,7 @@ def examples(
     textures: Textures, random: np.random.Generator, network: Network, progress: float
 ) -> Iterator[Example]:
     """What the network sees of some frames of one scene."""
-    speed, calm = between(random, 0.08, 10), random.random() < 0.65
-    scene = Scene(textures, random, SCENE_SHAPE, speed, in_colour=True, calm=calm)
+    scene = random_scene(textures, random)
     shutter = random.uniform(0.2, 0.6) * (random.random() < 0.4)
     video = np.stack([scene.exposed(n - _FRAMES // 2, shutter, 3) for n in range(_FRAMES)])
     for _ in range(_TAKES):

@@ -8,7 +8,10 @@ import numpy as np
 
 import tvideo
 from training.camera import recorded_in_colour
+from training.draws import about, between
 from training.loop import Example
+from training.scenes import Scene
+from training.textures import Textures
 from tvideo.blur import psf
 from tvideo.methods.windowed.finishing import Finish, Views, packed
 from tvideo.methods.windowed.grid_planes import GridPlanes
@@ -16,7 +19,6 @@ from tvideo.methods.windowed.merging import Picture
 
 _SHAPE = 176, 224
 _MARGIN = 20  # pixels of scene past the frame's edges
-SCENE_SHAPE = _SHAPE[0] + 2 * _MARGIN, _SHAPE[1] + 2 * _MARGIN
 
 Lens = Callable[[float], np.ndarray]
 """A kernel, given a factor on its size."""
@@ -35,6 +37,14 @@ class Take:
         wanted = packed(self.sharp[number]) - packed(views.guess)
         planes = self.finish.planes(views)
         return Example(planes.fine, planes.coarse, wanted / self.finish.unit)
+
+
+def random_scene(textures: Textures, random: np.random.Generator) -> Scene:
+    """A scene in colour, which goes on past the frame that `filmed` takes."""
+    shape = _SHAPE[0] + 2 * _MARGIN, _SHAPE[1] + 2 * _MARGIN
+    # Real footage is calmer than drawings. From busy scenes alone, a network learns to be linear.
+    speed, calm = between(random, 0.08, 10), random.random() < 0.65
+    return Scene(textures, random, shape, speed, in_colour=True, calm=calm)
 
 
 def varied(video: np.ndarray, random: np.random.Generator, still: float) -> np.ndarray:
@@ -61,7 +71,7 @@ def filmed(scene: np.ndarray, random: np.random.Generator, tv: float) -> Take:
     result = tvideo.restore(levels, told, method=method, axes="tyxc", quiet=True)
     report = result.report
     # In a long video, the sample that these come from is not the frame at hand.
-    weight, noise = report.weight * _about(random, 0.3), _about(random, 0.15)
+    weight, noise = report.weight * about(random, 0.3), about(random, 0.15)
     white = np.sqrt(max(report.noise**2 - report.codec_noise**2, 0))
     noises = noise * white, noise * report.codec_noise
     finish = Finish(told, weight, *noises, is_estimate, is_linear=method == "adaptive")
@@ -91,9 +101,9 @@ def _kernels(
     told = lenses[kind](1)
     if random.random() > doubt:
         return told, [told] * count
-    factors = np.full(count, _about(random, 0.12 if kind < 2 else 0.05))
+    factors = np.full(count, about(random, 0.12 if kind < 2 else 0.05))
     if random.random() < 0.3:  # the focus is moving
-        factors *= _about(random, 0.25) ** np.linspace(-1, 1, count)
+        factors *= about(random, 0.25) ** np.linspace(-1, 1, count)
     if kind < 2 and random.random() < 0.4:  # a disk taken for a Gaussian, or the reverse
         kind = 1 - kind
     softness = random.uniform(0.1, 0.7)
@@ -114,12 +124,3 @@ def _traced(path: np.ndarray) -> np.ndarray:
     reach = int(np.abs(path).max()) + 2
     rows, columns = (1 - np.abs(path.T[..., None] - np.arange(-reach, reach + 1))).clip(0)
     return psf.normalised(rows.T @ columns)
-
-
-def between(random: np.random.Generator, least: float, most: float) -> float:
-    return float(np.exp(random.uniform(np.log(least), np.log(most))))
-
-
-def _about(random: np.random.Generator, deviation: float) -> float:
-    """A factor near 1."""
-    return float(np.exp(random.normal(0, deviation)))

@@ -7,6 +7,8 @@ import cv2
 import numpy as np
 from skimage import data
 
+from training.draws import about, between
+
 # From Debian's lomiri-wallpapers-16.04. docs/networks.md credits each.
 WALLPAPERS = (
     "aitzgorri_by_Aitzol_Berasategi.jpg",
@@ -51,7 +53,7 @@ class Textures:
             write_text(picture, random, int(random.integers(2, 14)))
         softest = 0.5 if kind < 0.5 or calm else 0.8
         picture = cv2.GaussianBlur(picture, (0, 0), random.uniform(0.3, softest))
-        picture = picture.clip(0, 1) ** float(np.exp(random.normal(0, 0.25)))
+        picture = picture.clip(0, 1) ** about(random, 0.25)
         contrast = random.uniform(0.4, 1.1)
         return (picture * contrast + random.uniform(0, 0.6) * abs(1 - contrast)).clip(0, 1)
 
@@ -78,7 +80,7 @@ class Textures:
         canvas = np.full((2 * SIDE, 2 * SIDE), random.integers(256), np.uint8)
         if in_colour:
             canvas, saturation = cv2.merge([canvas] * 3), 60 * random.random() ** 2
-        count = int(np.exp(random.uniform(np.log(60), np.log(1500))))
+        count = int(between(random, 60, 1500))
         sizes = np.sort(np.minimum(random.uniform(5, 16) / random.random(count) ** 0.7, 400))[::-1]
         sizes = 1.5 * sizes[::3] if calm else sizes
         upright, spread = random.uniform(0, 180), random.uniform(25, 70)

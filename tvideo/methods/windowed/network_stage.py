@@ -123,7 +123,7 @@ class Learned(Stage):
         """Yield one block's frames. Without `flows`, it needs none, or has whole frames."""
         span, *inside = block.inside
         planes, noise = GridPlanes(blurred.shape[2:], block.yuv, self._share), self._finish.noise
-        first = 0 if self._tracks else span.start  # the frame that `guesses` starts with
+        first = widened(span, self._guess_halo, len(blurred)).start  # where `guesses` starts
         picture = lru_cache(2 * self.halo[0] + 2)(lambda n: planes.load(blurred[n]))
         guess = lru_cache(2 * self._guess_halo + 2)(lambda n: planes.load(guesses[n - first]))
         if self._tracks:
