@@ -8,9 +8,9 @@ from training.loop import Example, Recipe
 from training.takes import filmed, random_scene, varied
 from training.textures import Textures
 from training.unet import ColourFusion
-from tvideo.methods.windowed.finishing import COARSE_PLANES, FINE_PLANES, Views
-from tvideo.methods.windowed.merging import merged
-from tvideo.methods.windowed.network import Network
+from tvideo.methods.learned.finishing import COARSE_PLANES, FINE_PLANES, Views
+from tvideo.methods.learned.merging import merged
+from tvideo.methods.learned.network import Network
 
 _FRAMES = 8
 _TAKES = 2  # of each scene, through different lenses and cameras

@@ -13,9 +13,9 @@ from training.textures import Textures
 from training.unet import ColourFusion
 from tvideo.estimation.flow import destinations, sampled
 from tvideo.frames.yuv import SAMPLES
-from tvideo.methods.windowed.finishing import COARSE_PLANES, FINE_PLANES
-from tvideo.methods.windowed.network import Network
-from tvideo.methods.windowed.tracking import OTHERS, flows_between, tracked
+from tvideo.methods.learned.finishing import COARSE_PLANES, FINE_PLANES
+from tvideo.methods.learned.network import Network
+from tvideo.methods.learned.tracking import OTHERS, flows_between, tracked
 
 _FRAMES = 12
 _TAKES = 2  # of each scene, through different lenses and cameras

@@ -12,7 +12,7 @@ from torch import Tensor
 from training.muon import Muon
 from training.textures import Textures
 from training.unet import Fusion
-from tvideo.methods.windowed.network import Network, on_any_size
+from tvideo.methods.learned.network import Network, on_any_size
 
 _BATCH = 8
 

@@ -11,8 +11,8 @@ from training.scenes import Scene
 from training.textures import Textures
 from training.unet import Fusion
 from tvideo.estimation.flow import resized
-from tvideo.methods.windowed.fusion import COARSE_PLANES, FINE_PLANES, Exposure, Pass
-from tvideo.methods.windowed.network import Network
+from tvideo.methods.learned.fusion import COARSE_PLANES, FINE_PLANES, Exposure, Pass
+from tvideo.methods.learned.network import Network
 
 _SHAPE, _FRAMES = (240, 320), 9
 # The factor by which each pass shrinks the frames.

@@ -13,9 +13,9 @@ from training.loop import Example
 from training.scenes import Scene
 from training.textures import Textures
 from tvideo.blur import psf
-from tvideo.methods.windowed.finishing import Finish, Views, packed
-from tvideo.methods.windowed.grid_planes import GridPlanes
-from tvideo.methods.windowed.merging import Picture
+from tvideo.methods.learned.finishing import Finish, Views, packed
+from tvideo.methods.learned.grid_planes import GridPlanes
+from tvideo.methods.learned.merging import Picture
 
 _SHAPE = 176, 224
 _MARGIN = 20  # pixels of scene past the frame's edges

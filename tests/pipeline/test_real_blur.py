@@ -12,7 +12,7 @@ from tests.handheld import filmed
 from tests.scenes import as_bytes, decode, encode, frame_gains
 from tvideo.blur import psf
 from tvideo.media.movie import process
-from tvideo.methods.windowed.fusion import Pass
+from tvideo.methods.learned.fusion import Pass
 
 
 def restored(video, blur="auto", **options):

@@ -22,4 +22,6 @@ def is_windowed(name: str) -> bool:
 
 
 def _module(family: str, name: str) -> str:
+    if (family, name) == ("windowed", "learned"):
+        return f"{__name__}.learned.lens"
     return f"{__name__}.{family}.{name.replace('-', '_')}"

@@ -11,9 +11,9 @@ from tvideo.frames.base import Frames
 from tvideo.frames.derived import concatenate, frame_range
 from tvideo.frames.stage import Convert
 from tvideo.methods import method_named
+from tvideo.methods.learned.motion import Motion
 from tvideo.methods.problem import Problem, Restored
 from tvideo.methods.report import Report, Solution
-from tvideo.methods.windowed.motion import Motion
 from tvideo.methods.windowed.refocus import Refocus
 from tvideo.pipeline.footage import Footage, Part, Search, describe, undoes_motion
 from tvideo.pipeline.job import Job

@@ -25,7 +25,7 @@ from tvideo.estimation.flow import (
     warped,
 )
 from tvideo.krylov import golub_kahan
-from tvideo.methods.windowed.network import Network
+from tvideo.methods.learned.network import Network
 
 RADIUS = 2  # neighbours to each side, in each pass
 FINE_PLANES, COARSE_PLANES = 15, 15

@@ -5,8 +5,8 @@ import pytest
 from scipy import fft, ndimage
 
 from tests.scenes import leaves
-from tvideo.methods.windowed.merging import Picture
-from tvideo.methods.windowed.tracking import RADIUS, REACH, flows_between, tracked
+from tvideo.methods.learned.merging import Picture
+from tvideo.methods.learned.tracking import RADIUS, REACH, flows_between, tracked
 
 COUNT, NOISE = 2 * RADIUS + 1, 3 / 255
 INSIDE = np.s_[24:-24, 24:-24]

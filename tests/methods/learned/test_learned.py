@@ -9,9 +9,9 @@ from scipy import ndimage, signal
 import tvideo
 from tests.scenes import as_bytes, decode, encode, frame_gains, leaves, pan, psnr, through_lens
 from tvideo.blur import psf
-from tvideo.methods.windowed import learned
-from tvideo.methods.windowed.finishing import on_grid
-from tvideo.methods.windowed.merging import Picture, merged
+from tvideo.methods.learned import lens
+from tvideo.methods.learned.finishing import on_grid
+from tvideo.methods.learned.merging import Picture, merged
 
 
 def restored(video, blur, **options):
@@ -64,7 +64,7 @@ def test_tiles_and_segments_leave_no_seam(count, speed):
 
 @pytest.mark.parametrize("most_samples", [90_000, 30_000, 1], ids=["full", "coarse", "linear"])
 def test_tiles_of_planar_yuv_leave_no_seam(tmp_path, monkeypatch, most_samples):
-    monkeypatch.setattr(learned, "_MOST_SAMPLES", most_samples)
+    monkeypatch.setattr(lens, "_MOST_SAMPLES", most_samples)
     source = tmp_path / "blurred.mp4"
     encode(through_lens(pan(6, 924, 104, 2), psf.gaussian(3))[0], source, "-c:v libx264 -crf 16")
     results = []

@@ -16,8 +16,8 @@ from tvideo.blur.psf import transfer
 from tvideo.estimation.flow import halved
 from tvideo.estimation.spectra import gradient_power, spread
 from tvideo.frames.yuv import CHROMA, SAMPLES, SIDE
-from tvideo.methods.windowed.fusion import Planes
-from tvideo.methods.windowed.merging import Picture
+from tvideo.methods.learned.fusion import Planes
+from tvideo.methods.learned.merging import Picture
 from tvideo.methods.windowed.spectral.weights import penalty
 
 FINE_PLANES, COARSE_PLANES = 4 * SAMPLES, 10  # each of `Views.others` adds SAMPLES fine ones

@@ -12,8 +12,8 @@ import cv2
 import numpy as np
 
 from tvideo.estimation.flow import optical_flow, warped
-from tvideo.methods.windowed.finishing import Views
-from tvideo.methods.windowed.merging import Mean, Picture, Pictures, agreement, moved
+from tvideo.methods.learned.finishing import Views
+from tvideo.methods.learned.merging import Mean, Picture, Pictures, agreement, moved
 
 RADIUS = 4  # neighbours to each side
 REACH = 40  # pixels; what has moved further is left out, since a tile would not have it

@@ -7,8 +7,8 @@ from tvideo.estimation.flow import halved
 from tvideo.frames.luma import brightness
 from tvideo.frames.pixels import round_into, to_float
 from tvideo.frames.yuv import CHROMA, SIDE, YuvFormat
-from tvideo.methods.windowed.finishing import packed
-from tvideo.methods.windowed.merging import Picture, doubled
+from tvideo.methods.learned.finishing import packed
+from tvideo.methods.learned.merging import Picture, doubled
 from tvideo.methods.windowed.spectral.grid import Grid
 
 # Chroma is doubled, so that an error counts in each packed sample as it does in RGB.

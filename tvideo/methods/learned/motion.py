@@ -17,8 +17,8 @@ from tvideo.frames.base import Frames, Shape, Tile
 from tvideo.frames.luma import brightened, brightness, white_level
 from tvideo.frames.stage import Block, Stage, Staged
 from tvideo.frames.yuv import YuvFormat
-from tvideo.methods.windowed.fusion import RADIUS, STEPS, Exposure, Frame, Pass
-from tvideo.methods.windowed.network import shipped
+from tvideo.methods.learned.fusion import RADIUS, STEPS, Exposure, Frame, Pass
+from tvideo.methods.learned.network import shipped
 from tvideo.options import Chunks
 
 _MOST_PIXELS = 2**21  # larger frames are corrected at a fraction of their size

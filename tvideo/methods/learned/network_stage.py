@@ -12,12 +12,12 @@ from tvideo.frames.blocks import frame_by_frame, on_blocks
 from tvideo.frames.pixels import to_dtype
 from tvideo.frames.stage import Block, Stage, Staged
 from tvideo.frames.yuv import SIDE, YuvFormat
+from tvideo.methods.learned import merging, tracking
+from tvideo.methods.learned.finishing import Finish, Views, on_grid, unpacked
+from tvideo.methods.learned.grid_planes import GridPlanes
+from tvideo.methods.learned.merging import Picture
+from tvideo.methods.learned.network import shipped
 from tvideo.methods.problem import Problem
-from tvideo.methods.windowed import merging, tracking
-from tvideo.methods.windowed.finishing import Finish, Views, on_grid, unpacked
-from tvideo.methods.windowed.grid_planes import GridPlanes
-from tvideo.methods.windowed.merging import Picture
-from tvideo.methods.windowed.network import shipped
 from tvideo.methods.windowed.sample import NoiseSample
 from tvideo.options import Chunks
 

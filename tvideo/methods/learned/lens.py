@@ -11,9 +11,9 @@ import numpy as np
 
 from tvideo.estimation.spectra import spread
 from tvideo.frames.base import Frames
+from tvideo.methods.learned.network_stage import Learned
 from tvideo.methods.problem import Problem, Restored
 from tvideo.methods.windowed import adaptive, tv
-from tvideo.methods.windowed.network_stage import Learned
 from tvideo.methods.windowed.sample import NoiseSample
 
 _SHARES = 0.25, 0.5, 0.75, 1.0
