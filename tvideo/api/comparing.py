@@ -90,7 +90,7 @@ class _Totals(Sink):
         self.sums = np.zeros(6)
 
     def commit(self, span: slice, tiles: Sequence[Tile], staged: Sequence[Any]) -> None:
-        self.sums += np.sum(staged, axis=0)
+        self.sums += np.sum(staged, axis=(0, 1))
 
 
 def _decibels(signal: float, error: float) -> float:

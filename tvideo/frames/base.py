@@ -59,6 +59,12 @@ def overlap(one: slice, other: slice) -> slice:
     return slice(max(one.start, other.start), min(one.stop, other.stop))
 
 
+def common_part(one: Tile, other: Tile) -> Tile | None:
+    """Return the tile that two tiles share, or None if they do not meet."""
+    y, x = map(overlap, one, other)
+    return (y, x) if min(extent(y), extent(x)) > 0 else None
+
+
 def within(part: slice, outer: slice) -> slice:
     """Return where `part` lies in an array that holds `outer`."""
     return slice(part.start - outer.start, part.stop - outer.start)

@@ -1,15 +1,25 @@
 """`Stage`: a step that turns frames into frames. Calling one on `Frames` gives lazy `Frames`."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from copy import copy
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from dask.delayed import Delayed
 
-from tvideo.frames.base import Frames, Shape, Tile, crop, extent, widened, within
+from tvideo.frames.base import (
+    ArrayFrames,
+    Frames,
+    Shape,
+    Tile,
+    crop,
+    extent,
+    widened,
+    within,
+)
 from tvideo.frames.blocks import frame_by_frame, on_blocks
 from tvideo.frames.cost import BlockCost, with_halo
 from tvideo.frames.derived import DerivedFrames
@@ -18,9 +28,17 @@ from tvideo.frames.yuv import SAMPLES, SIDE, YuvFormat
 from tvideo.options import Chunks
 
 
+class Input(NamedTuple):
+    """A part of a source that a block is made from."""
+
+    source: Frames
+    span: slice
+    tile: Tile
+
+
 @dataclass(frozen=True)
 class Block:
-    """Where the pixels that a stage is given lie in its source.
+    """The part of its result that a stage is to make, and what it is given besides the pixels.
 
     Attributes
     ----------
@@ -31,6 +49,14 @@ class Block:
     yuv
         None for RGB or grey planes. Otherwise pixels are packed as `frames.yuv` describes, keep
         their integer type, and tiles count chroma samples.
+    size, dtype
+        The rows and columns of the result's whole frames, and its pixel type.
+    table
+        The rows of `Stage.table` for `read_span`.
+    others
+        The pixels of the inputs after the first: by default, one array for each further source.
+    prepared
+        The value of `Stage.prepare`.
     """
 
     span: slice
@@ -38,6 +64,11 @@ class Block:
     read_span: slice
     read_tile: Tile
     yuv: YuvFormat | None
+    size: tuple[int, int]
+    dtype: np.dtype
+    table: np.ndarray
+    others: tuple[np.ndarray, ...] = field(default=(), repr=False)
+    prepared: Any = field(default=None, repr=False)
 
     @property
     def inside(self) -> tuple[slice, slice, slice, slice]:
@@ -49,9 +80,9 @@ class Block:
 class Stage:
     """A step that turns frames into frames, a block at a time.
 
-    Most stages set the attributes and write `apply`. One that moves pixels, has several sources
-    or needs several tasks for a block writes `tasks` instead. A stage travels to the workers with
-    `apply`, so it should pickle small.
+    A stage sets the attributes and writes `apply`. One that moves pixels also says where they
+    come from, in `inputs`. A stage travels to the workers with each task, so it should pickle
+    small.
 
     Attributes
     ----------
@@ -61,6 +92,11 @@ class Stage:
         The type of the result; None for that of the source.
     halo
         Frames, rows and columns of pixels needed to each side of a block.
+    alignment
+        The pixels given start at a row and a column that are multiples of this.
+    table
+        Anything that varies from frame to frame, with a row for each frame of the source. A task
+        is sent only the rows that it needs, as `Block.table`.
     whole_frames
         Whether `apply` must be given whole frames, however the result is tiled.
     frame_step
@@ -72,6 +108,8 @@ class Stage:
     name: str
     dtype: np.dtype | None = None
     halo: Chunks = (0, 0, 0)
+    alignment: int = 1
+    table: np.ndarray = np.empty(0)
     whole_frames: bool = False
     frame_step: int = 1
     bytes_per_value: int = 16
@@ -85,7 +123,34 @@ class Stage:
         `pixels` are (time, channel, y, x) as the source has them, and must not be written to.
         The frames are converted to `dtype`. A generator may reuse the memory of each.
         """
-        raise NotImplementedError(f"{type(self).__name__} must define `apply` or `tasks`.")
+        raise NotImplementedError(f"{type(self).__name__} must define `apply`.")
+
+    def inputs(self, frames: "Staged", span: slice, tile: Tile) -> list[Input]:
+        """Return what a block of `frames`, the stage's result, is made from.
+
+        By default that is the block with its halo, from each source.
+        """
+        side = SIDE if frames.yuv else 1
+        step = max(self.alignment // side, 1)
+
+        def read(part: slice, halo: int, length: int) -> slice:
+            wide = widened(part, math.ceil(halo / side), length)
+            return slice(wide.start // step * step, wide.stop)
+
+        y, x = map(read, self.in_source(tile, frames.yuv), self.halo[1:], frames.source.shape[2:])
+        read_span = self.read_span(span, frames.source.shape[0])
+        return [Input(source, read_span, (y, x)) for source in frames.sources]
+
+    def prepare(self, run: "Run") -> Delayed | None:
+        """Return a lazy value that all tiles of a run of frames share, if they need one.
+
+        A run of one whole-frame tile may be made without this step, so `apply` must manage alone.
+        """
+        return None
+
+    def in_source(self, tile: Tile, yuv: YuvFormat | None) -> Tile:
+        """Return where a tile of the result lies in the source."""
+        return tile
 
     def takes_yuv(self, yuv: YuvFormat) -> bool:
         """Return whether the stage works on this planar YUV 4:2:0 as well as on RGB planes."""
@@ -121,23 +186,54 @@ class Stage:
 
     def tasks(self, frames: "Staged", span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
         """Return one lazy block of `frames`, the stage's result, for each tile."""
-        count, _, *size = frames.shape
-        halo = [math.ceil(by / (SIDE if frames.yuv else 1)) for by in self.halo[1:]]
-        read_span = self.read_span(span, count)
-        read_tiles = [
-            (widened(y, halo[0], size[0]), widened(x, halo[1], size[1])) for y, x in tiles
-        ]
-        blocks = (
-            Block(span, tile, read_span, read_tile, frames.yuv)
-            for tile, read_tile in zip(tiles, read_tiles, strict=True)
-        )
+        run, stage = Run(frames, span, tiles), copy(self)
+        stage.table = Stage.table
+        prepared = self.prepare(run)
         return [
             frame_by_frame(
-                partial(_applied, self, block, frames.dtype), extent(span), pixels, name=self.name
+                partial(_applied, stage, block), extent(span), prepared, *pixels, name=self.name
             )
-            for block, pixels in zip(
-                blocks, frames.source.blocks(read_span, read_tiles), strict=True
-            )
+            for block, pixels in run.blocks(tiles)
+        ]
+
+
+class Run:
+    """The frames `span` of a stage's result, in `tiles`. No input of theirs is read twice."""
+
+    def __init__(self, frames: "Staged", span: slice, tiles: Sequence[Tile]) -> None:
+        self.frames, self.span, self.tiles = frames, span, tiles
+        self._read: dict[tuple[object, ...], Delayed] = {}
+
+    @property
+    def is_whole_frames(self) -> bool:
+        return list(self.tiles) == [self.frames.whole_frame]
+
+    def map(
+        self, work: Sequence[tuple[Callable[[np.ndarray, Block], Any], Tile]], name: str
+    ) -> list[Delayed]:
+        """Return the lazy value of each function, called for its tile as `Stage.apply` is."""
+        blocks = self.blocks([tile for _, tile in work])
+        return [
+            on_blocks(partial(_called, function, block), None, *pixels, name=name)
+            for (function, _), (block, pixels) in zip(work, blocks, strict=True)
+        ]
+
+    def blocks(self, tiles: Sequence[Tile]) -> list[tuple[Block, list[Delayed]]]:
+        """Return each tile's `Block`, and the lazy pixels of its inputs."""
+        frames, span = self.frames, self.span
+        inputs = [frames.stage.inputs(frames, span, tile) for tile in tiles]
+        # A source is asked for all its tiles at once, so that a video file is decoded once.
+        lacking: dict[tuple[object, ...], dict[tuple[object, ...], Input]] = {}
+        for part in (part for parts in inputs for part in parts):
+            if (key := _key(part)) not in self._read:
+                lacking.setdefault(key[:3], {})[key] = part
+        for group in lacking.values():
+            source, read_span, _ = next(iter(group.values()))
+            blocks = source.blocks(read_span, [part.tile for part in group.values()])
+            self._read.update(zip(group, blocks, strict=True))
+        return [
+            (frames.block(span, tile, parts[0]), [self._read[_key(part)] for part in parts])
+            for tile, parts in zip(tiles, inputs, strict=True)
         ]
 
 
@@ -199,7 +295,7 @@ class Staged(DerivedFrames):
             return []
         self.prefetch(span)
         if self.stage.skips(span):
-            blocks = self.source.blocks(span, tiles)
+            blocks = self.source.blocks(span, [self.stage.in_source(t, self.yuv) for t in tiles])
             if self.dtype == self.source.dtype:
                 return blocks
             return [on_blocks(partial(to_dtype, dtype=self.dtype), block) for block in blocks]
@@ -207,6 +303,11 @@ class Staged(DerivedFrames):
             (whole,) = self.stage.tasks(self, span, [self.whole_frame])
             return [on_blocks(partial(crop, tile), whole) for tile in tiles]
         return self.stage.tasks(self, span, tiles)
+
+    def block(self, span: slice, tile: Tile, first: Input) -> Block:
+        """Return the description of a block whose first input is `first`."""
+        size, table = (self.shape[2], self.shape[3]), self.stage.table[first.span]
+        return Block(span, tile, first.span, first.tile, self.yuv, size, self.dtype, table)
 
     def key_frames(self, span: slice) -> np.ndarray:
         return self.stage.key_frames(self.source, span)
@@ -222,7 +323,35 @@ class Staged(DerivedFrames):
         return replace(self, sources=sources, yuv=yuv)
 
 
-def _applied(
-    stage: Stage, block: Block, dtype: np.dtype, pixels: np.ndarray
-) -> Iterable[np.ndarray]:
-    return (to_dtype(frame, dtype) for frame in stage.apply(pixels, block))
+def evaluated(frames: Frames) -> np.ndarray:
+    """Run a chain of stages on arrays in memory, here and now, as one block and with no graph."""
+    if isinstance(frames, ArrayFrames):
+        return frames.array
+    assert isinstance(frames, Staged)
+    span, tile = slice(0, frames.shape[0]), frames.whole_frame
+    inputs = frames.stage.inputs(frames, span, tile)
+    sources = {source: evaluated(source) for source in frames.sources}
+    pixels = [sources[part.source][part.span, :, *part.tile] for part in inputs]
+    result = _applied(frames.stage, frames.block(span, tile, inputs[0]), None, *pixels)
+    return np.stack([frame.copy() for frame in result])
+
+
+def _key(part: Input) -> tuple[object, ...]:
+    """Return an input as a dictionary's key, which slices cannot be before Python 3.12."""
+    return part.source, *(
+        end for each in (part.span, *part.tile) for end in (each.start, each.stop)
+    )
+
+
+def _called(
+    function: Callable[[np.ndarray, Block], Any],
+    block: Block,
+    prepared: Any,
+    pixels: np.ndarray,
+    *others: np.ndarray,
+) -> Any:
+    return function(pixels, replace(block, others=others, prepared=prepared))
+
+
+def _applied(stage: Stage, block: Block, *values: Any) -> Iterable[np.ndarray]:
+    return (to_dtype(frame, block.dtype) for frame in _called(stage.apply, block, *values))

@@ -3,19 +3,18 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import product
 
 import numpy as np
-from dask.delayed import Delayed, delayed
+from dask.delayed import Delayed
 
 from tvideo.algebra.reductions import inner
 from tvideo.blur.halo import Region, Window
 from tvideo.blur.model import Blur
 from tvideo.blur.operator import BlurOperator
 from tvideo.frames.base import Frames, Tile, cut, extent, overlap, tiles_of, within
-from tvideo.frames.pixels import to_dtype, to_float, working_dtype
-from tvideo.frames.stage import Stage, Staged
+from tvideo.frames.pixels import to_float, working_dtype
+from tvideo.frames.stage import Block, Input, Run, Stage, Staged
 from tvideo.options import Chunks, Options
 from tvideo.runtime.batches import batches, computed
 from tvideo.runtime.memory import Resources
@@ -41,7 +40,7 @@ def degrade(
     if options.relative_noise:
         size = stage.bytes_per_value
         chunks = options.chunks or block_size(frames.shape, blur.halo, size, resources)
-        ratio = _norm_ratio(stage, chunks, resources, quiet=options.quiet)
+        ratio = _norm_ratio(frames, stage, chunks, resources, quiet=options.quiet)
         stage = replace(stage, deviation=options.relative_noise * ratio)
     return stage(frames)
 
@@ -61,75 +60,54 @@ class _Degrade(Stage):
         self.halo = self.operator.blur.halo
         self.bytes_per_value = _COPIES * working_dtype(self.anywhere.dtype).itemsize
 
-    def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        finish = partial(_noisy, seed=self.seed, deviation=self.deviation, dtype=self.dtype)
+    def inputs(self, frames: Staged, span: slice, tile: Tile) -> list[Input]:
+        near = self.read_span(span, frames.shape[0])
         return [
-            delayed(finish, name="degrade", pure=False)(block, (span, *tile), frames.shape[2:])
-            for block, tile in zip(self.blurred(frames.source, span, tiles), tiles, strict=True)
+            Input(frames.source if run == near else self.anywhere, run, (y, x))
+            for run, y, x in self._window(span, tile).boxes
         ]
 
-    def blurred(self, ordered: Frames, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        near = self.read_span(span, ordered.shape[0])
-        cuts = ((near.start, near.stop), (), ())
-        windows = [self.operator.windows((span, *tile), cuts)[0] for tile in tiles]
-        pieces: list[list[Delayed]] = [[] for _ in tiles]
-        # Boxes come run by run of frames, and every tile has the same runs.
-        for run in sorted({(box[0].start, box[0].stop) for box in windows[0].boxes}):
-            frames = slice(*run)
-            wanted = [
-                (number, box[1:])
-                for number, window in enumerate(windows)
-                for box in window.boxes
-                if box[0] == frames
-            ]
-            source = ordered if frames == near else self.anywhere
-            blocks = source.blocks(frames, [tile for _, tile in wanted])
-            for (number, _), block in zip(wanted, blocks, strict=True):
-                pieces[number].append(block)
-        return [
-            delayed(partial(_blur, self.operator, window), name="blur", pure=False)(blocks)
-            for window, blocks in zip(windows, pieces, strict=True)
-        ]
+    def apply(self, pixels: np.ndarray, block: Block) -> np.ndarray:
+        blurred = self._blurred(pixels, block)
+        if not self.deviation:
+            return blurred
+        noise = self._noise(block).astype(blurred.dtype, copy=False)
+        noise *= self.deviation
+        return np.add(noise, blurred, out=noise)
+
+    def squares(self, pixels: np.ndarray, block: Block) -> list[float]:
+        """Return the squared norms of a blurred block, and of its noise at unit variance."""
+        blurred, noise = self._blurred(pixels, block), self._noise(block)
+        return [inner(blurred, blurred), inner(noise, noise)]
+
+    def _window(self, span: slice, tile: Tile) -> Window:
+        near = self.read_span(span, self.anywhere.shape[0])
+        return self.operator.windows((span, *tile), ((near.start, near.stop), (), ()))[0]
+
+    def _blurred(self, pixels: np.ndarray, block: Block) -> np.ndarray:
+        pieces = [to_float(piece) for piece in (pixels, *block.others)]
+        return self.operator.convolve(pieces, self._window(block.span, block.tile), None)
+
+    def _noise(self, block: Block) -> np.ndarray:
+        return _unit_noise((block.span, *block.tile), self.anywhere.shape[1], block.size, self.seed)
 
 
-def _norm_ratio(stage: _Degrade, chunks: Chunks, resources: Resources, *, quiet: bool) -> float:
+def _norm_ratio(
+    frames: Frames, stage: _Degrade, chunks: Chunks, resources: Resources, *, quiet: bool
+) -> float:
     """Return the norm of the blurred video, divided by that of its noise at unit variance."""
-    tiles, size = tiles_of(stage.anywhere.shape, chunks), stage.anywhere.shape[2:]
+    tiles = tiles_of(frames.shape, chunks)
 
     def tasks_of(ordered: Frames, span: slice) -> list[Delayed]:
-        blocks = zip(stage.blurred(ordered, span, tiles), tiles, strict=True)
-        return [delayed(_squares)(block, (span, *tile), size, stage.seed) for block, tile in blocks]
+        run = Run(Staged((ordered,), stage), span, tiles)
+        return run.map([(stage.squares, tile) for tile in tiles], "squares")
 
     total = np.zeros(2)
-    with progress_bar("Measuring", stage.anywhere.shape[0], quiet=quiet) as bar:
-        for stop, tasks in batches(stage.anywhere, tasks_of, chunks[0], resources):
+    with progress_bar("Measuring", frames.shape[0], quiet=quiet) as bar:
+        for stop, tasks in batches(frames, tasks_of, chunks[0], resources):
             total += np.sum(computed(tasks, resources), axis=0)
             bar.update(stop - bar.n)
     return math.sqrt(total[0] / total[1])
-
-
-def _blur(operator: BlurOperator, window: Window, pieces: Sequence[np.ndarray]) -> np.ndarray:
-    return operator.convolve([to_float(piece) for piece in pieces], window, None)
-
-
-def _squares(block: np.ndarray, region: Region, size: Sequence[int], seed: int) -> list[float]:
-    noise = _unit_noise(region, block.shape[1], size, seed)
-    return [inner(block, block), inner(noise, noise)]
-
-
-def _noisy(
-    block: np.ndarray,
-    region: Region,
-    size: Sequence[int],
-    seed: int,
-    deviation: float,
-    dtype: np.dtype,
-) -> np.ndarray:
-    if deviation:
-        noise = _unit_noise(region, block.shape[1], size, seed).astype(block.dtype, copy=False)
-        noise *= deviation
-        block = np.add(noise, block, out=noise)
-    return to_dtype(block, dtype)
 
 
 def _unit_noise(region: Region, channels: int, size: Sequence[int], seed: int) -> np.ndarray:

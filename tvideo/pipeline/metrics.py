@@ -1,25 +1,23 @@
 """The sums from which SNR, PSNR and SSIM follow, for one block."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from dask.delayed import Delayed
 from scipy import ndimage
 
-from tvideo.frames.base import Frames, Tile, widened, within
-from tvideo.frames.blocks import on_blocks
+from tvideo.frames.base import Frames, Tile
 from tvideo.frames.pixels import to_float
-from tvideo.frames.stage import Stage, Staged
+from tvideo.frames.stage import Block, Stage
 from tvideo.options import Chunks
 
 _RADIUS = 3  # SSIM's window is 7 x 7 and uniform, as scikit-image's is by default
 
 
 def sums(own: Tile, frame: tuple[int, int], result: np.ndarray, original: np.ndarray) -> np.ndarray:
-    """Over the part `own` of blocks that hold _RADIUS more where the `frame` has it.
+    """Return sums over the part `own` of two blocks, which hold a halo where the `frame` has one.
 
-    Returns the count, sum and sum of squares of the original, the sum of squared errors, and the
+    They are the count, sum and sum of squares of the original, the sum of squared errors, and the
     sum and count of the SSIM of the windows that lie whole within the frame.
     """
     reaches = [min(_RADIUS, (length - 1) // 2) for length in frame]
@@ -50,18 +48,13 @@ def _similarity(a: np.ndarray, b: np.ndarray, window: list[int]) -> np.ndarray:
 
 
 class Measure(Stage):
-    """Compare an original with a result, the second source. Each block stands in as its `sums`."""
+    """Compare an original with a result, the second source. Each frame stands in as its `sums`."""
 
-    name = "measure"
+    name, dtype, halo = "measure", np.dtype(np.float64), (0, _RADIUS, _RADIUS)
 
     def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
         return (16 * source.shape[1] * chunks[0] + 96) * chunks[1] * chunks[2]
 
-    def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        (original, result), (height, width) = frames.sources, frames.shape[2:]
-        wide = [(widened(y, _RADIUS, height), widened(x, _RADIUS, width)) for y, x in tiles]
-        pairs = zip(result.blocks(span, wide), original.blocks(span, wide), strict=True)
-        return [
-            on_blocks(partial(sums, (within(y, rows), within(x, columns)), (height, width)), *pair)
-            for (y, x), (rows, columns), pair in zip(tiles, wide, pairs, strict=True)
-        ]
+    def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
+        for original, result in zip(pixels, block.others[0], strict=True):
+            yield sums(block.inside[2:], block.size, result[None], original[None])

@@ -1,19 +1,17 @@
 """A few seconds of a restoration beside its input, and what the whole of it would take."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from time import monotonic
 
 import numpy as np
-from dask.delayed import Delayed
 
 from tvideo.blur.model import Blur
 from tvideo.frames.base import Shape, Tile, extent, overlap, shifted, within
-from tvideo.frames.blocks import on_blocks
 from tvideo.frames.derived import frame_range
 from tvideo.frames.pixels import working_dtype
-from tvideo.frames.stage import Convert, Stage, Staged
+from tvideo.frames.stage import Block, Convert, Input, Stage, Staged
 from tvideo.frames.yuv import YuvFormat
 from tvideo.media.video import Video, regular_times
 from tvideo.pipeline.excerpt import Excerpt, excerpt_of, most_blurred
@@ -36,20 +34,17 @@ class SideBySide(Stage):
     def shape(self, source: Shape) -> Shape:
         return *source[:3], 2 * source[3]
 
-    def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        width = frames.source.shape[3]
-        pieces: list[list[Delayed]] = [[] for _ in tiles]
-        for side, source in enumerate(frames.sources):
-            place = shifted(slice(0, width), side * width)
-            wanted = {
-                number: (y, within(overlap(x, place), place))
-                for number, (y, x) in enumerate(tiles)
-                if extent(overlap(x, place)) > 0
-            }
-            blocks = source.blocks(span, list(wanted.values())) if wanted else []
-            for number, block in zip(wanted, blocks, strict=True):
-                pieces[number].append(block)
-        return [on_blocks(_joined, *blocks, name=self.name) for blocks in pieces]
+    def inputs(self, frames: Staged, span: slice, tile: Tile) -> list[Input]:
+        (y, x), width = tile, frames.source.shape[3]
+        places = slice(0, width), slice(width, 2 * width)
+        return [
+            Input(source, span, (y, within(overlap(x, place), place)))
+            for source, place in zip(frames.sources, places, strict=True)
+            if extent(overlap(x, place)) > 0
+        ]
+
+    def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
+        return (np.concatenate(sides, axis=2) for sides in zip(pixels, *block.others, strict=True))
 
 
 def write_preview(job: Job, blur: Blur | Search, target: Path) -> None:
@@ -98,7 +93,3 @@ def _findings(excerpt: Excerpt, span: slice) -> Iterator[str]:
                 told = replace(shot, start=seen.start + offset, stop=seen.stop + offset)
                 yield f"Blur found in {told}"
         yield from estimate.notes
-
-
-def _joined(*blocks: np.ndarray) -> np.ndarray:
-    return np.concatenate(blocks, axis=3)

@@ -1,19 +1,16 @@
 """Stages that cut out the part of a video that a method should see, and that put it back."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
-from dask.delayed import Delayed
 
 from tvideo.blur import psf
 from tvideo.blur.model import Blur
-from tvideo.frames.base import Frames, Shape, Tile, extent, overlap, shifted, within
-from tvideo.frames.blocks import on_blocks
+from tvideo.frames.base import Frames, Shape, Tile, common_part, extent, shifted, within
 from tvideo.frames.pixels import to_dtype
-from tvideo.frames.stage import Stage, Staged
+from tvideo.frames.stage import Block, Input, Stage, Staged
 from tvideo.frames.yuv import YuvFormat, in_chroma
 from tvideo.options import Chunks
 
@@ -27,27 +24,30 @@ class _OnArea(Stage):
     def takes_yuv(self, yuv: YuvFormat) -> bool:
         return in_chroma(self.area) is not None
 
-    def _area_in(self, frames: Staged) -> Tile:
-        return (frames.yuv and in_chroma(self.area)) or self.area
+    def _area_in(self, yuv: YuvFormat | None) -> Tile:
+        return (yuv and in_chroma(self.area)) or self.area
 
 
 @dataclass
 class Crop(_OnArea):
-    """Keep the first `channels` of `area`: no alpha, no black bars."""
+    """Keep `area`, and of its channels the first `channels` if that is given."""
 
-    channels: int
+    channels: int | None = None
     name = "crop"
     bytes_per_value = 0
 
     def shape(self, source: Shape) -> Shape:
-        return source[0], self.channels, extent(self.area[0]), extent(self.area[1])
+        return source[0], self.channels or source[1], extent(self.area[0]), extent(self.area[1])
 
-    def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        top, left = (part.start for part in self._area_in(frames))
-        blocks = frames.source.blocks(span, [(shifted(y, top), shifted(x, left)) for y, x in tiles])
-        if frames.shape[1] == frames.source.shape[1]:
-            return blocks
-        return [on_blocks(partial(_drop_alpha, self.channels), block) for block in blocks]
+    def in_source(self, tile: Tile, yuv: YuvFormat | None) -> Tile:
+        top, left = (part.start for part in self._area_in(yuv))
+        return shifted(tile[0], top), shifted(tile[1], left)
+
+    def skips(self, span: slice) -> bool:
+        return self.channels is None
+
+    def apply(self, pixels: np.ndarray, block: Block) -> np.ndarray:
+        return pixels if block.yuv else pixels[:, : self.channels]
 
 
 @dataclass
@@ -61,18 +61,21 @@ class Paste(_OnArea):
         copies = source.dtype.itemsize + 2 * self.dtype.itemsize
         return copies * source.shape[1] * math.prod(chunks)
 
-    def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        (original, picture), area, dtype = frames.sources, self._area_in(frames), frames.dtype
-        overlaps = ((overlap(y, area[0]), overlap(x, area[1])) for y, x in tiles)
-        shared = {n: tile for n, tile in enumerate(overlaps) if min(map(extent, tile)) > 0}
-        wanted = [_within(tile, area) for tile in shared.values()]
-        pictures = dict(zip(shared, picture.blocks(span, wanted), strict=True))
-        return [
-            on_blocks(partial(_paste, dtype, _within(shared[n], tile)), block, pictures[n])
-            if n in shared
-            else on_blocks(partial(to_dtype, dtype=dtype), block)
-            for n, (tile, block) in enumerate(zip(tiles, original.blocks(span, tiles), strict=True))
-        ]
+    def inputs(self, frames: Staged, span: slice, tile: Tile) -> list[Input]:
+        (original, picture), area = frames.sources, self._area_in(frames.yuv)
+        inputs = [Input(original, span, tile)]
+        if shared := common_part(tile, area):
+            inputs.append(Input(picture, span, _within(shared, area)))
+        return inputs
+
+    def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
+        shared = common_part(block.tile, self._area_in(block.yuv))
+        frame = np.empty(pixels.shape[1:], block.dtype)
+        for before, *pictures in zip(pixels, *block.others, strict=True):
+            frame[...] = to_dtype(before, block.dtype)
+            if shared:
+                frame[: len(pictures[0]), *_within(shared, block.tile)] = pictures[0]
+            yield frame
 
 
 @dataclass
@@ -98,15 +101,18 @@ class SeparateFields(Stage):
     def key_frames(self, source: Frames, span: slice) -> np.ndarray:
         return 2 * source.key_frames(slice((span.start + 1) // 2, (span.stop + 1) // 2))
 
-    def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        height = frames.source.shape[2]
+    def inputs(self, frames: Staged, span: slice, tile: Tile) -> list[Input]:
+        y, x = tile
         # A pair of rows more, for the lower field of an odd height to repeat its last row from.
-        read = [(slice(max(2 * y.start - 2, 0), min(2 * y.stop, height)), x) for y, x in tiles]
-        wanted = within(span, _doubled(_halved(span)))
-        return [
-            on_blocks(partial(_split_fields, self.first, wanted, extent(y)), block)
-            for block, (y, _) in zip(frames.source.blocks(_halved(span), read), tiles, strict=True)
-        ]
+        rows = slice(max(2 * y.start - 2, 0), min(2 * y.stop, frames.source.shape[2]))
+        return [Input(frames.source, _halved(span), (rows, x))]
+
+    def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
+        for number in range(block.span.start, block.span.stop):
+            frame = pixels[number // 2 - block.read_span.start]
+            if frame.shape[1] % 2:
+                frame = np.concatenate([frame, frame[:, -2:-1]], axis=1)
+            yield frame[:, (self.first + number) % 2 :: 2][:, -extent(block.tile[0]) :]
 
 
 @dataclass
@@ -132,12 +138,60 @@ class Weave(Stage):
     def key_frames(self, source: Frames, span: slice) -> np.ndarray:
         return source.key_frames(_doubled(span)) // 2
 
-    def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        blocks = frames.source.blocks(_doubled(span), [(_halved(y), x) for y, x in tiles])
-        return [
-            on_blocks(partial(_weave_fields, self.first, within(y, _doubled(_halved(y)))), block)
-            for block, (y, _) in zip(blocks, tiles, strict=True)
-        ]
+    def inputs(self, frames: Staged, span: slice, tile: Tile) -> list[Input]:
+        return [Input(frames.source, _doubled(span), (_halved(tile[0]), tile[1]))]
+
+    def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
+        _, channels, height, width = pixels.shape
+        frame = np.empty((channels, 2 * height, width), pixels.dtype)
+        for earlier, later in zip(pixels[::2], pixels[1::2], strict=True):
+            frame[:, self.first :: 2], frame[:, 1 - self.first :: 2] = earlier, later
+            yield frame[:, within(block.tile[0], _doubled(block.read_tile[0]))]
+
+
+@dataclass(eq=False)
+class MatchFields(Stage):
+    """Make each frame from the even rows of one frame and the odd rows of another.
+
+    That undoes telecine, and does it again afterwards.
+
+    Attributes
+    ----------
+    pairs
+        For each frame to make, the two that its even and odd rows come from, in time order. Where
+        one is -1, its rows are interpolated from the other's.
+    """
+
+    pairs: np.ndarray
+    name, alignment = "match-fields", 2
+    halo = (1, 1, 0)
+
+    def shape(self, source: Shape) -> Shape:
+        return len(self.pairs), *source[1:]
+
+    def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
+        return 2 * source.dtype.itemsize * source.shape[1] * math.prod(self.read_size(chunks))
+
+    def read_size(self, chunks: Chunks) -> Chunks:
+        return 3 * chunks[0] // 2 + 1, chunks[1] + 3, chunks[2]
+
+    def read_span(self, span: slice, count: int) -> slice:
+        used = self.pairs[span][self.pairs[span] >= 0]
+        return slice(int(used.min()), int(used.max()) + 1)
+
+    def key_frames(self, source: Frames, span: slice) -> np.ndarray:
+        return np.empty(0, int)
+
+    def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
+        for pair in self.pairs[block.span]:
+            frame = pixels[pair.max() - block.read_span.start].copy()
+            for parity, number in enumerate(pair):
+                if number >= 0:
+                    frame[:, parity::2] = pixels[number - block.read_span.start, :, parity::2]
+                else:
+                    rows = np.pad(frame, [(0, 0), (1, 1), (0, 0)], "reflect")
+                    frame[:, parity::2] = (rows[:, :-2] / 2 + rows[:, 2:] / 2)[:, parity::2]
+            yield frame[*block.inside[1:]]
 
 
 def field_blur(blur: Blur) -> Blur:
@@ -158,29 +212,3 @@ def _doubled(part: slice) -> slice:
 
 def _within(tile: Tile, outer: Tile) -> Tile:
     return within(tile[0], outer[0]), within(tile[1], outer[1])
-
-
-def _drop_alpha(channels: int, block: np.ndarray) -> np.ndarray:
-    return block[:, :channels]
-
-
-def _paste(dtype: np.dtype, where: Tile, original: np.ndarray, picture: np.ndarray) -> np.ndarray:
-    block = np.empty(original.shape, dtype)
-    for frame, before, after in zip(block, original, picture, strict=True):
-        frame[...] = to_dtype(before, dtype)
-        frame[: len(after), *where] = after
-    return block
-
-
-def _split_fields(first: int, wanted: slice, rows: int, block: np.ndarray) -> np.ndarray:
-    if block.shape[2] % 2:
-        block = np.concatenate([block, block[:, :, -2:-1]], axis=2)
-    fields = np.stack([block[:, :, first::2], block[:, :, 1 - first :: 2]], axis=1)
-    return fields.reshape(-1, *fields.shape[2:])[wanted, :, -rows:]
-
-
-def _weave_fields(first: int, rows: slice, fields: np.ndarray) -> np.ndarray:
-    count, channels, height, width = fields.shape
-    block = np.empty((count // 2, channels, 2 * height, width), fields.dtype)
-    block[:, :, first::2], block[:, :, 1 - first :: 2] = fields[::2], fields[1::2]
-    return block[:, :, rows]

@@ -1,21 +1,18 @@
 """The stage that takes out motion blur along the optical flow."""
 
 import math
-from collections.abc import Iterator, Sequence
-from copy import copy
+from collections.abc import Iterator
 from functools import lru_cache
-from typing import Self
 
 import cv2
 import numpy as np
-from dask.delayed import Delayed
 
 from tvideo.blur.smear import Smear
 from tvideo.estimation.flow import resized
 from tvideo.estimation.timeline import Timeline
-from tvideo.frames.base import Frames, Shape, Tile
+from tvideo.frames.base import Frames, Shape
 from tvideo.frames.luma import brightened, brightness, white_level
-from tvideo.frames.stage import Block, Stage, Staged
+from tvideo.frames.stage import Block, Stage
 from tvideo.frames.yuv import YuvFormat
 from tvideo.methods.learned.fusion import RADIUS, STEPS, Exposure, Frame, Pass
 from tvideo.methods.learned.network import shipped
@@ -45,7 +42,7 @@ class Motion(Stage):
     ) -> None:
         self.dtype, self._gain, self._any_scale = dtype, strength**0.25, any_scale
         self._size = rows, columns = shape[2:]
-        self._frames: np.ndarray = np.rec.fromarrays(
+        self.table = np.rec.fromarrays(
             [timeline.cuts, timeline.repeats, timeline.intervals, timeline.shutter],
             [("cut", "?"), ("is_repeat", "?"), ("interval", "f4"), ("shutter", "f4")],
         )
@@ -62,7 +59,7 @@ class Motion(Stage):
         return True
 
     def skips(self, span: slice) -> bool:
-        return min(self._size) < _SMALLEST_SIDE or not self._frames["shutter"][span].any()
+        return min(self._size) < _SMALLEST_SIDE or not self.table["shutter"][span].any()
 
     def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
         pixels, channels = math.prod(self._size), source.shape[1]
@@ -71,27 +68,18 @@ class Motion(Stage):
         work = _WORK_BYTES / self._passes[-1][0] ** 2 + _FRAME_BYTES
         return pixels * (blocks + work * (1 if channels == 3 else channels))
 
-    def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        return Stage.tasks(self._for(self.read_span(span, frames.shape[0])), frames, span, tiles)
-
-    def _for(self, read_span: slice) -> Self:
-        """Return a copy that knows only these frames, and so pickles small."""
-        stage = copy(self)
-        stage._frames = self._frames[read_span]
-        return stage
-
     def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
-        is_new = ~self._frames["is_repeat"]
+        is_new = ~block.table["is_repeat"]
         is_new[0] = True
         firsts, picture_of = np.flatnonzero(is_new), np.cumsum(is_new) - 1
-        exposures = _exposures(self._frames[firsts])
+        exposures = _exposures(block.table[firsts])
         # Channels that are not colours may show different things.
         are_bands = not block.yuv and pixels.shape[1] != 3
         groups = [pixels[:, [n]] for n in range(pixels.shape[1])] if are_bands else [pixels]
         corrections = [self._corrections(each, firsts, exposures, block.yuv) for each in groups]
         for number in range(len(pixels))[block.inside[0]]:
             picture = int(picture_of[number])
-            if self._frames["shutter"][number]:
+            if block.table["shutter"][number]:
                 change = np.stack([correction(picture) for correction in corrections])
                 yield brightened(pixels[number], change[0] if block.yuv else change, block.yuv)
             else:

@@ -1,16 +1,16 @@
 """The stage of `learned` that runs a network on the blurred frames and their first results."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import lru_cache, partial
 
 import numpy as np
 from dask.delayed import Delayed
 
-from tvideo.frames.base import Frames, Tile, extent, widened
-from tvideo.frames.blocks import frame_by_frame, on_blocks
+from tvideo.frames.base import Frames, Tile, widened
+from tvideo.frames.blocks import on_blocks
 from tvideo.frames.pixels import to_dtype
-from tvideo.frames.stage import Block, Stage, Staged
+from tvideo.frames.stage import Block, Input, Run, Stage, Staged
 from tvideo.frames.yuv import SIDE, YuvFormat
 from tvideo.methods.learned import merging, tracking
 from tvideo.methods.learned.finishing import Finish, Views, on_grid, unpacked
@@ -39,7 +39,7 @@ class Learned(Stage):
         Otherwise each goes to the quicker `lens`.
     """
 
-    name = "learned"
+    name, alignment = "learned", _PERIOD
     dtype: np.dtype
 
     def __init__(
@@ -81,46 +81,25 @@ class Learned(Stage):
         finding = pixels * (channels * (read + _PLANE_BYTES) + density * _FLOW_WORK_BYTES)
         return max(finishing, finding) + count * pixels * density * _FLOW_BYTES
 
-    def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        count, _, *size = frames.shape
-        side = SIDE if frames.yuv else 1
+    def inputs(self, frames: Staged, span: slice, tile: Tile) -> list[Input]:
+        blurred, guesses = super().inputs(frames, span, tile)
+        return [blurred, guesses._replace(span=widened(span, self._guess_halo, frames.shape[0]))]
 
-        def read(part: slice, length: int) -> slice:
-            wide, period = widened(part, math.ceil(self.halo[1] / side), length), _PERIOD // side
-            return slice(wide.start // period * period, wide.stop)
-
-        read_span = self.read_span(span, count)
-        read_tiles = [(read(y, size[0]), read(x, size[1])) for y, x in tiles]
-        blurred, guesses = frames.sources
-        flows = None
-        if self._tracks and read_tiles != [frames.whole_frame]:
-            (whole,) = blurred.blocks(read_span, [frames.whole_frame])
-            flows = on_blocks(partial(self._flows, frames.yuv), whole)
-        return [
-            frame_by_frame(
-                partial(self._finished, Block(span, tile, read_span, wide, frames.yuv)),
-                extent(span),
-                *pixels,
-                flows,
-                name=self.name,
-            )
-            for tile, wide, *pixels in zip(
-                tiles,
-                read_tiles,
-                blurred.blocks(read_span, read_tiles),
-                guesses.blocks(widened(span, self._guess_halo, count), read_tiles),
-                strict=True,
-            )
-        ]
+    def prepare(self, run: Run) -> Delayed | None:
+        """Find the flows on whole frames, so that they do not depend on the tiles."""
+        frames = run.frames
+        if not self._tracks or run.is_whole_frames:
+            return None
+        span = self.read_span(run.span, frames.shape[0])
+        (whole,) = frames.source.blocks(span, [frames.whole_frame])
+        return on_blocks(partial(self._flows, frames.yuv), whole)
 
     def _flows(self, yuv: YuvFormat | None, blurred: np.ndarray) -> tracking.Flows:
         planes = GridPlanes(blurred.shape[2:], yuv, self._share)
         return tracking.flows_between(map(planes.load, blurred))
 
-    def _finished(
-        self, block: Block, blurred: np.ndarray, guesses: np.ndarray, flows: tracking.Flows | None
-    ) -> Iterator[np.ndarray]:
-        """Yield one block's frames. Without `flows`, it needs none, or has whole frames."""
+    def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
+        blurred, (guesses,), flows = pixels, block.others, block.prepared
         span, *inside = block.inside
         planes, noise = GridPlanes(blurred.shape[2:], block.yuv, self._share), self._finish.noise
         first = widened(span, self._guess_halo, len(blurred)).start  # where `guesses` starts

@@ -8,8 +8,8 @@ import numpy as np
 from dask.delayed import Delayed
 
 from tvideo.frames.base import Frames, Tile, extent
-from tvideo.frames.blocks import frame_by_frame, on_blocks
-from tvideo.frames.stage import Stage, Staged
+from tvideo.frames.blocks import on_blocks
+from tvideo.frames.stage import Block, Input, Run, Stage, Staged
 from tvideo.frames.yuv import SIDE, YuvFormat
 from tvideo.methods.problem import Problem, Restored
 from tvideo.methods.report import Solution
@@ -76,26 +76,42 @@ class Windowed(Stage):
     def choose_weights(self, covariances: np.ndarray) -> list[Slices]:
         return [self.design.rule(covariance) for covariance in covariances]
 
-    def deblur(
-        self,
-        span: slice,
-        padded: PaddedTile,
-        yuv: YuvFormat | None,
-        dtype: np.dtype,
-        chosen: list[Slices] | None,
-        *pieces: np.ndarray,
-    ) -> Iterator[np.ndarray]:
-        """Yield one block's frames. Without `chosen`, they are whole, and give the weights."""
-        design = self.design
+    def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
+        design, pieces = self.design, (pixels, *block.others)
+        padded, chosen = self._padded(block.tile, block.size, block.yuv), block.prepared
         if chosen is None:
-            windows, corners = design.windows.over(span), design.patches.corners
-            chosen = self.choose_weights(
-                design.measure_windows(windows, padded, corners, *pieces, yuv=yuv)
-            )
-        setting = design, self.layers, padded, dtype
-        planes = YuvPlanes(*setting, yuv) if yuv else ChannelPlanes(*setting)
+            chosen = self.choose_weights(self._measured(design.patches.corners, pixels, block))
+        setting = design, self.layers, padded, block.dtype
+        planes = YuvPlanes(*setting, block.yuv) if block.yuv else ChannelPlanes(*setting)
         solvers = list(map(self._solver, self.layers, planes.grids))
-        return overlap_add(design.windows, planes, solvers, span, padded, pieces, chosen)
+        return overlap_add(design.windows, planes, solvers, block.span, padded, pieces, chosen)
+
+    def inputs(self, frames: Staged, span: slice, tile: Tile) -> list[Input]:
+        read_span = self.read_span(span, frames.shape[0])
+        boxes = self._padded(tile, frames.shape[2:], frames.yuv).boxes
+        return [Input(frames.source, read_span, box) for box in boxes]
+
+    def prepare(self, run: Run) -> Delayed | None:
+        """Choose each window's weights, from patches all over the frame, whatever the tiles."""
+        if run.is_whole_frames:
+            return None
+        shares = self.design.patches.shared_out(run.tiles, SIDE if run.frames.yuv else 1)
+        run.blocks([tile for tile, _ in shares])  # asks the source for all tiles together
+        work = [(partial(self._measured, corners), tile) for tile, corners in shares if corners]
+        return on_blocks(self.choose_weights, tree_sum(run.map(work, "measure-windows")))
+
+    def _measured(
+        self, corners: Sequence[tuple[int, int]], pixels: np.ndarray, block: Block
+    ) -> np.ndarray:
+        """Return the part of each window's covariance that the patches at `corners` give."""
+        windows, padded = self.design.windows, self._padded(block.tile, block.size, block.yuv)
+        return self.design.measure_windows(
+            windows.over(block.span), padded, corners, pixels, *block.others, yuv=block.yuv
+        )
+
+    def _padded(self, tile: Tile, size: tuple[int, int], yuv: YuvFormat | None) -> PaddedTile:
+        halo = math.ceil(self._halo / SIDE) + LOBES if yuv else self._halo
+        return PaddedTile(tile, size, halo, self.design.blur)
 
     def _solver(self, layer: Layer, grid: Grid) -> tuple[slice, WindowSolver]:
         transform = Transform(
@@ -133,28 +149,3 @@ class Windowed(Stage):
         )
         work = planes * math.prod(padded_shape(rows, columns, self._padding))
         return blocks + max(work, channels * _MEASURING_BYTES) * design.dtype.itemsize
-
-    def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        design, yuv, side = self.design, frames.yuv, SIDE if frames.yuv else 1
-        halo = math.ceil(self._halo / SIDE) + LOBES if yuv else self._halo
-        # The weights depend on patches all over the frame, so those outside `tiles` are read too.
-        shares = design.patches.shared_out(tiles, side)
-        padded = [PaddedTile(tile, frames.shape[2:], halo, design.blur) for tile, _ in shares]
-        boxes = [box for each in padded for box in each.boxes]
-        read = iter(frames.source.blocks(self.read_span(span, frames.shape[0]), boxes))
-        pieces = [[next(read) for _ in each.boxes] for each in padded]
-        chosen = None
-        if list(tiles) != [frames.whole_frame]:
-            measure = partial(design.measure_windows, design.windows.over(span), yuv=yuv)
-            covariances = [
-                on_blocks(partial(measure, each, corners), *blocks)
-                for each, blocks, (_, corners) in zip(padded, pieces, shares, strict=True)
-                if corners
-            ]
-            chosen = on_blocks(self.choose_weights, tree_sum(covariances))
-        return [
-            frame_by_frame(
-                partial(self.deblur, span, each, yuv, frames.dtype), extent(span), chosen, *blocks
-            )
-            for each, blocks in zip(padded[: len(tiles)], pieces, strict=False)
-        ]
