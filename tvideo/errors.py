@@ -19,6 +19,10 @@ class TVideoError(_Message):
     """Work failed on the way. The command exits with status 1."""
 
 
+class StorageError(TVideoError):
+    """Storage failed in a way that may pass, so the same call is worth repeating."""
+
+
 class InputError(TVideoError, ValueError):
     """The call is wrong or the input cannot be used. The command exits with status 2."""
 

@@ -7,13 +7,13 @@ import fsspec
 import numpy as np
 import pytest
 from distributed import Client, Security
-from zarr.storage import FsspecStore
 
 import tvideo
 from tests.processes import command, dask_cluster, finished, record, wait_until
 from tests.s3 import s3_bucket  # noqa: F401
 from tests.scenes import as_bytes, decode, encode, pan, through_lens
 from tvideo.blur import psf
+from tvideo.storage.zarr_store import RemoteStore
 
 BLURRED = as_bytes(through_lens(pan(56, 68, 84), psf.disk(2))[0])
 
@@ -57,13 +57,13 @@ def test_a_killed_command_carries_on_in_s3_and_tells_no_secret(stored, scheduler
 
 def test_no_pixels_of_a_store_pass_through_the_client(stored, scheduler, monkeypatch):
     touched = []
-    for name, method in (("get", FsspecStore.get), ("set", FsspecStore.set)):
+    for name, method in (("get", RemoteStore.get), ("set", RemoteStore.set)):
 
         def noting(self, key, *rest, plain=method, **more):
             touched.append(key)
             return plain(self, key, *rest, **more)
 
-        monkeypatch.setattr(FsspecStore, name, noting)
+        monkeypatch.setattr(RemoteStore, name, noting)
     target = stored.replace("in.zarr", "direct.zarr")
     tvideo.restore_file(stored, target, "disk:2", scheduler=scheduler, quiet=True)
     assert "video/zarr.json" in touched

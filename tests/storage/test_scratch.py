@@ -4,6 +4,7 @@ import pickle
 import pytest
 
 from tvideo.errors import InputError
+from tvideo.runtime.cluster import check_on_workers
 from tvideo.storage.scratch import Scratch
 
 
@@ -50,6 +51,7 @@ def test_messages_leave_out_credentials():
 
 
 def test_reports_workers_that_cannot_see_it(client, tmp_path):
-    Scratch(str(tmp_path), None).prepare(client=client)
-    with pytest.raises(InputError, match="2 of the workers"):
-        Scratch("memory://private", None).prepare(client=client)
+    shared, private = Scratch(str(tmp_path), None), Scratch("memory://private", None)
+    check_on_workers(shared.prepare())
+    with pytest.raises(InputError, match="Workers cannot use the scratch folder"):
+        check_on_workers(private.prepare())

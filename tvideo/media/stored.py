@@ -10,8 +10,9 @@ from tvideo.frames.base import Frames, ReadableFrames, Shape, Tile
 from tvideo.frames.derived import frame_range, range_of
 from tvideo.media.limits import checked
 from tvideo.media.video import Video
-from tvideo.storage.failures import Visible
+from tvideo.storage.failures import Visible, reading
 from tvideo.storage.location import Location
+from tvideo.storage.stamps import quick_stamp
 
 
 @dataclass(eq=False)
@@ -37,9 +38,9 @@ class StoredFrames(ReadableFrames):
         corner = (span.start, 0, tile[0].start, tile[1].start)
         return checked(self.load(span, tile), corner, self.location)
 
-    def stamp(self, span: slice) -> str:
-        """Look at the storage again, for a text that changes when these frames do."""
-        return self.location.version()
+    def versions(self, span: slice) -> dict[Location, str]:
+        """Return the present version of each file behind `span`, if there are several files."""
+        return {}
 
     @property
     def decoder_bytes(self) -> int:
@@ -96,4 +97,6 @@ def source_check(frames: Frames) -> Visible | None:
     stored = _stored(frames)
     if stored is None:
         return None
-    return Visible(stored.location, stored.location.version() if stored.decoder_bytes else None)
+    with reading(stored.location):
+        stamp = quick_stamp(stored.location) if stored.decoder_bytes else None
+    return Visible(stored.location, stamp)

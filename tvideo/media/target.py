@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike
 
 from tvideo.errors import InputError
 from tvideo.media.movie.encoders import CONTAINERS, choose_encoding, muxer_for
+from tvideo.media.movie.process import version
 from tvideo.media.movie.write import MovieSink
 from tvideo.media.npy import NpySink
 from tvideo.media.pictures.levels import check_levels, check_video_target
@@ -19,7 +20,8 @@ from tvideo.media.pictures.read import NUMBER, STILL_SUFFIXES, members
 from tvideo.media.pictures.tiff import TIFF_SUFFIXES
 from tvideo.media.pictures.write import SequenceSink, StillSink, TiffSink, sequence_names
 from tvideo.media.sink import TargetSink, beyond_pixels
-from tvideo.media.store.streams import check_kept_streams
+from tvideo.media.store.streams import check_kept_streams, with_reachable_streams
+from tvideo.media.stored import decoder_bytes
 from tvideo.media.video import Video
 from tvideo.media.workspace import Workspace, check_file_target
 from tvideo.options import Options
@@ -49,11 +51,21 @@ def open_target(
         See `sink.dtype`.
     """
     location = Location.of(target).real  # write through a link, and lock one name for all names
+    if location.is_web or location.text.startswith("ftp://"):
+        raise InputError(
+            f"tvideo only reads from web and FTP servers, so {location} cannot be the target; "
+            "write to a disk or to object storage, and upload the result."
+        )
+    keeps_streams = location.suffix in (*CONTAINERS, ".zarr")
+    if keeps_streams:
+        video = with_reachable_streams(video)
+    if job is not None and (location.suffix in CONTAINERS or decoder_bytes(video.frames)):
+        job = f"{job} {version()}"  # segments from two versions of ffmpeg may not join
     work = Workspace(location, job, options.overwrite)
     with writing(location, InputError):
         check, build = _kind(location, video, options, np.dtype(dtype))
         _check_apart(work, video)
-    if location.suffix in (*CONTAINERS, ".zarr"):
+    if keeps_streams:
         check_kept_streams(video.info)
     with work.held():
         with writing(location, InputError):

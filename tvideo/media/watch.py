@@ -16,6 +16,7 @@ from tvideo.media.stored import StoredFrames
 from tvideo.media.video import Video
 from tvideo.storage.failures import reading
 from tvideo.storage.location import Location, digest
+from tvideo.storage.stamps import content_stamp
 
 _WORK_PER_CHECK = 20  # a look at a large store takes seconds
 
@@ -25,14 +26,31 @@ class SourceChangedError(TVideoError):
 
 
 class Watch:
-    """Compares a source's stamp with the one it had at first."""
+    """Compares a source's content with what it was at first.
 
-    def __init__(self, source: Location, stamp: Callable[[], str]) -> None:
-        self._source, self._stamp = source, stamp
-        self.first = self._look()
+    Parameters
+    ----------
+    versions
+        Returns the `Location.version` of each of the source's files. Their content is looked at
+        again only when one of those has changed.
+    """
+
+    def __init__(self, source: Location, versions: Callable[[], dict[Location, str]]) -> None:
+        self._source, self._versions = source, versions
+        self._seen = self._stamp = ""
+        with reading(source):
+            self.first = self._look()
 
     def check(self) -> None:
-        if self._look() != self.first:
+        with reading(self._source):
+            try:
+                stamp = self._look()
+            except FileNotFoundError:  # it may come back, as a drive or a mount does
+                raise TVideoError(
+                    f"{self._source}, or a part of it, has disappeared; put it back, and run the "
+                    "same job again to resume."
+                ) from None
+        if stamp != self.first:
             raise SourceChangedError(
                 f"{self._source} changed while it was being read; run the job again once nothing "
                 "else writes to it."
@@ -45,20 +63,22 @@ class Watch:
 
     def _look(self) -> str:
         start = time.monotonic()
-        with reading(self._source):
-            stamp = digest(self._source.address, self._stamp())
+        versions = self._versions()
         self._due = time.monotonic() + _WORK_PER_CHECK * (time.monotonic() - start)
-        return stamp
+        if (seen := digest(sorted((f.text, v) for f, v in versions.items()))) != self._seen:
+            self._stamp, self._seen = content_stamp(versions), seen
+        return self._stamp
 
 
 def open_watched(source: Any, **how: Any) -> tuple[Video, Watch | None]:
-    """`open_source`, with a watch unless it is an array. The fingerprint covers its place too."""
+    """Open a source with a watch, unless it is an array, and fingerprint it by its content."""
     if not isinstance(source, str | os.PathLike):
         return open_source(source, **how), None
     location, watch = Location.of(source), None
     with reading(location):
         if not (is_pattern(location) or location.is_folder()) and location.exists():
-            watch = Watch(location, location.version)  # first, since indexing takes a while
+            # The watch comes first, since indexing takes a while.
+            watch = Watch(location, lambda: {location: location.version()})
             if not location.has_ranges:
                 message = (
                     f"The server of {location} sends no ranges, so the file is fetched several "
@@ -66,23 +86,26 @@ def open_watched(source: Any, **how: Any) -> tuple[Video, Watch | None]:
                 )
                 warnings.warn(message, TVideoWarning, stacklevel=2)
     video = open_source(source, **how)
-    if watch is None:
-        with reading(location):
-            watch = _watch_on_files(video)
-    return replace(video, fingerprint=digest(video.fingerprint, watch.first)), watch
+    with reading(location):
+        watch = _watch_on_files(video, alone=watch)
+    part, layout = range_of(video.frames)[1], (video.frames.shape, how.get("axes"))
+    return replace(video, fingerprint=digest(watch.first, part, layout)), watch
 
 
-def _watch_on_files(video: Video) -> Watch:
+def _watch_on_files(video: Video, alone: Watch | None) -> Watch:
+    """Return a watch on all of a source's files, or `alone` if it has only that one."""
     assert video.info.source is not None
-    source, frames = Location(video.info.source), video.frames
-    whole, span = range_of(frames)
+    source = Location(video.info.source)
+    whole, span = range_of(video.frames)
     if video.info.container == "pictures":  # those that are added later do no harm
-        return Watch(source, partial(_stamp_of_all, members(source)[span]))
+        return Watch(source, partial(_versions_of, members(source)[span]))
     assert isinstance(whole, StoredFrames)
-    return Watch(source, partial(whole.stamp, span))
+    if alone and not whole.versions(span).keys() - {source}:
+        return alone
+    return Watch(source, partial(whole.versions, span))
 
 
-def _stamp_of_all(files: list[Location]) -> str:
+def _versions_of(files: list[Location]) -> dict[Location, str]:
     listed = {} if files[0].is_local else files[0].parent.versions()
     names = (file.text.removeprefix(f"{files[0].parent.text}/") for file in files)
-    return digest([listed.get(n) or file.version() for n, file in zip(names, files, strict=True)])
+    return {file: listed.get(n) or file.version() for n, file in zip(names, files, strict=True)}

@@ -12,7 +12,7 @@ from typing import Any
 
 from tvideo.errors import InputError, TVideoError, TVideoWarning
 from tvideo.storage.atomic import DRAFT_PREFIX
-from tvideo.storage.failures import writing
+from tvideo.storage.failures import reading, writing
 from tvideo.storage.location import Location, digest
 from tvideo.storage.lock import LOCK, Lock, lock_for
 from tvideo.storage.publish import Move
@@ -36,7 +36,7 @@ def whole_copy(location: Location) -> Location:
     if location.is_web:
         return location
     move = None
-    with suppress(OSError):  # a reader may have no right to look beside its source
+    with suppress(InputError), reading(location):  # a reader may have no right to look there
         move = _half_done(location.real, _read_record(folder_for(location.real)))
     if move is None:
         return location
@@ -118,7 +118,7 @@ class Workspace:
             if self._has_work():
                 warnings.warn(
                     f"The unfinished work on {self.target.name} came from other options or "
-                    "another source; starting again.",
+                    "another source, or from another version of tvideo or ffmpeg; starting again.",
                     TVideoWarning,
                     stacklevel=2,
                 )

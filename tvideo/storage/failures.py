@@ -5,36 +5,41 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from tvideo.errors import InputError, TVideoError, redact
+from tvideo.errors import InputError, StorageError, TVideoError, redact
 from tvideo.storage.location import Location
+from tvideo.storage.retry import cause_of, is_transient, unavailable
+from tvideo.storage.stamps import quick_stamp
+
+_NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+class TransientComplaint(str):
+    """A worker's complaint that may pass by itself."""
 
 
 @dataclass(frozen=True)
 class Visible:
-    """Call it on a worker: None if `location` is there, else a line that says what to do.
+    """A check for workers, which returns None if `location` is there, and else a complaint.
 
-    With a `version`, another file of the same name does not pass.
+    With a `stamp` from `quick_stamp`, another file of the same name does not pass.
     """
 
     location: Location
-    version: str | None = None
+    stamp: str | None = None
 
     def __call__(self) -> str | None:
         try:
             if not self.location.exists():
                 cause = "it is not there"
-            elif self.version is None or self.version == self.location.version():
+            elif self.stamp is None or self.stamp == quick_stamp(self.location):
                 return None
             else:
                 cause = "they find another file of that name"
-        except Exception as error:  # each storage library has errors of its own
+        except (OSError, TVideoError) as error:
+            if isinstance(error, StorageError) or is_transient(error):
+                return TransientComplaint(f"Workers cannot see {self.location}: {error}")
             cause = redact(str(error))
         return f"Workers cannot see {self.location} ({cause}); use storage that they all share."
-
-
-def _cause(error: Exception) -> str:
-    text = getattr(error, "strerror", None) or str(error) or type(error).__name__
-    return redact(text).splitlines()[0].rstrip(".")
 
 
 @contextmanager
@@ -47,16 +52,20 @@ def reading(location: Location, remedy: str = "check the file and its permission
     except FileNotFoundError:
         raise InputError(f"{location} does not exist; check the name.") from None
     except Exception as error:
-        raise InputError(f"{location} cannot be read ({_cause(error)}); {remedy}.") from None
+        if is_transient(error):
+            raise unavailable(location, error) from None
+        raise InputError(f"{location} cannot be read ({cause_of(error)}); {remedy}.") from None
 
 
 @contextmanager
 def writing(location: Location, failure: type[TVideoError] = TVideoError) -> Iterator[None]:
+    """Turn an `OSError` into a message for users. Only a lasting fault is raised as `failure`."""
     try:
         yield
-    except Exception as error:
-        if not isinstance(error, OSError) and not type(error).__module__.startswith("botocore"):
-            raise
-        full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        remedy = "free some disk space and run again" if full else "choose a place you can write to"
-        raise failure(f"{location} cannot be written ({_cause(error)}); {remedy}.") from None
+    except OSError as error:
+        remedy = "choose a place you can write to"
+        if error.errno in _NO_SPACE:
+            failure, remedy = StorageError, "free some disk space and run again"
+        elif is_transient(error):
+            failure, remedy = StorageError, "check the storage, and run the same job again"
+        raise failure(f"{location} cannot be written ({cause_of(error)}); {remedy}.") from None

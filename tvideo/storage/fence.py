@@ -64,8 +64,7 @@ class Fence:
         if file.is_local:
             file.take(draft)
         else:
-            put = partial(file.fs.put_file, str(draft), file.path)
-            self._upload(partial(put, mode="create"), put)
+            self._upload(partial(file.create, draft), partial(file.upload, draft))
 
     def _upload(self, create: Callable[[], None], overwrite: Callable[[], None]) -> None:
         try:  # a request that is held up on its way must not replace a later job's file

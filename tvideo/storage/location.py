@@ -1,16 +1,19 @@
 """Paths and fsspec URLs behind one face, and keeping their credentials out of messages."""
 
+import errno
 import hashlib
 import io
 import os
 import re
 import shutil
+import stat
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 from urllib.parse import unquote
 
 import fsspec
@@ -18,14 +21,19 @@ import fsspec
 from tvideo.errors import URL_USER, InputError, redact
 from tvideo.spelling import keep_verbatim
 from tvideo.storage.atomic import replacing
-from tvideo.storage.web import Download, serves_ranges
+from tvideo.storage.remote import Download, RemoteFile, serves_ranges, web_session
+from tvideo.storage.retry import cause_of, http_status, is_transient, retried
+
+T = TypeVar("T")
 
 _URL = re.compile(r"(\w+::)*[A-Za-z][\w+.-]+://")
 _SECTOR_BYTES = 512
 _FIRST_READ, _LARGEST_READ = 2**18, 2**23
-_REQUESTS_AT_ONCE = 32
-# As fsspec's back ends spell what changes with a file's content, in lower case and letters only.
-_STAMPS = ("etag", "contentmd5", "digest", "generation", "lastmodified", "mtime", "modify")
+REQUESTS_AT_ONCE = 32
+# These are fsspec's names for a file's checksums and dates, in lower case and without separators.
+_CHECKSUMS = ("md5hash", "contentmd5", "digest", "etag")
+_DATES = ("generation", "lastmodified", "mtime", "modify")
+_UNCONDITIONAL: set[Any] = set()  # the file systems that have refused a conditional write
 
 
 def digest(*parts: object) -> str:
@@ -34,7 +42,7 @@ def digest(*parts: object) -> str:
 
 def in_parallel(request: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
     """Make a request for each item. None is still under way when this returns or raises."""
-    with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+    with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
         return list(pool.map(request, items))
 
 
@@ -76,6 +84,10 @@ class Location:
         return self.text.startswith(("http://", "https://"))
 
     @property
+    def is_s3(self) -> bool:
+        return self.text.startswith(("s3://", "s3a://"))
+
+    @property
     def real(self) -> "Location":
         """What any links lead to. The suffix, which picks a format, stays that of this name."""
         return Location(os.path.realpath(self.text), self.suffix) if self.is_local else self
@@ -113,13 +125,14 @@ class Location:
     def _resolve(self) -> tuple[Any, str]:
         if self.is_local:
             return fsspec.filesystem("file"), self.text
-        url, options = self.text, dict[str, Any]()
-        if url.startswith(("s3://", "s3a://")):
-            options["use_listings_cache"] = False  # other processes write there too
-            if user := URL_USER.search(url):
-                key, _, secret = user[0][:-1].partition(":")
-                options.update(key=unquote(key), secret=unquote(secret))
-                url = URL_USER.sub("", url)
+        # Other processes write there too, so no listing may be cached.
+        url, options = self.text, dict[str, Any](use_listings_cache=False)
+        if self.is_web:
+            options["get_client"] = web_session
+        elif self.is_s3 and (user := URL_USER.search(url)):
+            key, _, secret = user[0][:-1].partition(":")
+            options.update(key=unquote(key), secret=unquote(secret))
+            url = URL_USER.sub("", url)
         try:
             return fsspec.url_to_fs(url, **options)
         except ImportError as error:
@@ -128,23 +141,65 @@ class Location:
         except ValueError as error:
             raise InputError(f"{self} cannot be used ({redact(str(error))}); check it.") from None
 
+    def request(self, call: Callable[[Any, str], T]) -> T:
+        """Return `call(fs, path)`. Transient faults of remote storage are retried."""
+        if self.is_local:
+            return call(*self._resolve())
+        return retried(lambda: call(*self._resolve()), self.text)
+
+    def _facts(self) -> dict[str, Any]:
+        if self.is_local:
+            return _local_facts(Path(self.text))
+        return dict(self.request(lambda fs, path: fs.info(path)))
+
+    def _kind(self) -> str | None:
+        """Return "file" or "directory", or None if nothing is there.
+
+        fsspec's own `exists` and `isdir` would take an error for an absence.
+        """
+        try:
+            return str(self._facts()["type"])
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except OSError as error:
+            if self.is_local and not is_transient(error) and error.errno != errno.EACCES:
+                return None  # no file can have this name
+            raise self._explained(error) from None
+
+    def _explained(self, error: OSError) -> OSError:
+        if not (self.is_s3 and isinstance(error, PermissionError)):
+            return error
+        return PermissionError(
+            f"{cause_of(error)}; for anything but reading one existing file, the credentials also "
+            "need the right to list the bucket, s3:ListBucket"
+        )
+
     def exists(self) -> bool:
-        return bool(self.fs.exists(self.path))
+        return self._kind() is not None
 
     def is_folder(self) -> bool:
         if self.is_web:  # where everything passes for a folder
             return self.suffix == ".zarr"
-        return bool(self.fs.isdir(self.path))
+        if self.is_s3:  # where a prefix may share its name with an object
+            with suppress(PermissionError):
+                return bool(self.request(lambda fs, path: fs.isdir(path)))
+        return self._kind() == "directory"
 
     def size(self) -> int:
-        return int(self.fs.size(self.path))
+        return int(self._facts()["size"])
 
     def names(self) -> list[str]:
-        """What is directly inside; nothing, if this is no folder."""
-        if not self.is_folder():
+        """Return the names directly inside, or none if this is no folder."""
+        if not (self.is_web or self.is_folder()):
             return []
-        inside = (entry.rstrip("/") for entry in self.fs.ls(self.path, detail=False))
-        return [entry.rpartition("/")[2] for entry in inside if entry != self.path]
+        try:
+            listed = self.request(lambda fs, path: fs.ls(path, detail=False))
+        except (FileNotFoundError, PermissionError) as error:
+            if self.is_web or isinstance(error, FileNotFoundError):
+                return []
+            raise
+        inside = (entry.rstrip("/") for entry in listed)
+        return [entry.rpartition("/")[2] for entry in inside if entry != self.path.rstrip("/")]
 
     def sizes(self) -> dict[str, int]:
         """The bytes of each file at any depth inside. A web server's are not listed."""
@@ -156,46 +211,49 @@ class Location:
         return {name: _stamp(facts) or (self / name).checksum() for name, facts in found}
 
     def version(self) -> str:
-        """A stamp that changes with the content: the storage's own, or else a checksum."""
-        facts = _local_facts(Path(self.text)) if self.is_local else self.fs.info(self.path)
-        return _stamp(facts) or self.checksum()
+        """Return a stamp that changes whenever the file may have changed."""
+        return _stamp(self._facts()) or self.checksum()
 
     def _inside(self) -> dict[str, dict[str, Any]]:
         if self.is_web:
             return {}
         root = self.real.path
         if self.is_local:
-            paths = (Path(folder, name) for folder, _, names in os.walk(root) for name in names)
-            found = {path.as_posix(): _local_facts(path) for path in paths if path.exists()}
+            found = dict(_local_files(root))
         else:
-            found = self.fs.find(root, detail=True)
+            found = self.request(lambda fs, _: fs.find(root, detail=True))
         return {path[len(root) + 1 :]: facts for path, facts in found.items()}
 
     def checksum(self) -> str:
-        """The SHA-256 of the content."""
-        streamed = {"block_size": 0} if self.is_web else {}
-        total = hashlib.sha256()
-        with self.fs.open(self.path, "rb", **streamed) as file:
-            while piece := file.read(_LARGEST_READ):
-                total.update(piece)
-        return total.hexdigest()
+        """Return the SHA-256 of the content."""
+
+        def hashed(fs: Any, path: str) -> str:
+            total = hashlib.sha256()
+            with fs.open(path, "rb", **({"block_size": 0} if self.is_web else {})) as file:
+                while piece := file.read(_LARGEST_READ):
+                    total.update(piece)
+            return total.hexdigest()
+
+        return self.request(hashed)
 
     @property
     def has_ranges(self) -> bool:
         """Whether a part of the file can be had without all that comes before it."""
-        return not self.is_web or serves_ranges(self.fs, self.path)
+        return not self.is_web or self.request(serves_ranges)
 
     def open(self) -> Any:
-        if self.has_ranges:
+        if self.is_local:
             return self.fs.open(self.path, "rb")
-        return io.BufferedReader(Download(self.fs, self.path))
+        if self.has_ranges:
+            return io.BufferedReader(RemoteFile(self, self.size()), _FIRST_READ)
+        return io.BufferedReader(Download(self))
 
     def read(self) -> bytes:
-        return bytes(self.fs.cat_file(self.path))
+        return bytes(self.request(lambda fs, path: fs.cat_file(path)))
 
     def read_range(self, start: int, stop: int) -> bytes:
         if self.has_ranges:
-            content = self.fs.cat_file(self.path, start=start, end=stop)
+            content = self.request(lambda fs, path: fs.cat_file(path, start=start, end=stop))
             if len(content) == stop - start:
                 return bytes(content)
         return b"".join(self._downloaded(start, stop))
@@ -211,7 +269,7 @@ class Location:
             start, length = start + length, min(2 * length, _LARGEST_READ)
 
     def _downloaded(self, start: int, stop: int) -> Iterator[bytes]:
-        with Download(self.fs, self.path) as file:
+        with Download(self) as file:
             file.seek(start)
             while start < stop:
                 if not (piece := file.read(min(stop - start, _FIRST_READ))):
@@ -222,14 +280,49 @@ class Location:
     def write(self, content: bytes) -> None:
         """Whole or not at all, as object stores do by themselves."""
         if not self.is_local:
-            self.fs.pipe_file(self.path, content)
+            self.request(lambda fs, path: fs.pipe_file(path, content))
             return
         with replacing(Path(self.text)) as draft:
             draft.write_bytes(content)
 
-    def create(self, content: bytes) -> None:
-        """Write a new file, or raise FileExistsError."""
-        self.fs.pipe_file(self.path, content, mode="create")
+    def create(self, content: bytes | Path) -> None:
+        """Write a new file from bytes or from a local file, or raise FileExistsError.
+
+        Where storage has no conditional writes, it is first asked whether the file exists.
+        """
+
+        def put(fs: Any, path: str, **mode: str) -> None:
+            if isinstance(content, Path):
+                fs.put_file(str(content), path, **mode)
+            else:
+                fs.pipe_file(path, content, **mode)
+
+        if self.fs not in _UNCONDITIONAL:
+            try:
+                self.request(partial(put, mode="create"))
+                return
+            except OSError as error:
+                if http_status(error) not in (400, 501):
+                    raise
+        if self.exists():
+            raise FileExistsError(str(self))
+        self.request(put)
+        _UNCONDITIONAL.add(self.fs)
+
+    def upload(self, file: Path) -> None:
+        self.request(lambda fs, path: fs.put_file(str(file), path))
+
+    def download(self, file: Path) -> None:
+        self.request(lambda fs, path: fs.get_file(path, str(file)))
+
+    def copy_to(self, other: "Location") -> None:
+        """Copy a file within its storage."""
+        # Not `fs.copy`, which takes *, ? and [ in a name for a pattern.
+        self.request(lambda fs, path: fs.cp_file(path, other.path))
+
+    def remove_file(self) -> None:
+        with suppress(FileNotFoundError):
+            self.request(lambda fs, path: fs.rm_file(path))
 
     def rewrite(self, text: str) -> None:
         """`write`, for a short text that changes often and may be padded with spaces.
@@ -248,7 +341,7 @@ class Location:
     def take(self, file: Path) -> None:
         """Move a finished local file here, whole or not at all."""
         if not self.is_local:
-            self.fs.put_file(str(file), self.path)
+            self.upload(file)
             file.unlink()
             return
         with file.open("rb+") as handle:
@@ -267,8 +360,9 @@ class Location:
     def _remove_remote(self) -> None:
         # Not `fs.rm`, which takes *, ? and [ in a name for a pattern.
         fs, path = self._resolve()
-        in_parallel(fs.rm_file, fs.find(path))
-        if "/" in path and fs.isdir(path):  # where folders are real; never a bucket
+        inside = self.request(lambda fs, path: fs.find(path))
+        in_parallel(Location.remove_file, [Location(self.text + f[len(path) :]) for f in inside])
+        if not self.is_s3 and "/" in path and self.is_folder():  # where folders are real
             for folder in sorted({path, *fs.find(path, withdirs=True)}, reverse=True):
                 with suppress(OSError):
                     fs.rmdir(folder)
@@ -283,14 +377,31 @@ class Location:
         )
 
 
+def _local_files(root: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Yield the path and facts of each file under `root`, leaving out hidden folders."""
+
+    def unless_gone(error: OSError) -> None:
+        if not isinstance(error, FileNotFoundError | NotADirectoryError):
+            raise error
+
+    for folder, inner, names in os.walk(root, onerror=unless_gone):
+        inner[:] = [name for name in inner if not name.startswith(".")]
+        for path in (Path(folder, name) for name in names):
+            with suppress(FileNotFoundError):
+                yield path.as_posix(), _local_facts(path)
+
+
 def _local_facts(path: Path) -> dict[str, Any]:
     """The time of the last change counts too: `cp -p` and archives set back that of writing."""
     facts = path.stat()
-    return {"size": facts.st_size, "mtime": (facts.st_mtime_ns, facts.st_ctime_ns)}
+    kind = "directory" if stat.S_ISDIR(facts.st_mode) else "file"
+    return {"type": kind, "size": facts.st_size, "mtime": (facts.st_mtime_ns, facts.st_ctime_ns)}
 
 
 def _stamp(facts: dict[str, Any]) -> str | None:
-    """None where there is only a size to go by."""
+    """Return the size with a checksum, or else with the dates. Return None for a size alone."""
     plain = {re.sub(r"[-_]", "", key.lower()): value for key, value in facts.items()}
-    stamps = [str(plain[key]) for key in _STAMPS if plain.get(key)]
-    return repr([facts.get("size"), *stamps]) if stamps else None
+    checksums, dates = (
+        [str(plain[k]) for k in keys if plain.get(k)] for keys in (_CHECKSUMS, _DATES)
+    )
+    return repr([facts.get("size"), *(checksums[:1] or dates)]) if checksums or dates else None

@@ -86,11 +86,12 @@ class _Lease(Lock):
             if self._is_alive(other):
                 raise InputError(self.busy)
             self.file.remove()
-        _LEASES_HELD.add(self._holder["id"])
-        try:
+        # Reading back decides: a retried write meets itself, and not all storage has conditions.
+        with suppress(FileExistsError):
             self.file.create(json.dumps(self._holder).encode())
-        except FileExistsError:
-            raise InputError(self.busy) from None
+        if self._read().get("id") != self._holder["id"]:
+            raise InputError(self.busy)
+        _LEASES_HELD.add(self._holder["id"])
         self._thread = threading.Thread(target=self._beat, daemon=True)
         self._thread.start()
 

@@ -91,12 +91,10 @@ class Move:
         final, (indexes, contents) = (self.new / index).read(), parted(self.new)
         (self.target / index).write(self.placeholder.encode())
         for names in parted(self.target):
-            in_parallel(self.target.fs.rm_file, [f"{self.target.path}/{name}" for name in names])
+            in_parallel(Location.remove_file, [self.target / name for name in names])
         self._copy(contents)
         self._copy(indexes)
         (self.target / index).write(final)
 
     def _copy(self, names: list[str]) -> None:
-        # Not `fs.copy`, which takes *, ? and [ in a name for a pattern.
-        fs, new, target = self.new.fs, self.new.path, self.target.path
-        in_parallel(lambda name: fs.cp_file(f"{new}/{name}", f"{target}/{name}"), names)
+        in_parallel(lambda name: (self.new / name).copy_to(self.target / name), names)

@@ -7,15 +7,17 @@ import shutil
 import tempfile
 import uuid
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from dask.utils import format_bytes
 
-from tvideo.errors import InputError, TVideoError
+from tvideo.errors import InputError, StorageError, TVideoError
 from tvideo.storage.location import Location
+from tvideo.storage.retry import is_transient
 
 _MARK = "tvideo-scratch"
 
@@ -44,8 +46,8 @@ class Scratch:
         """Without credentials."""
         return str(self.folder)
 
-    def prepare(self, needed_bytes: int = 0, *, client: Any = None) -> None:
-        """Make the folder; check that it has room and that the workers of `client` can use it."""
+    def prepare(self, needed_bytes: int = 0) -> Callable[[], str | None]:
+        """Make the folder and check its room. Return a check that workers can use it too."""
         visit = uuid.uuid4().hex.encode()
         try:
             if not self._prepared and not self.resumable:
@@ -53,18 +55,10 @@ class Scratch:
             self._prepared = True
             if self.folder.is_local:
                 self._make_local(Path(self.folder.text), needed_bytes)
-            self.write(_MARK, visit)
-        except TVideoError as error:
-            raise InputError(str(error)) from None
-        except Exception as error:  # each fsspec backend has errors of its own
-            raise InputError(self.unusable(error)) from None
-        if client is not None:
-            blind = [w for w, sees in client.run(_sees, self.folder, visit).items() if not sees]
-            if blind:
-                raise InputError(
-                    f"{len(blind)} of the workers, such as {blind[0]}, cannot use the scratch "
-                    f"folder {self}; give --scratch a shared folder or a URL."
-                )
+            (self.folder / _MARK).write(visit)
+        except OSError as error:
+            raise self._failure(error) from None
+        return partial(_complaint, self.folder, visit)
 
     def read(self, name: str) -> bytes | None:
         """A small file's content, or None where there is none."""
@@ -72,8 +66,11 @@ class Scratch:
             return (self.folder / name).read()
         except (FileNotFoundError, NotADirectoryError):
             return None
-        except Exception as error:
-            raise InputError(self.unusable(error)) from None
+        except OSError as error:
+            raise self._failure(error) from None
+
+    def _failure(self, error: OSError) -> TVideoError:
+        return (StorageError if is_transient(error) else InputError)(self.unusable(error))
 
     def write(self, name: str, content: bytes) -> None:
         """Replace a small file, whole or not at all."""
@@ -89,7 +86,6 @@ class Scratch:
         return zarr_store(self.folder / name, read_only=False)
 
     def names(self) -> list[str]:
-        self.folder.fs.invalidate_cache()
         return self.folder.names()
 
     def discard(self, name: str) -> None:
@@ -142,13 +138,14 @@ def _is_foreign(folder: Path) -> bool:
 
 def _remove(location: Location) -> None:
     with suppress(Exception):  # litter must not fail a job that is done
-        location.fs.invalidate_cache()
         location.remove()
 
 
-def _sees(folder: Location, visit: bytes) -> bool:
-    try:
+def _complaint(folder: Location, visit: bytes) -> str | None:
+    with suppress(OSError, InputError):
         writable = not folder.is_local or os.access(folder.text, os.W_OK)
-        return writable and (folder / _MARK).read() == visit
-    except Exception:
-        return False
+        if writable and (folder / _MARK).read() == visit:
+            return None
+    return (
+        f"Workers cannot use the scratch folder {folder}; give --scratch a shared folder or a URL."
+    )

@@ -1,43 +1,93 @@
 """A `Location` as zarr wants it. Importing this is slow."""
 
 import asyncio
-from contextlib import suppress
+from collections.abc import AsyncIterator, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self
 
-from zarr.abc.store import RangeByteRequest, Store, SuffixByteRequest
-from zarr.storage import FsspecStore, LocalStore, WrapperStore
+from zarr.abc.store import OffsetByteRequest, RangeByteRequest, Store, SuffixByteRequest
+from zarr.storage import LocalStore, WrapperStore
 
 from tvideo.storage.fence import Fence
-from tvideo.storage.location import Location
+from tvideo.storage.location import REQUESTS_AT_ONCE, Location
+
+_REQUESTS = ThreadPoolExecutor(REQUESTS_AT_ONCE, "tvideo-request")  # asyncio's grows with the cores
 
 
 def zarr_store(location: Location, *, read_only: bool) -> Store:
     if location.is_local:
         return LocalStore(location.path, read_only=read_only)
-    return _RemoteStore.from_mapper(location.fs.get_mapper(location.path), read_only=read_only)
+    return RemoteStore(location, read_only=read_only)
 
 
-class _RemoteStore(FsspecStore):
-    """Takes no name for a pattern, and no whole file for a range of it."""
+async def _in_thread(request: Any, *arguments: Any) -> Any:
+    return await asyncio.get_running_loop().run_in_executor(_REQUESTS, request, *arguments)
+
+
+class RemoteStore(Store):
+    """A store that works through `Location`, which retries and takes no name for a pattern."""
+
+    supports_writes = supports_deletes = supports_listing = True
+
+    def __init__(self, root: Location, *, read_only: bool) -> None:
+        super().__init__(read_only=read_only)
+        self.root = root
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, RemoteStore) and other.root == self.root
+
+    def __repr__(self) -> str:
+        return str(self.root)
+
+    def with_read_only(self, read_only: bool = False) -> Self:
+        return type(self)(self.root, read_only=read_only)
+
+    def _at(self, key: str) -> Location:
+        return self.root / key.strip("/") if key.strip("/") else self.root
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
-        value = await super().get(key, prototype, byte_range)
-        match byte_range:
-            case RangeByteRequest(start, end) if value and len(value) > end - start:
-                return value[start:end]
-            case SuffixByteRequest(count) if value and len(value) > count:
-                return value[len(value) - count :]
-        return value
+        try:
+            content = await _in_thread(_read, self._at(key), byte_range)
+        except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
+            return None
+        return prototype.buffer.from_bytes(content)
+
+    async def get_partial_values(self, prototype: Any, key_ranges: Iterable[Any]) -> Any:
+        return await asyncio.gather(*(self.get(key, prototype, part) for key, part in key_ranges))
+
+    async def exists(self, key: str) -> bool:
+        return bool(await _in_thread(self._at(key).exists))
+
+    async def set(self, key: str, value: Any) -> None:
+        self._check_writable()
+        await _in_thread(self._at(key).write, value.to_bytes())
 
     async def delete(self, key: str) -> None:
         self._check_writable()
-        with suppress(FileNotFoundError):
-            await self.fs._rm_file(f"{self.path}/{key}")
+        await _in_thread(self._at(key).remove)
 
-    async def delete_dir(self, prefix: str) -> None:
-        self._check_writable()
-        for path in await self.fs._find(f"{self.path}/{prefix}".rstrip("/")):
-            await self.fs._rm_file(path)
+    def list(self) -> AsyncIterator[str]:
+        return self.list_prefix("")
+
+    async def list_prefix(self, prefix: str) -> AsyncIterator[str]:
+        for name in await _in_thread(self._at(prefix).sizes):
+            yield f"{prefix.strip('/')}/{name}".lstrip("/")
+
+    async def list_dir(self, prefix: str) -> AsyncIterator[str]:
+        for name in await _in_thread(self._at(prefix).names):
+            yield name
+
+
+def _read(file: Location, part: Any) -> bytes:
+    match part:
+        case RangeByteRequest(start, stop):
+            return file.read_range(start, stop)
+        case OffsetByteRequest(start):
+            return file.read_range(start, file.size())
+        case SuffixByteRequest(count):
+            size = file.size()
+            return file.read_range(max(size - count, 0), size)
+    return file.read()
 
 
 class FencedStore(WrapperStore):
@@ -51,7 +101,7 @@ class FencedStore(WrapperStore):
         return type(self)(store, self.fence)
 
     async def set(self, key: str, value: Any) -> None:
-        await asyncio.to_thread(self.fence.write, key, value.to_bytes())
+        await _in_thread(self.fence.write, key, value.to_bytes())
 
     def set_sync(self, key: str, value: Any) -> None:
         self.fence.write(key, value.to_bytes())

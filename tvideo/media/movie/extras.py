@@ -14,7 +14,7 @@ from tvideo.media.movie.packets import list_packets
 from tvideo.media.movie.process import FfmpegError, run
 from tvideo.media.movie.serve import ffmpeg_input
 from tvideo.media.video import Stream, Video, VideoInfo
-from tvideo.storage.failures import Visible
+from tvideo.storage.failures import reading
 from tvideo.storage.location import Location
 
 _TEXT = ("subrip", "ass", "ssa", "mov_text", "webvtt", "text")
@@ -52,13 +52,18 @@ def cut_of(video: Video) -> Cut:
 def reachable_carrier(info: VideoInfo) -> Location | None:
     if not (info.streams or info.chapters or info.tags):
         return None
-    if info.carrier and Visible(Location(info.carrier))() is None:
+    if info.carrier and (info.carrier == info.source or _exists(Location(info.carrier))):
         if info.carrier != info.source:  # a source was checked when it was opened
             _check_carrier(Location(info.carrier))
         return Location(info.carrier)
     message = "The file with the source's audio, subtitles and tags is gone; going on without them."
     warnings.warn(message, TVideoWarning, stacklevel=2)
     return None
+
+
+def _exists(carrier: Location) -> bool:
+    with reading(carrier):
+        return carrier.exists()
 
 
 def _check_carrier(carrier: Location) -> None:

@@ -150,7 +150,7 @@ class MovieSink(GatheringSink):
         ]
         if not folder.is_local:
             in_parallel(
-                lambda name: folder.fs.get_file((folder / name).path, str(local / name)),
+                lambda name: (folder / name).download(local / name),
                 map(segment_name, self.segments),
             )
         with self._segment(slice(0, 1)).explained():

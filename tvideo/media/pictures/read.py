@@ -113,9 +113,9 @@ class _PictureFrames(StoredFrames):
         files = {number: self.files[number] for number in range(span.start, span.stop)}
         return StoredFrames.blocks(replace(self, files=files), span, tiles)
 
-    def stamp(self, span: slice) -> str:
-        """A text that changes when any file that holds these frames does."""
-        return digest([Location(self.files[n]).version() for n in range(span.start, span.stop)])
+    def versions(self, span: slice) -> dict[Location, str]:
+        files = (Location(self.files[number]) for number in range(span.start, span.stop))
+        return {file: file.version() for file in files}
 
     def _picture(self, file: Location) -> np.ndarray:
         picture, (_, channels, height, width) = load_picture(file)[0], self.shape
@@ -195,9 +195,13 @@ def members(location: Location) -> list[Location]:
         files = [location.parent / name for name in names]
     else:
         prefix = location.text.removesuffix(location.path)
-        files = [Location(prefix + path) for path in location.fs.glob(location.path)]
+        files = [Location(prefix + path) for path in location.request(_glob)]
     files = [f for f in files if f.suffix in PICTURE_SUFFIXES and not f.name.startswith(".")]
     return sorted(files, key=_natural)
+
+
+def _glob(fs: Any, pattern: str) -> list[str]:
+    return list(fs.glob(pattern))
 
 
 def is_numbered(name: str, pattern: str) -> bool:

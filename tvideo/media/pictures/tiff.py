@@ -54,10 +54,10 @@ class TiffPages(StoredFrames):
                 parts += [page_pixels(_page_at(tiff, place))[inner].copy() for _, place in run]
         return rearranged(np.reshape(parts, (*pages.shape[:-1], *parts[0].shape)), self.layout)
 
-    def stamp(self, span: slice) -> str:
-        """A text that changes when any file that holds these frames does."""
+    def versions(self, span: slice) -> dict[Location, str]:
         index: Any = region(self.layout, span, self.whole_frame)[: self.pages.ndim - 1]
-        return digest([self.files[n].version() for n in np.unique(self.pages[*index, ..., 0])])
+        files = (self.files[n] for n in np.unique(self.pages[*index, ..., 0]))
+        return {file: file.version() for file in files}
 
 
 def _page_at(tiff: Any, place: int) -> Any:

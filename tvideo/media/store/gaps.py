@@ -7,7 +7,7 @@ from collections.abc import Container
 from typing import Any
 
 import zarr
-from zarr.storage import WrapperStore
+from zarr.storage import StorePath, WrapperStore
 
 from tvideo.errors import InputError
 from tvideo.media.store.chunks import black_chunk_bytes, chunk_keys, has_our_codecs
@@ -20,9 +20,15 @@ class EveryChunk(WrapperStore):
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         value = await super().get(key, prototype, byte_range)
-        if value is None and "/c/" in key:
+        if value is None and (key[-1].isdigit() or key == "c"):
             raise LookupError(f"chunk {key} is missing")
         return value
+
+
+def every_chunk_of(array: zarr.Array) -> zarr.Array:
+    """Return the same array, which now refuses to read a missing chunk."""
+    path = StorePath(EveryChunk(array.store), array.path)
+    return zarr.Array(zarr.AsyncArray(array.metadata, path))
 
 
 def is_copy(root: zarr.Array | zarr.Group) -> bool:

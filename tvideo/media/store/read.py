@@ -14,7 +14,7 @@ from tvideo.media.arrays import interpret
 from tvideo.media.axes import canonical_shape, layout_of, rearranged, region
 from tvideo.media.limits import check_shape, pixel_type
 from tvideo.media.store.chunks import LocalChunks, chunk_keys, fastest_access
-from tvideo.media.store.gaps import EveryChunk, check_chunks, is_copy
+from tvideo.media.store.gaps import EveryChunk, check_chunks, every_chunk_of, is_copy
 from tvideo.media.store.layout import (
     COMPLETE_KEY,
     EXTRAS,
@@ -32,6 +32,8 @@ from tvideo.storage.location import Location, digest, in_parallel
 from tvideo.storage.zarr_store import zarr_store
 
 _REMEDY = "copy or write the store again"
+# The files that make up a store are its metadata, its chunks and its streams. Any other is a stray.
+_PART = re.compile(rf"(.*/)?(zarr\.json|\.z[a-z]+|c|(c\.)?\d+(\.\d+)*)|{EXTRAS}/streams\.\w+")
 _SECONDS = {"second": 1.0, "millisecond": 1e-3, "microsecond": 1e-6, "ms": 1e-3, "us": 1e-6}
 
 
@@ -41,13 +43,19 @@ class _ZarrFrames(StoredFrames):
     layout: str
     pixels: zarr.Array | LocalChunks
     packing: Packing | None
+    is_dense: bool  # whether every chunk must be there
 
-    def stamp(self, span: slice) -> str:
-        if not self.location.is_web:
-            return digest(sorted(self.location.versions().items()))
-        # A web server lists nothing, so each file that holds these frames is asked for.
-        keys = chunk_keys(self.array, region(self.layout, span, self.whole_frame))
-        return digest(in_parallel(_version_if_any, [self.location / key for key in (INDEX, *keys)]))
+    def versions(self, span: slice) -> dict[Location, str]:
+        if self.location.is_web:  # which lists nothing, so each file is asked for
+            keys = chunk_keys(self.array, region(self.layout, span, self.whole_frame))
+            files = [self.location / key for key in (INDEX, *keys)]
+            found = dict(zip(files, in_parallel(_version_if_any, files), strict=True))
+        else:
+            found = {self.location / key: v for key, v in _parts(self.location).items()}
+        # While a sparse store was gone, its chunks may have been read as the fill value.
+        if self.is_dense and not any(found.values()):
+            raise FileNotFoundError
+        return found
 
     def load(self, span: slice, tile: Tile) -> np.ndarray:
         stored = self._stored(span, tile)
@@ -71,11 +79,15 @@ class _ZarrFrames(StoredFrames):
         return rearranged(stored, self.layout)
 
 
-def _version_if_any(file: Location) -> str | None:
+def _parts(store: Location) -> dict[str, str]:
+    return {key: version for key, version in store.versions().items() if _PART.fullmatch(key)}
+
+
+def _version_if_any(file: Location) -> str:
     try:
         return file.version()
     except FileNotFoundError:
-        return None
+        return ""
 
 
 def open_store(location: Location, axes: str | None) -> Video:
@@ -86,22 +98,26 @@ def open_store(location: Location, axes: str | None) -> Video:
             _check_marks(location, ours)
         root = zarr.open(store, mode="r")
         original = ours is not None and not is_copy(root)
-        if original:
-            root = zarr.open(EveryChunk(store), mode="r")
         array, scale = (root, None) if isinstance(root, zarr.Array) else _find(root, location)
         names = _axis_names(array, scale)
         layout = layout_of(array.shape, None if ours else axes, names)
         shape = canonical_shape(array.shape, layout)
         check_shape(shape, location)
-        files = location.versions()
+        files = _parts(location)
         if ours is not None and files:  # a web server lists nothing; reading a chunk checks too
             check_chunks(location, array, files, ours, original=original)
+        if is_dense := original or all(key in files for key in chunk_keys(array)):
+            array = every_chunk_of(array)
         version = digest(sorted(files.items()) or _version_if_any(location / INDEX), layout)
         dtype, packing = pixel_type(np.dtype(array.dtype), location), Packing.of(array)
         dtype = packing.dtype if packing else dtype
         pixels = fastest_access(array, location) if original else array
-        frames = _ZarrFrames(location, version, shape, dtype, array, layout, pixels, packing)
+        frames = _ZarrFrames(
+            location, version, shape, dtype, array, layout, pixels, packing, is_dense
+        )
         stamps = None
+        if original:  # whose times must not be missing either
+            root = zarr.open(EveryChunk(store), mode="r")
         if "t" in layout and names:
             axis = layout.index("t")
             stamps = _ome_times(scale, axis, shape[0]) if scale else _coordinate(root, names[axis])

@@ -1,11 +1,14 @@
 """Checking the file in which a store keeps audio, subtitles and tags."""
 
+import warnings
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
-from tvideo.errors import InputError
+from tvideo.errors import InputError, TVideoWarning
 from tvideo.media.store.layout import EXTRAS, STREAMS_KEY, marks
-from tvideo.media.video import VideoInfo
-from tvideo.storage.failures import Visible, reading
+from tvideo.media.video import Video, VideoInfo
+from tvideo.storage.failures import reading
 from tvideo.storage.location import Location
 
 
@@ -13,12 +16,30 @@ def record_of(file: Location) -> dict[str, Any]:
     return {"size": file.size(), "sha256": file.checksum()}
 
 
+def with_reachable_streams(video: Video) -> Video:
+    """Return `video`, without its streams if it is an array that has outlived their file.
+
+    An array's attributes name that file without credentials, so it may also be forbidden.
+    """
+    if video.fingerprint is not None or not video.info.carrier:
+        return video
+    file = Location(video.info.carrier)
+    with suppress(InputError), reading(file):
+        if file.exists():
+            return video
+    message = "The file with the source's audio, subtitles and tags is gone; going on without them."
+    warnings.warn(message, TVideoWarning, stacklevel=2)
+    return replace(video, info=video.info.without_extras())
+
+
 def check_kept_streams(info: VideoInfo) -> None:
     """Refuse a store's file of streams unless it is as it was written."""
     file = Location(info.carrier) if info.carrier else None
-    if file is None or file.parent.name != EXTRAS or Visible(file)() is not None:
-        return  # that it is gone is told where it is used
+    if file is None or file.parent.name != EXTRAS:
+        return
     with reading(file):
+        if not file.exists():
+            return  # that it is gone is told where it is used
         ours = marks(file.parent.parent)
         if ours is None or STREAMS_KEY not in ours:
             return  # its container is still checked where it is used

@@ -29,6 +29,7 @@ from tvideo.methods.global_krylov.task import GlobalTask, Solved, signature
 from tvideo.methods.global_krylov.tensor import Index, Tensor
 from tvideo.methods.problem import Problem
 from tvideo.runtime.batches import batches
+from tvideo.runtime.cluster import check_on_workers
 from tvideo.runtime.progress import progress_bar
 from tvideo.runtime.tasks import active_client
 from tvideo.storage.journal import Journal, Slot
@@ -82,7 +83,7 @@ def _space(problem: Problem, task: GlobalTask, operator: BlurOperator) -> tuple[
         stored = 2 * task.tensors
     if stored:
         size = math.prod(operator.domain_shape) * layout.dtype.itemsize
-        scratch.prepare(stored * size, client=client)
+        check_on_workers(scratch.prepare(stored * size))
     whole = [size >= axis.length for size, axis in zip(layout.chunks, operator.axes, strict=True)]
     if all(whole[1:]) and suits_spectral(operator):
         return BlockSpace(SpectralBlur(operator, layout.dtype), layout, journal), store_result
