@@ -29,6 +29,8 @@ class Stream:
         Its place in the carrier file.
     shifts
         Where the carrier's clock is broken: seconds to add, from each byte position on.
+    edits
+        The numbers of the packets at which an edit list begins and stops hiding it, in turn.
     """
 
     index: int
@@ -36,6 +38,7 @@ class Stream:
     codec: str
     channels: int = 0
     shifts: tuple[tuple[int, float], ...] = ()
+    edits: tuple[int, ...] = ()
 
     def __str__(self) -> str:
         return f"{'cover art' if self.kind == 'cover' else self.kind} stream ({self.codec})"
@@ -59,6 +62,8 @@ class VideoInfo:
         A pixel's width over its height.
     depth
         Bits a sample in the source. None for a float array, which does not say.
+    used_bits
+        How many of a 16-bit sample's low bits a camera filled, if the source says that not all.
     has_alpha
         Whether the last channel is alpha.
     interlaced
@@ -84,6 +89,7 @@ class VideoInfo:
 
     aspect: Fraction = Fraction(1)
     depth: int | None = None
+    used_bits: int | None = None
     has_alpha: bool = False
     is_cmyk: bool = False
     interlaced: Literal["tff", "bff"] | None = None
@@ -129,6 +135,8 @@ class VideoInfo:
         for stream in values["streams"]:
             if shifts := stream.pop("shifts"):
                 stream["shifts"] = [list(shift) for shift in shifts]
+            if edits := stream.pop("edits"):
+                stream["edits"] = list(edits)
         return values
 
     @classmethod
@@ -148,6 +156,12 @@ class VideoInfo:
                     ) from None
         return cls(**known)
 
+    @property
+    def notes(self) -> list[str]:
+        """Name the embedded metadata that only picture files can hold."""
+        named = {"ICC profile": self.icc_profile, "EXIF tags": self.exif, "XMP": self.xmp}
+        return [name for name, content in named.items() if content]
+
     def without_extras(self) -> Self:
         return replace(self, streams=(), chapters=0, tags={}, carrier=None)
 
@@ -158,6 +172,7 @@ _ALLOWED: dict[str, Callable[[Any], object]] = {
     **dict.fromkeys(("matrix", "primaries", "transfer", "chroma_location"), _WORD),
     "range": ("tv", "pc").__contains__,
     "depth": range(1, 65).__contains__,
+    "used_bits": range(9, 16).__contains__,
     "loops": range(-1, 2**16).__contains__,
     "mastering_display": re.compile(r"((G|B|R|WP|L)\(\d+,\d+\)){5}").fullmatch,
     "content_light": re.compile(r"\d+,\d+").fullmatch,

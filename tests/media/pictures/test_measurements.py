@@ -6,6 +6,7 @@ import numpy as np
 import OpenEXR
 import pytest
 import tifffile
+from skimage.color.colorconv import xyz_from_rgb
 
 import tvideo
 from tests.media.driver import convert, pixels
@@ -178,3 +179,62 @@ def test_a_gzipped_fits_is_refused_by_its_cause(tmp_path):
     (tmp_path / "a.fits.gz").write_bytes(gzip.compress(fits_unit(np.zeros((6, 8), "i2"))))
     with pytest.raises(InputError, match="gunzip"):
         open_source(tmp_path / "a.fits.gz")
+
+
+def test_an_undefined_fits_pixel_is_refused_with_its_place(tmp_path):
+    values = np.full((2, 6, 8), 1000, "i2")
+    (path := tmp_path / "a.fits").write_bytes(fits_unit(values, BLANK=-32768, BZERO=32768))
+    assert (pixels(open_source(path)) == 33768).all()
+    values[1, 1, 5] = -32768
+    path.write_bytes(fits_unit(values, BLANK=-32768, BZERO=32768))
+    with pytest.raises(InputError, match=r"BLANK.* frame 1, row 4, column 5"):
+        convert(path, tmp_path / "b.npy", chunks=(1, 4, 4))
+
+
+def test_what_a_header_says_beyond_the_pixels_is_named(tmp_path):
+    grey = np.full((6, 8), 0.5, "f4")
+    (tmp_path / "a.fits").write_bytes(fits_unit(grey, CRVAL1=83.8))
+    wide = (0.7347, 0.2653, 0.0, 1.0, 0.0001, -0.077, 0.32168, 0.33767)
+    write_exr(tmp_path / "a.exr", {"Y": grey}, pixelAspectRatio=2.0, chromaticities=wide)
+    for name, lost in (("a.fits", "FITS keywords"), ("a.exr", "pixel aspect, chromaticities")):
+        with pytest.warns(TVideoWarning, match=lost):
+            convert(tmp_path / name, tmp_path / f"{name}.tif")
+    assert open_source(tmp_path / "a.exr").info.aspect == 2
+
+
+@pytest.mark.parametrize(
+    ("size", "stored"),
+    [
+        (b"-Y 2 +X 3", lambda shown: shown),
+        (b"+Y 2 +X 3", lambda shown: shown[::-1]),
+        (b"-X 3 -Y 2", lambda shown: shown.swapaxes(0, 1)[::-1]),
+    ],
+)
+def test_radiance_in_xyz_and_any_order_of_rows_is_read_as_shown(tmp_path, rng, size, stored):
+    rgb = rng.uniform(0.5, 1, (2, 3, 3))
+    xyz = np.ascontiguousarray(stored(rgb @ xyz_from_rgb.T), "f4")
+    coded = bytes(imagecodecs.rgbe_encode(xyz)).partition(b"\n\n")[2].partition(b"\n")[2]
+    header = b"#?RADIANCE\nFORMAT=32-bit_rle_xyze\n\n%b\n" % size
+    (tmp_path / "a.hdr").write_bytes(header + coded)
+    read = pixels(open_source(tmp_path / "a.hdr"))[0].transpose(1, 2, 0)
+    np.testing.assert_allclose(read, rgb, atol=0.03)
+
+
+@pytest.mark.filterwarnings("ignore:.*bits")
+@pytest.mark.parametrize("source", ["a.ser", "shifted.ser", "a.tif"])
+def test_twelve_bits_fill_a_picture_and_stay_counts_in_a_tiff(tmp_path, source):
+    counts = np.full((1, 16, 16), 4095, "<u2")
+    counts[:, 8:] = 1024
+    counts <<= 4 * (source == "shifted.ser")
+    if source == "a.tif":
+        tifffile.imwrite(tmp_path / source, counts[0], bitspersample=12)
+    else:
+        header = b"LUCAM-RECORDER" + struct.pack("<7i", 0, 0, 0, 16, 16, 12, 1)
+        (tmp_path / source).write_bytes(header.ljust(178, b"\0") + counts.tobytes())
+    convert(tmp_path / source, tmp_path / "b.zarr")
+    for name in ("b.mp4", "b.gif", "b.jpg", "b.png"):
+        convert(tmp_path / "b.zarr", tmp_path / name)
+        shown = pixels(open_source(tmp_path / name))[0, 0, [2, 13], 8]
+        np.testing.assert_allclose(shown / np.iinfo(shown.dtype).max, [1, 0.25], atol=0.02)
+    convert(tmp_path / source, tmp_path / "b.tif")
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "b.tif").squeeze(), counts[0])

@@ -1,4 +1,5 @@
 import struct
+from contextlib import suppress
 
 import imagecodecs
 import numpy as np
@@ -138,3 +139,27 @@ def test_a_deep_jpeg_is_refused_by_its_cause(tmp_path, options):
     (tmp_path / "a.jpg").write_bytes(imagecodecs.jpeg8_encode(np.ones((8, 8), "u2"), **options))
     with pytest.raises(InputError, match="over 8 bits"):
         open_source(tmp_path / "a.jpg")
+
+
+def test_metadata_too_long_for_a_jpeg_is_named_and_the_rest_is_kept(tmp_path):
+    profile, exif = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes(), Image.Exif()
+    exif[270] = "x" * 70_000
+    Image.new("RGB", (8, 8)).save(
+        tmp_path / "a.webp", xmp=b"x" * 70_000, exif=exif, icc_profile=profile
+    )
+    with pytest.warns(TVideoWarning, match="EXIF tags, XMP"):
+        convert(tmp_path / "a.webp", tmp_path / "b.jpg")
+    with Image.open(tmp_path / "b.jpg") as written:
+        assert written.info["icc_profile"] == profile
+
+
+@pytest.mark.parametrize("suffix", ["png", "jpg", "webp", "avif", "bmp", "tga", "pgm", "tif"])
+@pytest.mark.parametrize("side", [32_768, 65_536])
+def test_the_longest_side_is_written_or_refused_beforehand(tmp_path, suffix, side):
+    target = tmp_path / f"a.{suffix}"
+    with suppress(InputError):
+        convert(np.zeros((1, side), np.uint8), target)
+    if target.exists():
+        assert open_source(target).frames.shape[2:] == (1, side)
+    else:
+        assert suffix in ("jpg", "webp", "avif", "tga")

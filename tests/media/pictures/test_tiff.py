@@ -1,3 +1,5 @@
+import logging
+import os
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 
@@ -214,3 +216,38 @@ def test_damage_is_not_blamed_on_another_threads_file(tmp_path, stack):
     with ThreadPoolExecutor(4) as pool:
         tries = [pool.submit(opened, tmp_path / name) for name in ["whole.tif", "cut.tif"] * 20]
     assert [isinstance(each.exception(), InputError) for each in tries] == [False, True] * 20
+
+
+@pytest.mark.parametrize("silenced", ["level", "logger", "logging"])
+def test_damage_is_found_whatever_the_caller_did_to_logging(tmp_path, request, silenced):
+    tifffile.imwrite(path := tmp_path / "a.tif", np.ones((20, 16, 24), "u2"), imagej=True)
+    os.truncate(path, path.stat().st_size // 2)
+    logger = logging.getLogger("tifffile")
+    silence, quiet, usual = {
+        "level": (logger.setLevel, logging.CRITICAL, logging.NOTSET),
+        "logger": (lambda off: setattr(logger, "disabled", off), True, False),
+        "logging": (logging.disable, logging.CRITICAL, logging.NOTSET),
+    }[silenced]
+    request.addfinalizer(lambda: silence(usual))
+    silence(quiet)
+    with pytest.raises(InputError, match="cut off"):
+        open_source(path)
+
+
+def test_the_callers_own_use_of_tifffile_is_still_logged(tmp_path, caplog):
+    tifffile.imwrite(path := tmp_path / "a.tif", np.ones((20, 16, 24), "u2"), imagej=True)
+    os.truncate(path, path.stat().st_size // 2)
+    tifffile.imread(path)
+    assert "ERROR" in caplog.text
+
+
+def test_imagej_units_that_are_not_ascii_are_written_as_imagej_escapes_them(tmp_path):
+    stated = {"axes": "TYX", "unit": "Xm", "tunit": "Xs", "finterval": 500, "Info": "37 °C"}
+    tifffile.imwrite(
+        path := tmp_path / "a.tif", np.ones((4, 6, 8), "u2"), imagej=True, metadata=stated
+    )
+    path.write_bytes(path.read_bytes().replace(b"unit=X", "unit=µ".encode("latin-1")))
+    convert(path, tmp_path / "b.tif")
+    with tifffile.TiffFile(tmp_path / "b.tif") as tiff:
+        assert [tiff.imagej_metadata[key] for key in ("unit", "Info")] == [r"\u00B5m", "37 °C"]
+    assert open_source(tmp_path / "b.tif").info.rate == open_source(path).info.rate == 2000

@@ -1,15 +1,16 @@
 """FITS images and cubes, and SER recordings: a short header, then the samples as they are."""
 
 import math
+import re
 import struct
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from tvideo.errors import InputError, TVideoWarning
-from tvideo.frames.base import Tile
+from tvideo.frames.base import Tile, middle
 from tvideo.frames.pixels import round_into
 from tvideo.media.axes import canonical_shape, layout_of
 from tvideo.media.limits import check_shape, pixel_type
@@ -21,7 +22,11 @@ FITS_SIGNATURE, SER_SIGNATURE = b"SIMPLE  =", b"LUCAM-RECORDER"
 _BLOCK, _CARD = 2880, 80
 _FITS_TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 _FITS_SCALING = (("BSCALE", "1"), ("BZERO", "0"))
-_SER_HEADER = 178
+_FITS_LAYOUT = re.compile(  # the keywords that only say how the samples are stored
+    r"SIMPLE|XTENSION|EXTEND|BITPIX|NAXIS\d*|[PG]COUNT|BSCALE|BZERO|BLANK|ROWORDER|CHECKSUM|DATASUM"
+)
+_SER_HEADER, _SER_TIMESTAMP = 178, 8  # bytes
+_SAMPLED_SIDE = 1024
 _SER_MOSAICS = {8: "RGGB", 9: "GRBG", 10: "GBRG", 11: "BGGR"}
 _SER_GREY, _SER_RGB, _SER_BGR = 0, 100, 101
 
@@ -31,6 +36,7 @@ class _FitsFrames(RawFrames):
     scale: float
     zero: float
     is_bottom_up: bool
+    blank: int | None  # the stored integer that marks a pixel as undefined
 
     def load(self, span: slice, tile: Tile) -> np.ndarray:
         if self.is_bottom_up:
@@ -38,6 +44,14 @@ class _FitsFrames(RawFrames):
             values = super().load(span, (slice(height - stop, height - start), tile[1]))[:, :, ::-1]
         else:
             values = super().load(span, tile)
+        if self.blank is not None and (is_blank := values == self.blank).any():
+            place = np.unravel_index(is_blank.argmax(), is_blank.shape)
+            time, _, row, column = np.add(place, (span.start, 0, tile[0].start, tile[1].start))
+            raise InputError(
+                f"{self.location} has an undefined (BLANK) pixel at frame {time}, row {row}, "
+                f"column {column}; fill it in, or remove the BLANK keyword if {self.blank} is a "
+                "real value."
+            )
         if self.dtype.kind == "f":
             return (values * np.float64(self.scale) + self.zero).astype(self.dtype)
         return values.astype(self.dtype) + self.dtype.type(int(self.zero))  # wraps, as is meant
@@ -66,8 +80,12 @@ def open_fits(location: Location, axes: str | None) -> Video:
     if location.size() < offset + math.prod(sizes) * stored.itemsize:
         raise InputError(f"{location} is cut off; copy or save it again.")
     raw = (location, version, shape, dtype, layout, sizes, stored, offset)
-    frames = _FitsFrames(*raw, scale, zero, cards.get("ROWORDER") != "TOP-DOWN")
+    has_blank = stored.kind != "f" and re.fullmatch(r"[+-]?\d+", cards.get("BLANK", ""))
+    blank = int(cards["BLANK"]) if has_blank else None
+    frames = _FitsFrames(*raw, scale, zero, cards.get("ROWORDER") != "TOP-DOWN", blank)
     info = VideoInfo(axes=layout, depth=8 * dtype.itemsize, container="fits", codec="fits")
+    if not all(_FITS_LAYOUT.fullmatch(key) for key, value in cards.items() if value):
+        info = replace(info, left_behind=("FITS keywords",))
     return Video(frames, regular_times(shape[0], info.rate), info, version)
 
 
@@ -139,6 +157,15 @@ def _demosaiced(mosaic: np.ndarray, pattern: str, tile: Tile) -> np.ndarray:
     return result
 
 
+def _used_bits(frames: _SerFrames, stated: int) -> int | None:
+    """Some programs state the sensor's depth, and yet shift its samples up to fill 16 bits."""
+    if not 8 < stated < 16:
+        return None
+    centre = middle(frames.shape[2], _SAMPLED_SIDE), middle(frames.shape[3], _SAMPLED_SIDE)
+    samples = RawFrames.load(frames, slice(0, 1), centre)
+    return None if samples.max() >= 2**stated else stated
+
+
 def open_ser(location: Location, salvage: bool) -> Video:
     with location.open() as file:
         header = file.read(_SER_HEADER)
@@ -161,5 +188,12 @@ def open_ser(location: Location, salvage: bool) -> Video:
     dtype, version = pixel_type(stored, location), digest(location.version())
     raw = ("tyxc"[: 1 + len(sizes)], (count, *sizes), stored, _SER_HEADER)
     frames = _SerFrames(location, version, shape, dtype, *raw, colour)
-    info = VideoInfo(depth=8 * dtype.itemsize, container="ser", codec="rawvideo")
+    spare = location.size() - _SER_HEADER - count * math.prod(sizes) * stored.itemsize
+    info = VideoInfo(
+        depth=8 * dtype.itemsize,
+        used_bits=_used_bits(frames, bits),
+        container="ser",
+        codec="rawvideo",
+        left_behind=("timestamps",) * (spare == count * _SER_TIMESTAMP),
+    )
     return Video(frames, regular_times(count, info.rate), info, version)

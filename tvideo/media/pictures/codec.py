@@ -6,6 +6,7 @@ Pillow does the work, except where it would cut samples to 8 bits or lacks the f
 import base64
 import io
 import re
+import struct
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
@@ -28,6 +29,7 @@ _PNG_MEANING = (b"gAMA", b"cHRM", b"sRGB", b"iCCP", b"cICP", b"pHYs")
 _XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:=["']|>))\d""")
 _DEEP_JPEG = re.compile(rb"\xff\xd8.*?\xff[\xc1-\xc3\xc9-\xcb]\x00[\x0b\x11][\x09-\x10]", re.DOTALL)
 _INCH, _CENTIMETRE = 2, 3  # TIFF's units of resolution
+_NOTES = ("icc_profile", "exif", "xmp")
 _SAVING: dict[str, dict[str, Any]] = {
     "JPEG": {"quality": 97, "subsampling": 0},
     "WEBP": {"lossless": True, "exact": True},
@@ -151,7 +153,7 @@ def dots_per_inch(info: VideoInfo) -> tuple[float, ...] | None:
 
 def encode(picture: np.ndarray, suffix: str, info: VideoInfo) -> bytes:
     pixels, kind = picture.transpose(1, 2, 0), picture_format(suffix)
-    notes: dict[str, Any] = {name: getattr(info, name) for name in ("icc_profile", "exif", "xmp")}
+    notes: dict[str, Any] = {name: getattr(info, name) for name in _NOTES}
     notes = {name: base64.b64decode(value) for name, value in notes.items() if value}
     if (dpi := dots_per_inch(info)) and max(dpi) < (2**16 if kind == "JPEG" else 2**25):
         notes["dpi"] = dpi
@@ -170,6 +172,17 @@ def encode(picture: np.ndarray, suffix: str, info: VideoInfo) -> bytes:
         return _png(np.asarray(image), notes, b"")
     image.save(file := io.BytesIO(), kind, **_SAVING.get(kind, {}), **notes)
     return file.getvalue()
+
+
+def refused_notes(suffix: str, info: VideoInfo) -> list[str]:
+    """Return the fields of `info` that are too long or too malformed for this format."""
+    refused = []
+    for name in (name for name in _NOTES if getattr(info, name)):
+        try:
+            encode(np.zeros((3, 1, 1), np.uint8), suffix, VideoInfo(**{name: getattr(info, name)}))
+        except (ValueError, OSError, SyntaxError, struct.error):
+            refused.append(name)
+    return refused
 
 
 def _as_rgb(inks: Image.Image, profile: bytes | None) -> Image.Image:

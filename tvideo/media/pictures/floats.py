@@ -2,6 +2,7 @@
 
 import io
 import re
+from fractions import Fraction
 
 import imagecodecs
 import numpy as np
@@ -11,6 +12,11 @@ from tvideo.media.video import VideoInfo
 from tvideo.storage.location import Location
 
 _PFM = re.compile(rb"P([Ff])\s+(\d+)\s+(\d+)\s+(\S+)\s")
+_XYZ_TO_RGB = np.array(  # linear sRGB, as IEC 61966-2-1 gives it
+    [[3.2406, -1.5372, -0.4986], [-0.9689, 1.8758, 0.0415], [0.0557, -0.2040, 1.0570]], np.float32
+)
+_SRGB_CHROMATICITIES = (0.64, 0.33, 0.3, 0.6, 0.15, 0.06, 0.3127, 0.329)
+_RADIANCE_SIZE = re.compile(rb"([+-])([XY]) (\d+) ([+-])[XY] (\d+)")
 
 
 def decode_floats(content: bytes, location: Location) -> tuple[np.ndarray, VideoInfo] | None:
@@ -18,7 +24,7 @@ def decode_floats(content: bytes, location: Location) -> tuple[np.ndarray, Video
     if content.startswith(b"v/1\x01"):
         return _exr(content, location)
     if content.startswith((b"#?RADIANCE", b"#?RGBE")):
-        return imagecodecs.rgbe_decode(content).transpose(2, 0, 1), VideoInfo(depth=32, codec="hdr")
+        return _radiance(content)
     if header := _PFM.match(content):
         shape = int(header[3]), int(header[2]), 3 if header[1] == b"F" else 1
         order = "<f4" if float(header[4]) < 0 else ">f4"
@@ -26,6 +32,33 @@ def decode_floats(content: bytes, location: Location) -> tuple[np.ndarray, Video
         picture = values.reshape(shape)[::-1].transpose(2, 0, 1).astype(np.float32)
         return picture, VideoInfo(depth=32, codec="pfm")
     return None
+
+
+def _radiance(content: bytes) -> tuple[np.ndarray, VideoInfo]:
+    """Return the picture upright and in RGB. The decoder knows one order of rows, and no XYZ."""
+    header, _, rest = content.partition(b"\n\n")
+    line, _, coded = rest.partition(b"\n")
+    if not (size := _RADIANCE_SIZE.match(line)):
+        raise ValueError("its header states no size")
+    plain = b"#?RADIANCE\nFORMAT=32-bit_rle_rgbe\n\n-Y %b +X %b\n" % (size[3], size[5])
+    picture = imagecodecs.rgbe_decode(plain + coded).transpose(2, 0, 1)
+    vertical, horizontal = size[1], size[4]
+    if size[2] == b"X":
+        picture, vertical, horizontal = picture.swapaxes(1, 2), horizontal, vertical
+    picture = picture[:, :: -1 if vertical == b"+" else 1, :: -1 if horizontal == b"-" else 1]
+    if re.search(rb"^FORMAT=\s*32-bit_rle_xyze", header, re.MULTILINE):
+        picture = np.tensordot(_XYZ_TO_RGB, picture, 1)
+    heights = re.findall(rb"^PIXASPECT=\s*(\d*\.?\d+)", header, re.MULTILINE)  # over the width
+    return picture, VideoInfo(
+        depth=32,
+        codec="hdr",
+        aspect=1 / _aspect(float(np.prod([float(height) for height in heights]))),
+        left_behind=("colour primaries",) * (b"\nPRIMARIES=" in header),
+    )
+
+
+def _aspect(ratio: float) -> Fraction:
+    return Fraction(ratio).limit_denominator(1000) if 1e-3 < ratio < 1e3 else Fraction(1)
 
 
 def _exr(content: bytes, location: Location) -> tuple[np.ndarray, VideoInfo]:
@@ -58,5 +91,12 @@ def _exr(content: bytes, location: Location) -> tuple[np.ndarray, VideoInfo]:
         picture[:, *outer] = data[:, *inner]
     unread = [f"layer {name}" for name in channels if name not in names]
     unread += ["further parts"] * (len(file.parts) > 1)
-    has_alpha = len(names) in (2, 4)
-    return picture, VideoInfo(depth=32, has_alpha=has_alpha, codec="exr", left_behind=tuple(unread))
+    primaries = header.get("chromaticities", _SRGB_CHROMATICITIES)
+    unread += ["chromaticities"] * (not np.allclose(primaries, _SRGB_CHROMATICITIES, atol=1e-3))
+    return picture, VideoInfo(
+        depth=32,
+        has_alpha=len(names) in (2, 4),
+        aspect=_aspect(header.get("pixelAspectRatio", 1)),
+        codec="exr",
+        left_behind=tuple(unread),
+    )

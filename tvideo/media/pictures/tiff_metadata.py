@@ -1,6 +1,7 @@
 """What a TIFF says beside its pixels: resolution, calibration, display tables, colour profile."""
 
 import math
+import re
 from typing import Any
 from xml.etree import ElementTree
 
@@ -19,6 +20,7 @@ _OME_CHANNEL = (
     "ExcitationWavelength ExcitationWavelengthUnit"
 )
 _UNREAD_TAGS = {33922: "georeferencing", 34264: "georeferencing", 34665: "EXIF tags"}
+_ESCAPE = re.compile(r"\\u([0-9a-fA-F]{4})")  # how ImageJ writes what is not ASCII
 _SECONDS = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "µs": 1e-6, "min": 60, "h": 3600, "hr": 3600}
 
 
@@ -41,9 +43,12 @@ def tiff_info(tiff: Any, page: Any, names: str, dtype: np.dtype, layout: str) ->
         kept["imagej"] = _imagej(imagej)
     if (ome := _ome(tiff)) is not None:
         kept["ome"] = ome
+    is_partly_filled = dtype == np.uint16 and page.bitspersample in range(9, 16)
+    is_partly_filled &= page.photometric != PHOTOMETRIC.PALETTE or is_measured(page)
     return VideoInfo(
         rate=nearest_rate(rate) if 0 < (rate := _rate(kept)) < math.inf else VideoInfo.rate,
         depth=8 * dtype.itemsize,
+        used_bits=page.bitspersample if is_partly_filled else None,
         has_alpha=any(extra in (1, 2) for extra in page.extrasamples),
         is_cmyk=is_cmyk and page.samplesperpixel - len(page.extrasamples) == 4,
         axes=layout,
@@ -93,8 +98,10 @@ def _ome(tiff: Any) -> dict[str, Any] | None:
 def _rate(kept: dict[str, Any]) -> float:
     """Frames a second, or 0."""
     imagej, ome = kept.get("imagej", {}), kept.get("ome", {})
-    if interval := imagej.get("finterval"):
-        return 1 / (interval * _SECONDS.get(imagej.get("tunit"), 1))
+    numbers = {key: value for key, value in imagej.items() if isinstance(value, int | float)}
+    if interval := numbers.get("finterval"):
+        unit = _ESCAPE.sub(lambda code: chr(int(code[1], 16)), str(imagej.get("tunit")))
+        return 1 / (interval * _SECONDS.get(unit, 1))
     if interval := ome.get("TimeIncrement"):
         return 1 / (interval * _SECONDS.get(ome.get("TimeIncrementUnit"), 1))
-    return imagej.get("fps", 0)
+    return numbers.get("fps", 0)

@@ -2,9 +2,9 @@
 
 import logging
 import re
-import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -22,25 +22,31 @@ _DISPLAYED = (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE)
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.ALT_JPEG, COMPRESSION.JPEG_LOSSY)
 _TAG_ERROR = re.compile(r"TiffTag (\d+) @")
 _FIRST_PRIVATE_TAG = 32768
+_errors: ContextVar[list[str] | None] = ContextVar("errors", default=None)  # of the open file
+
+
+def _log_error(message: object, *arguments: object, **options: Any) -> None:
+    """Stand in for the `error` method of tifffile's logger.
+
+    tifffile reports damage only there. A filter or handler would hear nothing once the caller has
+    raised the logger's level or disabled logging. Other users of tifffile are logged as before.
+    """
+    if (errors := _errors.get()) is None:
+        logging.Logger.error(tifffile.logger(), message, *arguments, **options)
+    elif not (tag := _TAG_ERROR.search(str(message))) or int(tag[1]) < _FIRST_PRIVATE_TAG:
+        errors.append(str(message).rpartition("> ")[2])
+
+
+tifffile.logger().error = _log_error  # type: ignore[method-assign, assignment]
+tifffile.logger().addFilter(lambda _: _errors.get() is None)  # its warnings are not for our users
 
 
 @contextmanager
 def opened(location: Location, **flags: Any) -> Iterator[Any]:
-    """A `TiffFile` that raises on damage, where tifffile would log it and go on."""
-
-    def collect(record: logging.LogRecord) -> bool:
-        if record.thread != thread:  # the logger is shared with whoever reads another file
-            return True
-        tag = _TAG_ERROR.search(message := record.getMessage())
-        if record.levelno >= logging.ERROR and not (tag and int(tag[1]) >= _FIRST_PRIVATE_TAG):
-            errors.append(message.rpartition("> ")[2])
-        return False
-
+    """Open a `TiffFile` that raises on damage, where tifffile would log it and go on."""
     errors: list[str] = []
-    thread = threading.get_ident()
     with ExitStack() as stack:
-        tifffile.logger().addFilter(collect)
-        stack.callback(tifffile.logger().removeFilter, collect)
+        stack.callback(_errors.reset, _errors.set(errors))
         stack.enter_context(reading(location, "it is cut off or damaged, so copy or save it again"))
         file = stack.enter_context(location.open())
         # Only by a path can tifffile find the other files of a set.

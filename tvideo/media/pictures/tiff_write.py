@@ -69,7 +69,16 @@ def _calibration(kept: dict[str, Any], kind: str, channel_pages: int) -> dict[st
     stated = {key: value for key, value in kept.get(kind, {}).items() if key != "LUTs"}
     if len(stated.get("Channel", ())) != channel_pages:
         stated.pop("Channel", None)
+    if kind == "imagej":  # whose Info has a tag of its own, which holds any text
+        stated = {key: value if key == "Info" else _escaped(value) for key, value in stated.items()}
     return stated
+
+
+def _escaped(value: Any) -> Any:
+    """Return text in ASCII, as a TIFF's description must be, with the escapes that ImageJ reads."""
+    if not isinstance(value, str):
+        return value
+    return "".join(letter if letter.isascii() else f"\\u{ord(letter):04X}" for letter in value)
 
 
 def _named(names: str) -> str:

@@ -6,15 +6,17 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from tvideo.errors import InputError, TVideoWarning
 from tvideo.media.axes import bare_layout, rearranged
 from tvideo.media.npy import NpySink
-from tvideo.media.pictures.codec import dots_per_inch, encode, picture_format
+from tvideo.media.pictures.codec import dots_per_inch, encode, picture_format, refused_notes
 from tvideo.media.pictures.levels import check_levels
 from tvideo.media.pictures.read import NUMBER, STILL_SUFFIXES, is_numbered, members
+from tvideo.media.pictures.samples import stretched
 from tvideo.media.pictures.tiff import TIFF_SUFFIXES
 from tvideo.media.pictures.tiff_write import is_one_page, write_tiff
 from tvideo.media.sink import GatheringSink
@@ -23,7 +25,7 @@ from tvideo.media.workspace import Workspace
 from tvideo.storage.location import Location
 
 _WRITTEN = (*STILL_SUFFIXES, *TIFF_SUFFIXES)
-_LONGEST_SIDE = {"JPEG": 65_500, "WEBP": 16_383}
+_LONGEST_SIDE = {"JPEG": 65_500, "TGA": 65_535, "AVIF": 32_768, "WEBP": 16_383}
 
 
 def _tiff_type(video: Video, preferred: np.dtype) -> np.dtype:
@@ -73,16 +75,22 @@ class _Format:
             raise InputError(f"The picture is too large for {suffix}; write a .png or .tif.")
         check_levels(video, f"A {suffix} picture")
         is_deep = depth > 8 and kind in ("PNG", "PPM") and not video.info.is_cmyk
-        self.dtype = np.dtype(np.uint16 if is_deep else np.uint8)
-        if depth > 8 * self.dtype.itemsize:
-            self.losses.append(f"{depth} bits (it has {8 * self.dtype.itemsize})")
+        self._written = np.uint16 if is_deep else np.uint8
+        self.dtype = np.dtype(np.uint16 if video.info.used_bits else self._written)
+        if depth > (held := np.iinfo(self._written).bits):
+            self.losses.append(f"{video.info.used_bits or depth} bits (it has {held})")
         if self._channels in (2, 4) and not video.info.is_cmyk and kind in ("JPEG", "PPM", "BMP"):
             self._channels -= 1
             self.losses.append("alpha")
+        refused: dict[str, Any] = dict.fromkeys(refused_notes(suffix, video.info))
+        self._info = replace(video.info, **refused)
         self.losses += _lost_metadata(kind, video.info)
+        self.losses += [name for name in video.info.notes if name not in self._info.notes]
 
     def encode(self, frame: np.ndarray) -> bytes:
         if self._suffix not in TIFF_SUFFIXES:
+            if bits := self._info.used_bits:
+                frame = stretched(frame, 2**bits - 1, self._written)
             return encode(frame[: self._channels], self._suffix, self._info)
         layout, file = "yx" if len(frame) == 1 else "yxc", io.BytesIO()
         pixels = rearranged(frame, "cyx", layout)
