@@ -130,7 +130,8 @@ def _pixels_only(
     build: Callable[[Workspace], TargetSink], video: Video, work: Workspace
 ) -> TargetSink:
     sink = build(work)
-    sink.warn_of_loss(beyond_pixels(video))
+    notes = video.info.notes if sink.work.target.suffix == ".npy" else []
+    sink.warn_of_loss([*beyond_pixels(video), *notes])
     return sink
 
 

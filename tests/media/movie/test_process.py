@@ -1,7 +1,9 @@
 """What passes between tvideo and ffmpeg: no text from a file, and few launches."""
 
+import errno
 import subprocess
 from pathlib import Path
+from unittest.mock import Mock
 
 import dask
 import numpy as np
@@ -11,6 +13,7 @@ from tests.media.clips import CLICK, clip, ffmpeg, frames_of
 from tests.media.driver import convert, pixels
 from tvideo.errors import TVideoError
 from tvideo.media import open_source
+from tvideo.media.movie.process import Ffmpeg, FfmpegError, run
 
 BT709 = "-vf scale=out_color_matrix=bt709,format=yuv420p"
 WORDS = "color_range:pc color_space:bt470bg"
@@ -95,3 +98,41 @@ def test_a_format_that_only_ffmpeg_decodes_is_read(tmp_path):
     video = open_source(path)
     np.testing.assert_array_equal(pixels(video), truth)
     np.testing.assert_allclose(video.times, np.arange(4) * 0.04)
+
+
+@pytest.mark.parametrize(
+    ("complaint", "cause"),
+    [
+        ("No such filter: 'zscale'", "built without the filter zscale"),
+        ("Unknown decoder 'libvpx'", "built without the decoder libvpx"),
+        ("Error while filtering: Cannot allocate memory", "ran short of memory"),
+    ],
+)
+def test_what_ffmpeg_or_the_machine_lacks_is_not_damage(tmp_path, monkeypatch, complaint, cause):
+    video, program = open_source(clip(tmp_path / "a.mp4", frames=2)), tmp_path / "program"
+    lines = f"[info] ffmpeg version 8.0\n[AVFilterGraph @ 0x1] [error] {complaint}"
+    program.write_text(f'#!/bin/sh\necho "{lines}" >&2\nexit 8\n')
+    program.chmod(0o755)
+    monkeypatch.setenv("IMAGEIO_FFMPEG_EXE", str(program))
+    with pytest.raises(TVideoError, match=cause) as raised:
+        pixels(video)
+    assert "damaged" not in str(raised.value)
+
+
+def test_long_values_stay_off_the_command_line(tmp_path, launches):
+    title, graph = "é, x=1; " * 20_000 + "end", "nullsrc=s=16x16:d=0.04" + ",null" * 300
+    output = ["-metadata", f"title={title}", "-metadata:s:0", f"title={title}"]
+    run(["-filter_complex", graph, *output, tmp_path / "a.mkv"])
+    (command,) = launches
+    assert len(" ".join(command)) < 2000
+    assert not Path(command[command.index("-/filter_complex") + 1]).exists()
+    info = open_source(tmp_path / "a.mkv").info
+    assert info.tags["title"] == info.picture_tags["title"] == title
+
+
+def test_a_closed_pipe_as_windows_reports_it_gives_ffmpegs_complaint():
+    with Ffmpeg(["-no_such_option", 1]) as process:
+        pipe, invalid = process.stdin, OSError(errno.EINVAL, "Invalid argument")
+        process.stdin = Mock(write=Mock(side_effect=invalid), close=pipe.close)
+        with pytest.raises(FfmpegError, match="no_such_option"):
+            process.write(b"frame")

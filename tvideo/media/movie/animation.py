@@ -2,9 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from PIL import Image
+
+from tvideo.media.pictures.samples import as_text
 from tvideo.storage.location import Location
 
 
@@ -25,6 +29,7 @@ _PNG_FORMATS = {"bgr0": "rgb24", "bgra": "rgba", "gbrp16le": "rgb48be", "gbrap16
 _PNG_FORMATS |= {"gray": "gray", "gray16le": "gray16be"}
 _HEAD_BYTES = 2**22  # a colour profile may come before the count of loops
 _NO_BLENDING = 2
+_NOTES = ("icc_profile", "exif", "xmp")
 
 
 def exact_format(muxer: str, channels: int, depth: int) -> str:
@@ -63,13 +68,21 @@ def finish_webp(file: Path, lengths: Sequence[int]) -> None:
             place += 8 + size + size % 2
 
 
-def read_loops(location: Location) -> int | None:
-    """How often an animation repeats, counted as in a GIF; None for any other file."""
+def read_notes(location: Location) -> dict[str, Any]:
+    """Return the fields of `VideoInfo` that an animation's header gives; none for another file."""
     with location.open() as file:
         head = file.read(12)
         if not re.match(rb"GIF8|\x89PNG|RIFF....WEBP", head, re.DOTALL):
-            return None
-        head += file.read(_HEAD_BYTES)
+            return {}
+        notes: dict[str, Any] = {"loops": _loops(head + file.read(_HEAD_BYTES))}
+        if not head.startswith(b"GIF8"):
+            with suppress(OSError, Image.DecompressionBombError), Image.open(file) as image:
+                notes |= {name: as_text(image.info.get(name)) for name in _NOTES}
+    return notes
+
+
+def _loops(head: bytes) -> int | None:
+    """Return how often an animation repeats, counted as in a GIF."""
     if head.startswith(b"GIF8"):
         stated = re.search(rb"NETSCAPE2\.0\x03\x01(..)", head, re.DOTALL)
         return int.from_bytes(stated[1], "little") if stated else -1

@@ -12,6 +12,7 @@ import numpy as np
 from av.video.format import VideoFormat, names
 
 from tvideo.frames.yuv import YuvFormat
+from tvideo.media.movie.process import manual
 from tvideo.media.video import VideoInfo
 
 _SWSCALE = "scale=flags=bicubic+accurate_rnd+full_chroma_int+full_chroma_inp"
@@ -136,12 +137,24 @@ def _swscale(info: VideoInfo, levels: str) -> str:
     return f"{_SWSCALE}:interl={int(bool(info.interlaced))}:in_range={levels}:out_range={levels}"
 
 
+def keeps_clear_colours() -> bool:
+    """Return whether this ffmpeg can convert pixels of no opacity without making them black."""
+    return "alpha_mode" in manual("-h", "filter=setparams")
+
+
+def _alpha_apart(form: PixelFormat, zscale: str) -> str:
+    """zscale multiplies colours by alpha and divides again, unless told that they already are."""
+    if not form.has_alpha or not keeps_clear_colours():
+        return zscale
+    return f"setparams=alpha_mode=premultiplied,{zscale},setparams=alpha_mode=straight"
+
+
 def _repacker(form: PixelFormat) -> str:
     """Between `form` and planes. swscale would shift deep values where they need stretching."""
     if not form.is_planar:
         is_deep_mosaic = form.name.startswith("bayer") and form.depth > 8
         return f"{_SWSCALE},format=rgb48le,{_SWSCALE}" if is_deep_mosaic else _SWSCALE
-    return "zscale" if 8 < form.depth < 16 else "null"
+    return _alpha_apart(form, "zscale") if 8 < form.depth < 16 else "null"
 
 
 def decoding_filters(info: VideoInfo, size: tuple[int, int], planes: str) -> list[str]:
@@ -153,7 +166,8 @@ def decoding_filters(info: VideoInfo, size: tuple[int, int], planes: str) -> lis
         filters += [_swscale(info, levels), f"format={_full_chroma(form)}"]
     siting = _siting(info, "center")
     given = f"matrixin={usable_matrix(info.matrix)}:rangein={levels}:chromalin={siting}"
-    return [*filters, f"{_ZSCALE}:{given}:matrix=gbr:range=pc", f"format={planes}"]
+    to_rgb = _alpha_apart(form, f"{_ZSCALE}:{given}:matrix=gbr:range=pc")
+    return [*filters, to_rgb, f"format={planes}"]
 
 
 def encoding_filters(info: VideoInfo, size: tuple[int, int]) -> list[str]:
@@ -161,13 +175,16 @@ def encoding_filters(info: VideoInfo, size: tuple[int, int]) -> list[str]:
     form = pixel_formats()[str(info.pixel_format)]
     scan = info.interlaced if info.interlaced in ("tff", "bff") else "prog"
     filters = ["setparams=range=pc", f"setfield={scan}"]
+    if info.used_bits:
+        stretch = f"'min(round(val*65535/{2**info.used_bits - 1}),65535)'"
+        filters.append("lut=" + ":".join(f"c{plane}={stretch}" for plane in range(4)))
     siting = _siting(info, "left")
     if form.family != "yuv":
         filters.append(_repacker(form))
     else:
         levels = _known(info, "range", "tv")
         wanted = f"matrix={usable_matrix(info.matrix)}:range={levels}:chromal={siting}"
-        filters.append(f"{_ZSCALE}:matrixin=gbr:rangein=pc:{wanted}")
+        filters.append(_alpha_apart(form, f"{_ZSCALE}:matrixin=gbr:rangein=pc:{wanted}"))
         if not _zscale_subsamples(form, info, size):
             subsample = f"{_swscale(info, levels)}:out_chroma_loc={siting}"
             filters += [f"format={_full_chroma(form)}", subsample]

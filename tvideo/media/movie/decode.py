@@ -23,6 +23,8 @@ _STATS_SECONDS = 30  # a frame's statistics are written before the frame is sent
 _READ_AHEAD = 32  # frames by which ffmpeg's failure may come early
 # ffmpeg has no other way to tell of this. The line is matched whole, with its author.
 _PATCHED = re.compile(r"(\[[\w:#/-]+ @ \w+\] )*\[warning\] corrupt decoded frame")
+# Failures that are the machine's, and say nothing about the file.
+_EXHAUSTED = re.compile("Cannot allocate memory|temporarily unavailable|Too many open files")
 
 
 @dataclass(frozen=True)
@@ -168,6 +170,11 @@ class _Pass:
             if str(error).startswith("status -"):
                 message = f"ffmpeg was killed while reading {self._recipe.location}; run again."
                 raise TVideoError(message) from None
+            if _EXHAUSTED.search(str(error)):
+                raise TVideoError(
+                    f"ffmpeg ran short of memory, threads or open files while reading "
+                    f"{self._recipe.location} ({error}); free some and run again."
+                ) from None
             return f": {error}"
         return ""
 

@@ -114,14 +114,17 @@ def choose_encoding(video: Video, muxer: str, options: Options) -> Encoding:
         planes = colour.GREY
     elif alpha and form.has_alpha:
         planes = (*planes, channels - 1)
-    dtype = np.dtype(np.uint16 if depth > 8 and form.depth > 8 else np.uint8)
+    dtype = np.dtype(np.uint16 if info.used_bits or min(depth, form.depth) > 8 else np.uint8)
     written, size = _tagged(info, form, encoder), (height, width)
     before = ["-f", "rawvideo", "-video_size", f"{width}x{height}", "-framerate", str(info.rate)]
+    bits = info.used_bits or depth
+    is_cutout = alpha and info.codec != "gif"  # a GIF has nothing under its clear pixels
     lost = {
         "alpha": alpha and not form.has_alpha,
-        f"{depth} bits (it has {form.depth})": form.depth < depth,
+        "partial transparency": is_cutout and muxer == "gif",
+        "colours under clear pixels": is_cutout and _clears_colours(muxer, form),
+        f"{bits} bits (it has {form.depth})": form.depth < bits,
         "floating-point values": (info.depth or 0) > 16,
-        "ICC profile": info.icc_profile,
         "field order": info.interlaced and (animation or not written.interlaced),
         "full colour (it has 256 a frame)": muxer == "gif" and info.codec != "gif",
         "HDR transfer": muxer in ("gif", "webp") and info.transfer in ("smpte2084", "arib-std-b67"),
@@ -142,10 +145,16 @@ def choose_encoding(video: Video, muxer: str, options: Options) -> Encoding:
         colour.yuv_format(written, size),
         tuple(before),
         ("-c:0", encoder, *_quality(encoder, options), *_tuning(encoder, written, video)),
-        (*(name for name, is_lost in lost.items() if is_lost), *info.left_behind),
+        (*(name for name, is_lost in lost.items() if is_lost), *info.notes, *info.left_behind),
         memory,
         overlap=2 * memory < (options.memory or 4e9) / 3,
     )
+
+
+def _clears_colours(muxer: str, form: PixelFormat) -> bool:
+    """Return whether pixels of no opacity lose their colour on the way to this container."""
+    is_converted = form.has_alpha and form.family == "yuv"
+    return muxer in ("gif", "webp") or (is_converted and not colour.keeps_clear_colours())
 
 
 def _video_encoders() -> list[str]:

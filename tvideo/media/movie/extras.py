@@ -9,7 +9,7 @@ import av
 
 from tvideo.errors import InputError, TVideoError, TVideoWarning
 from tvideo.media.movie.damage import find_damage
-from tvideo.media.movie.header import open_container, read_header
+from tvideo.media.movie.header import as_arguments, open_container, probing_for, read_header
 from tvideo.media.movie.packets import list_packets
 from tvideo.media.movie.process import FfmpegError, run
 from tvideo.media.movie.serve import ffmpeg_input
@@ -80,27 +80,40 @@ def _check_carrier(carrier: Location) -> None:
         )
 
 
-def retiming(streams: Sequence[Stream], end: float | None = None) -> list[str]:
-    """Input options that move streams onto the frames' mended clock, and stop them at `end`."""
-    arguments, is_moved = [], any(stream.shifts for stream in streams)
+def carrier_input(name: str, streams: Sequence[Stream], end: float | None = None) -> list[str]:
+    """Return the arguments that open a carrier, with `streams` as a player would give them.
+
+    They are moved onto the frames' corrected clock, lose what an edit list hides, and stop at
+    `end` seconds.
+    """
+    try:
+        arguments = as_arguments(probing_for(name))
+    except av.FFmpegError:  # ffmpeg will say why it cannot open the file either
+        arguments = []
+    is_moved = any(stream.shifts for stream in streams)
     for stream in streams:
+        filters = []
+        if stream.edits:
+            steps = [(edge, number % 2) for number, edge in enumerate((0, *stream.edits))]
+            filters.append(f"noise=amount=0:drop=st(0,n);{_lookup(steps)}")
         if stream.shifts or (end is not None and stream.kind == "audio" and is_moved):
             # Packets that a parser split off have no position, so the last one is remembered.
             shift = f"st(0,max(ld(0),POS));TS+round(({_lookup(((0, 0.0), *stream.shifts))})/TB)"
             # An encoder's padding overlaps the next recording, and would delay it.
             drop = "if(gt(n,0)*lt(pts+duration/2,ld(0)),1,0*st(0,pts+duration))"
             drop += "" if end is None else f"+gte(pts*tb,{end:.6f})"
-            filters = (f"setts=ts={shift}", f"noise=amount=0:drop={drop}")
+            filters += [f"setts=ts={shift}", f"noise=amount=0:drop={drop}"]
+        if filters:
             arguments += [f"-bsf:{stream.index}", ",".join(f.replace(",", r"\,") for f in filters)]
-    return arguments
+    return [*arguments, "-i", name]
 
 
-def _lookup(shifts: Sequence[tuple[int, float]]) -> str:
-    """An expression for the shift at the byte position `ld(0)`, as a balanced tree."""
-    if len(shifts) == 1:
-        return f"{shifts[0][1]:.6f}"
-    half = len(shifts) // 2
-    return f"if(lt(ld(0),{shifts[half][0]:d}),{_lookup(shifts[:half])},{_lookup(shifts[half:])})"
+def _lookup(steps: Sequence[tuple[int, float]]) -> str:
+    """Return a balanced expression for a step function of `ld(0)`, given as (start, value)."""
+    if len(steps) == 1:
+        return f"{steps[0][1]:.6f}"
+    half = len(steps) // 2
+    return f"if(lt(ld(0),{steps[half][0]:d}),{_lookup(steps[:half])},{_lookup(steps[half:])})"
 
 
 def _ways(stream: Stream, muxer: str, cut: Cut) -> list[str]:
@@ -132,12 +145,16 @@ def choose_codecs(
     return {stream: codec for stream, codec in found.items() if codec}
 
 
-def losses(streams: Sequence[Stream], codecs: dict[Stream, str]) -> list[str]:
+def losses(streams: Sequence[Stream], codecs: dict[Stream, str], cut: Cut) -> list[str]:
+    """Name the streams that are dropped, or encoded again other than to cut them exactly."""
     named = [str(stream) for stream in streams if stream not in codecs]
     for stream, codec in codecs.items():
-        same = ("copy", stream.codec, _AUDIO_ENCODERS.get(stream.codec))
-        if stream.kind == "audio" and codec not in same:
+        if stream.kind != "audio" or codec == "copy":
+            continue
+        if codec not in (stream.codec, _AUDIO_ENCODERS.get(stream.codec)):
             named.append(f"{stream.codec} audio (it becomes {codec.removeprefix('lib')})")
+        elif not cut.trims_start:
+            named.append(f"{stream.codec} audio as it is (it is encoded again)")
     return named
 
 
@@ -161,7 +178,7 @@ def mapping(codecs: dict[Stream, str], cut: Cut) -> list[object]:
             # Cues that are over go; one that is showing at the cut stays for the rest of its time.
             clip = r"setts=ts=max(TS\,0):duration=DURATION+min(TS\,0)"
             arguments += [f"-bsf:{place}", rf"noise=amount=0:drop=lte(pts+duration\,0),{clip}"]
-    # -t goes by the clock as it was stored, so `retiming` cuts streams that were moved.
+    # -t goes by the clock as it was stored, so `carrier_input` cuts streams that were moved.
     is_moved = any(stream.shifts for stream in codecs)
     return arguments + ([] if cut.length is None or is_moved else ["-t", f"{cut.length:.6f}"])
 
@@ -179,7 +196,7 @@ def pack_extras(info: VideoInfo, folder: Path) -> tuple[Path, tuple[Stream, ...]
     with ffmpeg_input(carrier) as name:
         for muxer in muxers if kept else ["ffmetadata"]:
             file = folder / f"streams.{ {'matroska': 'mkv', 'mpegts': 'ts'}.get(muxer, muxer) }"
-            arguments = ["-copyts", *retiming(kept), "-i", name, *maps, "-c", "copy"]
+            arguments = ["-copyts", *carrier_input(name, kept), *maps, "-c", "copy"]
             arguments += ["-map_metadata", "0"]
             arguments += tagging(info) if muxer == "ffmetadata" else []
             if muxer in ("mp4", "mov") and all(stream.kind != "cover" for stream in kept):
@@ -191,7 +208,7 @@ def pack_extras(info: VideoInfo, folder: Path) -> tuple[Path, tuple[Stream, ...]
             except FfmpegError as error:
                 failure = error
                 continue
-            with open_container(f"file:{file}") as container:
+            with open_container(f"file:{file}", probing=probing_for(f"file:{file}")) as container:
                 return file, read_header(container).streams
     raise TVideoError(
         f"The audio and subtitles cannot be put in the store ({failure}); "

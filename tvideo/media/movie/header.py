@@ -18,14 +18,43 @@ _BOOKKEEPING = re.compile(
     r"|_statistics.*|bps.*|number_of.*|alpha_mode|software",
     re.IGNORECASE,
 )
+# Streams may begin anywhere in these. Their demuxers rewind after probing, so a probe of any
+# length need not keep what it reads.
+_REWINDING = ("mpeg", "mpegts")
+_UNLIMITED = 2**50  # bytes or microseconds
+
+
+def long_probe(size: int = _UNLIMITED) -> dict[str, str]:
+    """Return the demuxer options that find every stream that begins in the first `size` bytes."""
+    return {"probesize": str(size), "analyzeduration": str(_UNLIMITED), "fflags": "+nobuffer"}
+
+
+def probing_for(name: str) -> dict[str, str]:
+    """Return the demuxer options with which streams that begin late are found and read whole."""
+    with open_container(name) as container:
+        return long_probe() if container.format.name in _REWINDING else {}
+
+
+def as_arguments(options: Mapping[str, str]) -> list[str]:
+    return [word for option, value in options.items() for word in (f"-{option}", value)]
+
+
+def unreachable_streams(name: str, container: InputContainer) -> list[Stream]:
+    """Return the streams that begin too late in an FLV file for ffmpeg to copy them."""
+    if container.format.name != "flv":
+        return []
+    with open_container(name, probing=long_probe()) as whole:
+        return list(map(_describe, whole.streams))[len(container.streams) :]
 
 
 @contextmanager
-def open_container(name: str, relayed: bool = False) -> Iterator[InputContainer]:
+def open_container(
+    name: str, relayed: bool = False, probing: Mapping[str, str] | None = None
+) -> Iterator[InputContainer]:
     """Open what `ffmpeg_input` names. With `relayed`, ffmpeg decodes the picture for PyAV."""
     if not relayed:
-        direct = {"http_proxy": "none"}  # a remote file is served on loopback
-        with av.open(name, "r", container_options=direct, metadata_errors="replace") as container:
+        options = {"http_proxy": "none", **(probing or {})}  # a remote file is served on loopback
+        with av.open(name, "r", container_options=options, metadata_errors="replace") as container:
             # The stamps must be those that ffmpeg sees.
             container.flags &= ~cast(Any, Flags.gen_pts).value
             yield container

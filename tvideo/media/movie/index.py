@@ -178,9 +178,12 @@ def _from_frames(
 ) -> Index:
     index, rows, first = Index(), array("q"), list[av.VideoFrame]()
     waiting, place, colour, last_format = dict[int | None, int](), 0, dict[str, Any](), None
+    first_packet = None
 
     def noted() -> Iterator[Any]:
+        nonlocal first_packet
         for packet in packets:
+            first_packet = packet if first_packet is None else first_packet
             waiting[packet.pts] = packet.pos or 0
             yield packet
 
@@ -209,7 +212,7 @@ def _from_frames(
     is_usable = falls.sum() < 0.2 * len(stored) + 1 and not (stored == NO_TIME).any()
     index.ticks = stored if is_usable else guessed
     index.seekable = bool(is_usable and (stored[1:] > stored[:-1]).all())
-    index.picture = describe_picture(stream, first) if first else {}
+    index.picture = describe_picture(stream, first, first_packet) if first else {}
     return index
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from tvideo.media.movie import animation
 from tvideo.media.movie.clock import Clock
 from tvideo.media.movie.encoders import Encoding
-from tvideo.media.movie.extras import Cut, mapping, retiming, tagging
+from tvideo.media.movie.extras import Cut, carrier_input, mapping, tagging
 from tvideo.media.movie.process import run
 from tvideo.media.movie.serve import ffmpeg_input
 from tvideo.media.video import Stream, VideoInfo
@@ -36,7 +36,6 @@ class Join:
         arguments: list[object] = ["-copyts", "-itsoffset", f"{start:.6f}", "-auto_convert", 0]
         arguments += ["-f", "concat", "-i", "segments.txt"]
         placing = ["-itsoffset", f"{-self.cut.origin:.6f}"]
-        placing += retiming(list(self.codecs), self.cut.length)
         with self._beside(placing) as (inputs, outputs):
             arguments += [*inputs, "-map", "0:0", *self._picture(), *outputs, *self._container()]
             run([*arguments, file.name], cwd=file.parent)
@@ -58,7 +57,8 @@ class Join:
             yield [], []
             return
         with ffmpeg_input(self.carrier) as name:
-            yield [*options, "-i", name], [*mapping(self.codecs, self.cut), *tagging(self.info)]
+            opening = carrier_input(name, list(self.codecs), self.cut.length)
+            yield [*options, *opening], [*mapping(self.codecs, self.cut), *tagging(self.info)]
 
     def _picture(self) -> list[object]:
         ticks, muxer = self.clock.ticks, self.encoding.muxer

@@ -4,7 +4,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import av
@@ -17,6 +17,7 @@ NO_TIME = -(2**63)
 _KEY, _HIDDEN, _CORRUPT = 1, 2, 4  # an edit list hides packets
 _TAIL_BYTES = 64e6
 _MOST_SAMPLES = 32
+_PRIMING_SECONDS = 0.1  # the most that an encoder puts before the sound
 _HEADER_FILTERS = {
     "h264": "h264_mp4toannexb,extract_extradata",
     "hevc": "hevc_mp4toannexb,extract_extradata",
@@ -50,6 +51,19 @@ class Packets:
     @property
     def times(self) -> np.ndarray:
         return seconds(self.ticks, self.unit)
+
+    @property
+    def is_edited_out(self) -> np.ndarray:
+        """Mark the packets that an edit list hides, except those that prime a sound's decoder."""
+        hidden = ~self.is_shown
+        if lead := int(np.argmin(hidden)) if len(hidden) else 0:
+            is_priming = self.durations[:lead].sum() * self.unit <= _PRIMING_SECONDS
+            hidden[0 if is_priming else lead - 1 : lead] = False
+        return hidden
+
+    def __getitem__(self, chosen: np.ndarray) -> "Packets":
+        columns = (column.name for column in fields(self) if column.name != "unit")
+        return replace(self, **{name: getattr(self, name)[chosen] for name in columns})
 
 
 def seconds(ticks: np.ndarray, unit: float) -> np.ndarray:
@@ -87,8 +101,9 @@ class Listing:
 
 
 def demux(container: InputContainer, *streams: Any) -> Iterator[Any]:
-    """The packets that hold something."""
-    return (packet for packet in container.demux(*streams) if packet.size)
+    """Yield the packets that hold something."""
+    with suppress(IndexError):  # after the last packet, PyAV may trip over a stream that began late
+        yield from (packet for packet in container.demux(*streams) if packet.size)
 
 
 def list_packets(container: InputContainer, picture: VideoStream | None) -> Listing:

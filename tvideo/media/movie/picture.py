@@ -12,6 +12,8 @@ from av.video.stream import VideoStream
 
 from tvideo.media.movie import ebml
 from tvideo.media.movie.colour import TAG_NAMES
+from tvideo.media.movie.side_data import icc_profile, is_top_field_first, rotation, side_data
+from tvideo.media.pictures.samples import as_text
 
 _FRAMES_KNOW_SCAN = ("h264", "mpeg2video")
 _FIELD_ORDERS = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}  # by the field that is coded first
@@ -24,6 +26,11 @@ _TO_COLOUR = (ebml.SEGMENT, 0x1654AE6B, 0xAE, 0xE0, 0x55B0)
 _SITING, _CROPS = (0x55B7, 0x55B8), (0x54AA, 0x54BB, 0x54CC, 0x54DD)
 _SIDE_DATA = {
     "DOVI_RPU_BUFFER": "Dolby Vision metadata",
+    "DOVI_METADATA": "Dolby Vision metadata",
+    "DYNAMIC_HDR_PLUS": "HDR10+ metadata",
+    "DYNAMIC_HDR_VIVID": "HDR Vivid metadata",
+    "AMBIENT_VIEWING_ENVIRONMENT": "HDR viewing environment",
+    "AFD": "active format description",
     "SPHERICAL": "spherical projection mark",
     "STEREO3D": "stereo 3D mark",
     "A53_CC": "closed captions",
@@ -40,7 +47,7 @@ class FrameFormat(NamedTuple):
 
 
 def _is_sideways(frame: av.VideoFrame) -> bool:
-    return abs(frame.rotation) == 90
+    return abs(rotation(frame)) == 90
 
 
 def format_of(frame: av.VideoFrame) -> FrameFormat:
@@ -53,21 +60,26 @@ def format_of(frame: av.VideoFrame) -> FrameFormat:
     )
 
 
-def describe_picture(stream: VideoStream, frames: Sequence[av.VideoFrame]) -> dict[str, Any]:
-    """The fields of `VideoInfo` that a stream and its first frames settle."""
+def describe_picture(
+    stream: VideoStream, frames: Sequence[av.VideoFrame], packet: Any
+) -> dict[str, Any]:
+    """Return the fields of `VideoInfo` that a stream, its first frames and first packet settle."""
     first, stated = frames[0], _codec_parameters(stream)
-    side_data = {kind.name: bytes(first.side_data[kind]) for kind in first.side_data}
+    attached = {kind: data for frame in frames[::-1] for kind, data in side_data(frame).items()}
     aspect = Fraction(*_ratio(stream.sample_aspect_ratio))
     left_behind = ["clean-aperture crop mark"] if any(map(stated.get, _CROPS)) else []
-    left_behind += [name for kind, name in _SIDE_DATA.items() if kind in side_data]
+    left_behind += [name for kind, name in _SIDE_DATA.items() if kind in attached]
+    if abs(angle := rotation(first)) > 1 and angle % 90:  # ffmpeg turns it within its frame
+        left_behind.append(f"corners (it is turned by {angle} degrees)")
     return {
         "aspect": 1 / aspect if _is_sideways(first) else aspect,
         "interlaced": _field_order(stream, frames),
         "primaries": TAG_NAMES["primaries"].get(first.color_primaries),
         "transfer": TAG_NAMES["transfer"].get(first.color_trc),
         "chroma_location": _SITINGS.get((stated.get(_SITING[0], 0), stated.get(_SITING[1], 0))),
-        "left_behind": tuple(left_behind),
-        **_light_levels(side_data),
+        "left_behind": tuple(dict.fromkeys(left_behind)),
+        "icc_profile": as_text(icc_profile(stream, first, packet)),
+        **_light_levels(attached),
     }
 
 
@@ -89,12 +101,12 @@ def _codec_parameters(stream: VideoStream) -> dict[int, int]:
     }
 
 
-def _light_levels(side_data: dict[str, bytes]) -> dict[str, str]:
+def _light_levels(attached: dict[str, bytes]) -> dict[str, str]:
     """HDR metadata as x265 spells it, from libavutil's structures."""
     tags = {}
-    if light := side_data.get("CONTENT_LIGHT_LEVEL"):
+    if light := attached.get("CONTENT_LIGHT_LEVEL"):
         tags["content_light"] = "{},{}".format(*struct.unpack_from("2I", light))
-    if display := side_data.get("MASTERING_DISPLAY_METADATA"):
+    if display := attached.get("MASTERING_DISPLAY_METADATA"):
         *terms, has_primaries, has_luminance = struct.unpack_from("22i", display)
         if has_primaries and has_luminance:
             *places, dimmest, brightest = (terms[n] / (terms[n + 1] or 1) for n in range(0, 20, 2))
@@ -111,23 +123,7 @@ def _field_order(stream: VideoStream, frames: Sequence[av.VideoFrame]) -> str | 
         return None
     for frame in frames:
         if frame.interlaced_frame:
-            return "tff" if _is_top_field_first(frame) else "bff"
+            return "tff" if is_top_field_first(frame) else "bff"
     context = stream.codec_context
     knows = context.codec.canonical_name in _FRAMES_KNOW_SCAN
     return None if knows else _FIELD_ORDERS.get(context.field_order)
-
-
-def _is_top_field_first(frame: av.VideoFrame) -> bool:
-    """PyAV has no attribute for this flag, but the select filter can test it."""
-    graph = av.filter.Graph()
-    source = graph.add_buffer(
-        width=frame.width, height=frame.height, format=frame.format, time_base=Fraction(1, 25)
-    )
-    select = graph.add("select", "eq(interlace_type,TOPFIRST)")
-    graph.link_nodes(source, select, graph.add("buffersink")).configure()
-    graph.push(frame)
-    try:
-        graph.pull()
-    except BlockingIOError:
-        return False
-    return True

@@ -1,14 +1,16 @@
 """Running ffmpeg so that its complaints are heard and it never outlives this process."""
 
+import errno
 import io
 import os
 import re
 import subprocess
 import sys
+import tempfile
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, Self, cast
@@ -28,6 +30,10 @@ _COMMON = (
     "-loglevel repeat+level+info -v repeat+level+warning -nostdin -nostats -y -filter_threads 1"
 )
 _PIPE_BYTES = 2**20
+_CLOSED_PIPE = (errno.EPIPE, errno.EINVAL)  # Windows gives the second
+# These options can be read from a file. Windows allows a command line 32,767 characters.
+_LOADABLE, _LONGEST_VALUE = re.compile(r"-(filter_complex|bsf|metadata)(:\w+)*"), 1000
+_LACKING = re.compile(r"(?:No such|Unknown) (filter|decoder|bitstream filter):? '?(\w+)'?")
 # Its input ends when we die, even by SIGKILL. Unlike prctl, this needs no code run after a fork.
 _WATCHDOG = 'read _; kill -9 "$0"'
 
@@ -47,12 +53,13 @@ def executable() -> str:
         raise TVideoError("ffmpeg was not found; install it, or set IMAGEIO_FFMPEG_EXE.") from None
 
 
-def _unusable(cause: str) -> TVideoError:
+def _unusable(cause: str, needed: str = "") -> TVideoError:
     oldest = ".".join(map(str, _OLDEST))
     remedy = "set IMAGEIO_FFMPEG_EXE to"
     if os.getenv("IMAGEIO_FFMPEG_EXE"):
         remedy = "unset IMAGEIO_FFMPEG_EXE, or set it to"
-    return TVideoError(f"{executable()} {cause}; {remedy} an ffmpeg of version {oldest} or later.")
+    wanted = f"an ffmpeg of version {oldest} or later" + (f" that has {needed}" if needed else "")
+    return TVideoError(f"{executable()} {cause}; {remedy} {wanted}.")
 
 
 def _check_banner(line: str) -> None:
@@ -68,6 +75,17 @@ def threads() -> int:
     return min(cores or 1, 8)
 
 
+def _shortened(arguments: Sequence[object], files: ExitStack) -> list[str]:
+    """Return the arguments with each long value moved to a file, which `files` deletes."""
+    words = list(map(str, arguments))
+    for place, value in enumerate(words[1:]):
+        if len(value) > _LONGEST_VALUE and _LOADABLE.fullmatch(words[place]):
+            file = Path(files.enter_context(tempfile.TemporaryDirectory()), "value")
+            file.write_bytes(os.fsencode(value))
+            words[place : place + 2] = f"-/{words[place][1:]}", str(file)
+    return words
+
+
 class Ffmpeg:
     """One process, killed on leaving the `with` block if it still runs."""
 
@@ -76,9 +94,10 @@ class Ffmpeg:
     ) -> None:
         hidden = ("http_proxy", "FFREPORT", "AV_LOG_FORCE_COLOR")
         apart: dict[str, Any] = {"process_group": 0} if os.name == "posix" else {}
+        self._files = ExitStack()
         try:
             self._process: Any = subprocess.Popen(
-                [executable(), *_COMMON.split(), *map(str, arguments)],
+                [executable(), *_COMMON.split(), *_shortened(arguments, self._files)],
                 bufsize=0,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
@@ -89,6 +108,7 @@ class Ffmpeg:
                 **apart,  # Ctrl-C is ours to handle
             )
         except OSError as error:
+            self._files.close()
             if error.filename != executable():
                 raise
             raise _unusable(f"cannot be run ({error.strerror})") from None
@@ -130,7 +150,9 @@ class Ffmpeg:
         try:
             while view:
                 view = view[self.stdin.write(view) :]
-        except BrokenPipeError:
+        except OSError as error:
+            if error.errno not in _CLOSED_PIPE:
+                raise
             self.wait()
             raise FfmpegError("it stopped reading") from None
 
@@ -147,6 +169,8 @@ class Ffmpeg:
         if (status := self._process.wait()) >= 0:  # else it may have been killed before it spoke
             _check_banner(self._banner)
         if status:
+            for lack in filter(None, map(_LACKING.search, self._errors)):
+                raise _unusable(f"was built without the {lack[1]} {lack[2]}", lack[2])
             full = [line for line in self._errors if re.search("No space|quota|too large", line)]
             raise FfmpegError(redact([*full, *self._errors, f"status {status}"][0]).strip(" ."))
 
@@ -163,6 +187,7 @@ class Ffmpeg:
         self._log.join()
         self.stdin.close()
         self.stdout.close()
+        self._files.close()
 
     def __enter__(self) -> Self:
         return self

@@ -13,7 +13,7 @@ from av.stream import Disposition
 
 from tvideo.errors import InputError, TVideoWarning
 from tvideo.media.limits import check_shape
-from tvideo.media.movie.animation import read_loops
+from tvideo.media.movie.animation import read_notes
 from tvideo.media.movie.colour import (
     GREY,
     RGB,
@@ -25,7 +25,16 @@ from tvideo.media.movie.colour import (
 from tvideo.media.movie.damage import codec_change, damaged, find_damage
 from tvideo.media.movie.decode import Recipe
 from tvideo.media.movie.frames import MovieFrames
-from tvideo.media.movie.header import Header, open_container, read_header, user_tags
+from tvideo.media.movie.header import (
+    Header,
+    as_arguments,
+    long_probe,
+    open_container,
+    probing_for,
+    read_header,
+    unreachable_streams,
+    user_tags,
+)
 from tvideo.media.movie.index import (
     INDEXED_CONTAINERS,
     PLAIN_CODECS,
@@ -39,11 +48,12 @@ from tvideo.media.movie.packets import Listing, list_packets, seconds
 from tvideo.media.movie.picture import FrameFormat
 from tvideo.media.movie.serve import ffmpeg_input
 from tvideo.media.movie.timeline import Shifts, align, usual_step
-from tvideo.media.video import DEFAULT_RATE, Video, VideoInfo, nearest_rate
+from tvideo.media.video import DEFAULT_RATE, Stream, Video, VideoInfo, nearest_rate
 from tvideo.storage.location import Location, digest
 
 _FREE_CLOCKS = ("mpegts", "mpeg")  # these start at any reading, and may leap
 _LARGEST_AREA = 2**28  # that ffmpeg decodes
+_PROBED_SECONDS, _PROBED_BYTES = 2, 2_500_000  # well within what ffmpeg probes by default
 
 
 @dataclass(frozen=True)
@@ -59,6 +69,7 @@ class _Probe:
     tags: dict[str, str]
     has_hidden_alpha: bool
     stream_id: int
+    unreachable: list[Stream]
 
 
 def open_movie(location: Location, salvage: bool = False) -> Video:
@@ -82,18 +93,23 @@ def open_movie(location: Location, salvage: bool = False) -> Video:
     forms = [pixel_formats()[form.pixel_format] for form in formats.values()]
     depth, is_float = max(form.depth for form in forms), any(form.is_float for form in forms)
     has_alpha = any(form.has_alpha for form in forms)
-    streams = [stream for stream in header.streams if stream.index != track.index]
+    streams = [
+        replace(stream, shifts=shifts.get(stream.index, ()), edits=_edits(stream, probe))
+        for stream in header.streams
+        if stream.index != track.index
+    ]
+    picture = index.picture | read_notes(location)
+    picture["left_behind"] += tuple(f"late {stream}" for stream in probe.unreachable)
     info = VideoInfo(
         **timing,
-        **index.picture,
+        **picture,
         depth=depth if is_float else max(depth, 8),
         has_alpha=has_alpha if index.is_transparent is None else index.is_transparent,
         container={"mov": "mp4" if location.suffix != ".mov" else "mov"}.get(
             header.container, header.container
         ),
         codec=track.codec,
-        loops=read_loops(location),
-        streams=tuple(replace(stream, shifts=shifts.get(stream.index, ())) for stream in streams),
+        streams=tuple(streams),
         chapters=header.chapters,
         tags=header.tags,
         picture_tags=probe.tags,
@@ -137,8 +153,9 @@ def open_movie(location: Location, salvage: bool = False) -> Video:
 
 def _probe(name: str, location: Location, relayed: str | None = None) -> _Probe:
     """`relayed` names a codec that ffmpeg must decode, since PyAV cannot."""
-    opener = partial(open_container, name, relayed=relayed is not None)
     try:
+        probing = None if relayed else probing_for(name)
+        opener = partial(open_container, name, relayed is not None, probing)
         with opener() as container:
             header, stream = read_header(container), _picture_stream(container, location)
             context = stream.codec_context
@@ -162,6 +179,7 @@ def _probe(name: str, location: Location, relayed: str | None = None) -> _Probe:
                 user_tags(stream.metadata),
                 codec in ("vp8", "vp9") and tags.get("alpha_mode") == "1",
                 stream.id,
+                unreachable_streams(name, container),
             )
     except av.FFmpegError:
         raise _unreadable(location) from None
@@ -255,9 +273,25 @@ def _with_alpha(form: FrameFormat, probe: _Probe) -> FrameFormat:
     )
 
 
+def _edits(stream: Stream, probe: _Probe) -> tuple[int, ...]:
+    packets = probe.listing.streams[stream.index]
+    hidden = packets.is_edited_out if stream.kind == "audio" else ~packets.is_shown
+    return tuple(np.flatnonzero(np.diff(hidden, prepend=False)).tolist())
+
+
+def _probing(probe: _Probe) -> list[str]:
+    """Return the input options without which ffmpeg would miss a picture that begins late."""
+    if probe.header.container not in _FREE_CLOCKS:
+        return []
+    packets = probe.listing.streams[probe.track.index]
+    place, delay = int(packets.places[0]), packets.times[0] - probe.header.start
+    is_late = place > _PROBED_BYTES or delay > _PROBED_SECONDS
+    return as_arguments(long_probe(place + 2 * _PROBED_BYTES)) if is_late else []
+
+
 def _options(probe: _Probe, salvage: bool) -> tuple[str, ...]:
     # A container's clean aperture is not applied: those pixels belong to the video too.
-    options = ("-apply_cropping", "codec")
+    options = ("-apply_cropping", "codec", *_probing(probe))
     if probe.track.codec in QUIET_CODECS and not salvage:
         return (*options, "-err_detect", "explode")
     decoder = "libvpx-vp9" if probe.track.codec == "vp9" else "libvpx"
@@ -274,7 +308,8 @@ def _timing(probe: _Probe, index: Index) -> tuple[np.ndarray, dict[str, Any], di
     if abs(step - 1 / rate) <= unit:  # rounded to the container's unit
         step = float(1 / rate)
     audio = (stream.index for stream in header.streams if stream.kind == "audio")
-    sounds = {number: listed[number] for number in audio if len(listed[number].ticks)}
+    heard = {number: listed[number][~listed[number].is_edited_out] for number in audio}
+    sounds = {number: sound for number, sound in heard.items() if len(sound.ticks)}
     times, shifts = align(stamps, index.places, step, sounds, closes_leaps=has_free_clock)
     if len(times) > 1:
         mean = (len(times) - 1) / (times[-1] - times[0])

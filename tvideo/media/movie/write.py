@@ -114,7 +114,7 @@ class MovieSink(GatheringSink):
             "exact timestamps": not self._clock.is_exact,
             "pixel aspect": info.aspect != 1 and self._encoding.muxer in ("gif", "webp"),
         }
-        named = [*self._encoding.losses, *extras.losses(streams, codecs)]
+        named = [*self._encoding.losses, *extras.losses(streams, codecs, join.cut)]
         self.warn_of_loss([*named, *(name for name, is_lost in lost.items() if is_lost)])
 
     def write(self, number: int, frame: np.ndarray) -> None:
