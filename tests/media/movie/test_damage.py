@@ -129,6 +129,7 @@ def test_a_file_appended_to_another_is_noticed(tmp_path, kind):
         ("signed.mkv", "", b"", b"made with love"),
         ("live.mkv", "-live 1", b"", b""),
         ("padded.ogv", "", b"", bytes(1001)),
+        ("padded.gif", "", b"", bytes(1001)),
         ("trailer.mp4", "", b"", b"a camera's own notes" * 9),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -74,6 +74,12 @@ def test_a_rotation_is_rounded_as_ffmpeg_rounds_it(tmp_path, degrees, quarters):
         assert not video.info.left_behind
 
 
+def test_a_matrix_that_is_not_applied_is_named(tmp_path):
+    source = clip(tmp_path / "a.mkv", "-vf format=yuv444p,setparams=colorspace=ictcp", frames=1)
+    with pytest.warns(TVideoWarning, match="colour matrix ictcp"):
+        convert(source, tmp_path / "b.mkv")
+
+
 def cutout():
     frames = np.full((2, 32, 32, 4), (200, 100, 50, 255), np.uint8)
     frames[:, :16, :, 3], frames[:, 16:24, :, 3] = 0, 2

@@ -120,3 +120,13 @@ def test_a_late_track_that_cannot_be_copied_is_named(tmp_path):
     with pytest.warns(TVideoWarning, match="late audio stream"):
         convert(source, tmp_path / "b.mkv")
     assert kinds_of(tmp_path / "b.mkv") == ["video"]
+
+
+@pytest.mark.parametrize("missing", ["lt(t,0.8)", "between(t,0.2,0.8)"])
+def test_sound_with_a_gap_stays_in_step_in_an_avi(tmp_path, missing):
+    source = flashing(
+        tmp_path / "a.mkv", (30,), f"""-af "aselect='not({missing})'" -c:a aac""", frames=40
+    )
+    with pytest.warns(TVideoWarning, match="becomes pcm"):
+        convert(source, tmp_path / "b.avi")
+    np.testing.assert_allclose(played_beeps(tmp_path / "b.avi"), [1.2], atol=0.03)

@@ -74,7 +74,7 @@ class _File:
 
 def _ends_whole(file: _File, kind: str, picture: Packets | None) -> bool:
     if kind == "gif":
-        return b"\x00;" in file.read(-16, 16)
+        return b"\x00;" in file.read(max(file.unpadded_size() - 16, 0), 16)
     if kind == "avi":
         stated = file.read(4, 4)
         return file.size >= int.from_bytes(stated, "little") or stated == b"\xff" * 4

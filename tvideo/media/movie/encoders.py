@@ -36,7 +36,10 @@ _FIELD_CODERS = ("libx264", "mpeg2video", "mpeg4", "prores_ks", "prores_aw", "dn
 _DELIVERY_CODECS = ("h264", "hevc", "vp9", "av1")
 # Frames that an encoder holds, by preset, counted in RGB frames.
 _HELD_FRAMES = {"ultrafast": 12, "superfast": 30, "veryfast": 42, "faster": 58, "fast": 68}
-_LARGE_FRAME = 4096 * 2304
+_HELD_LOOKING_LESS = 26  # measured as 28 to 31 with two threads, which are counted apart
+# Above these areas x264 looks less far ahead, and then also gives up reordering frames. Its
+# defaults would take 2 GB at 4K and 8 GB at 8K.
+_BIG_FRAME, _LARGE_FRAME = 2560 * 1600, 4096 * 2304
 _X265_BLOCK = 64  # x265 corrupts its memory on frames narrower than its blocks
 # What `ffmpeg -h` says of the usual encoders, which spares a launch.
 _YUV = "yuv420p yuv422p yuv444p yuv420p10le yuv422p10le yuv444p10le gray gray10le"
@@ -144,7 +147,12 @@ def choose_encoding(video: Video, muxer: str, options: Options) -> Encoding:
         Feed(form.name, (*colour.yuv_filters(written),)),
         colour.yuv_format(written, size),
         tuple(before),
-        ("-c:0", encoder, *_quality(encoder, options), *_tuning(encoder, written, video)),
+        (
+            "-c:0",
+            encoder,
+            *_quality(encoder, options),
+            *_tuning(encoder, options.preset, written, video),
+        ),
         (*(name for name, is_lost in lost.items() if is_lost), *info.notes, *info.left_behind),
         memory,
         overlap=2 * memory < (options.memory or 4e9) / 3,
@@ -281,10 +289,21 @@ def _quality(encoder: str, options: Options) -> list[str]:
     return arguments + (["-preset", preset] if preset else [])
 
 
-def _tuning(encoder: str, info: VideoInfo, video: Video) -> list[str]:
+def _held_frames(preset: str | None) -> int:
+    return _HELD_FRAMES.get(preset or "fast", 100)
+
+
+def _looks_less(preset: str | None, area: int) -> bool:
+    """Return whether x264's look-ahead is cut short to save memory."""
+    return area > _BIG_FRAME and _held_frames(preset) > _HELD_FRAMES["superfast"]
+
+
+def _tuning(encoder: str, preset: str | None, info: VideoInfo, video: Video) -> list[str]:
     area = video.frames.shape[2] * video.frames.shape[3]
-    is_large = area > _LARGE_FRAME  # a long look ahead would take gigabytes
-    lean = ":rc-lookahead=4:sync-lookahead=0:bframes=0:ref=1:sliced-threads=1" if is_large else ""
+    is_large = area > _LARGE_FRAME
+    lean = ":rc-lookahead=8:sync-lookahead=0" if _looks_less(preset, area) else ""
+    if is_large:
+        lean = ":rc-lookahead=4:sync-lookahead=0:bframes=0:ref=1:sliced-threads=1"
     # Every segment gets the same headers, and they state the rate where there is one.
     x264 = ["-x264-params", f"stitchable=1:force-cfr={int(not video.has_variable_rate)}{lean}"]
     narrow = ":ctu=16" if video.frames.shape[3] < _X265_BLOCK else ""
@@ -306,7 +325,8 @@ def _tuning(encoder: str, info: VideoInfo, video: Video) -> list[str]:
 
 
 def _memory(encoder: str, preset: str | None, area: int, form: PixelFormat) -> int:
-    held = _HELD_FRAMES.get(preset or "fast", 100) + 3 * threads()
+    held = _HELD_LOOKING_LESS if _looks_less(preset, area) else _held_frames(preset)
+    held += 3 * threads()
     if encoder not in _CRF:
         held = 12
     elif area > _LARGE_FRAME and encoder.startswith("libx264"):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import av
+import numpy as np
 
 from tvideo.errors import InputError, TVideoError, TVideoWarning
 from tvideo.media.movie.damage import find_damage
@@ -21,6 +22,7 @@ _TEXT = ("subrip", "ass", "ssa", "mov_text", "webvtt", "text")
 _MP4_AUDIO = ("aac", "mp3", "ac3", "eac3", "alac", "flac", "opus", "dts")
 _AUDIO_ENCODERS = {"opus": "libopus", "vorbis": "libvorbis", "mp3": "libmp3lame"}
 _AUDIO_ENCODERS |= {name: name for name in ("aac", "ac3", "eac3", "mp2", "alac", "flac")}
+_AUDIBLE_GAP = 0.04  # seconds by which sound may be out of step
 _SUBTITLES = {"mp4": "mov_text", "mov": "mov_text", "matroska": "subrip", "webm": "webvtt"}
 
 
@@ -133,11 +135,33 @@ def _ways(stream: Stream, muxer: str, cut: Cut) -> list[str]:
     return ["copy"] if muxer in holders.get(stream.kind, ()) else []
 
 
+def _with_gaps(carrier: Location, streams: Sequence[Stream], cut: Cut) -> list[Stream]:
+    """Return the sounds that begin late or pause, and so cannot be played without timestamps."""
+    with ffmpeg_input(carrier) as name, open_container(name, probing=probing_for(name)) as file:
+        listed = list_packets(file, None).streams
+    found = []
+    for stream in (stream for stream in streams if stream.kind == "audio"):
+        packets = listed[stream.index][listed[stream.index].is_shown]
+        played = (np.cumsum(packets.durations) - packets.durations) * packets.unit
+        if stream.shifts or (packets.times - cut.origin - played > _AUDIBLE_GAP).any():
+            found.append(stream)
+    return found
+
+
 def choose_codecs(
-    streams: Sequence[Stream], muxer: str, cut: Cut, works: Callable[[dict[Stream, str]], bool]
+    carrier: Location | None,
+    streams: Sequence[Stream],
+    muxer: str,
+    cut: Cut,
+    works: Callable[[dict[Stream, str]], bool],
 ) -> dict[Stream, str]:
-    """For each stream that the container takes, "copy" or an encoder. `works` tries a choice."""
+    """Return "copy" or an encoder for each stream that the container takes.
+
+    `works` tries a choice.
+    """
     ways = {stream: _ways(stream, muxer, cut) for stream in streams}
+    if muxer == "avi" and carrier:
+        ways |= {stream: ["pcm_s16le"] for stream in _with_gaps(carrier, streams, cut)}
     best = {stream: codecs[0] for stream, codecs in ways.items() if codecs}
     if not best or works(best):
         return best
@@ -164,14 +188,18 @@ def tagging(info: VideoInfo) -> list[str]:
     return ["-metadata", f"creation_time={made}"] if made else []
 
 
-def mapping(codecs: dict[Stream, str], cut: Cut) -> list[object]:
+def mapping(codecs: dict[Stream, str], muxer: str, cut: Cut) -> list[object]:
     """Output options that put the streams of input 1 after the picture."""
     arguments: list[object] = ["-map_metadata", 1, "-map_chapters", 1]
     for place, (stream, codec) in enumerate(codecs.items(), start=1):
         arguments += ["-map", f"1:{stream.index}", f"-c:{place}", codec]
         if stream.kind == "audio" and codec != "copy":
-            if cut.trims_start:
-                arguments += [f"-filter:{place}", "atrim=start=0"]
+            filters = ["atrim=start=0"] * cut.trims_start
+            # AVI has no timestamps, so silence must stand where there is no sound.
+            filters += [f"aresample=async=1:min_hard_comp={_AUDIBLE_GAP}:first_pts=0"] * (
+                muxer == "avi"
+            )
+            arguments += [f"-filter:{place}", ",".join(filters)] if filters else []
             if not codec.startswith(("pcm", "flac", "alac")):
                 arguments += [f"-b:{place}", f"{min(96 * (stream.channels or 2), 640)}k"]
         elif stream.kind == "subtitle" and cut.trims_start:

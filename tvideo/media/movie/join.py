@@ -58,7 +58,10 @@ class Join:
             return
         with ffmpeg_input(self.carrier) as name:
             opening = carrier_input(name, list(self.codecs), self.cut.length)
-            yield [*options, *opening], [*mapping(self.codecs, self.cut), *tagging(self.info)]
+            yield (
+                [*options, *opening],
+                [*mapping(self.codecs, self.encoding.muxer, self.cut), *tagging(self.info)],
+            )
 
     def _picture(self) -> list[object]:
         ticks, muxer = self.clock.ticks, self.encoding.muxer

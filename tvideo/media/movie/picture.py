@@ -11,7 +11,7 @@ import av
 from av.video.stream import VideoStream
 
 from tvideo.media.movie import ebml
-from tvideo.media.movie.colour import TAG_NAMES
+from tvideo.media.movie.colour import TAG_NAMES, usable_matrix
 from tvideo.media.movie.side_data import icc_profile, is_top_field_first, rotation, side_data
 from tvideo.media.pictures.samples import as_text
 
@@ -69,6 +69,8 @@ def describe_picture(
     aspect = Fraction(*_ratio(stream.sample_aspect_ratio))
     left_behind = ["clean-aperture crop mark"] if any(map(stated.get, _CROPS)) else []
     left_behind += [name for kind, name in _SIDE_DATA.items() if kind in attached]
+    if (matrix := format_of(first).matrix) not in (None, "gbr", usable_matrix(matrix)):
+        left_behind.append(f"colour matrix {matrix} (it is read as {usable_matrix(matrix)})")
     if abs(angle := rotation(first)) > 1 and angle % 90:  # ffmpeg turns it within its frame
         left_behind.append(f"corners (it is turned by {angle} degrees)")
     return {

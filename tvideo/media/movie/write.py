@@ -100,7 +100,9 @@ class MovieSink(GatheringSink):
             if encoding.muxer in _SEGMENT_MUXERS:
                 run(first.arguments(encoding.pixels, segment), given=frame, cwd=segment.parent)
             if encoding.muxer not in ANIMATIONS:  # which hold nothing but the picture
-                codecs = extras.choose_codecs(streams, encoding.muxer, join.cut, works)
+                codecs = extras.choose_codecs(
+                    join.carrier, streams, encoding.muxer, join.cut, works
+                )
                 if made != [codecs]:
                     rehearse(codecs)
                 with open_container(f"file:{file}") as trial:
