@@ -8,7 +8,7 @@ metadata:
 spec:
   job:
     spec:
-      # A refused call would fail at every restart. To carry on after a failure on the way,
+      # A refused call would fail at every restart. To resume after a failure on the way,
       # delete the DaskJob and apply it again.
       restartPolicy: Never
       containers:
@@ -20,6 +20,8 @@ spec:
             - s3://videos/blurry.zarr
             - s3://videos/sharp.zarr
             - --scheduler=$(DASK_SCHEDULER_ADDRESS)
+          # The operator starts this pod with the scheduler's, which may wait for a node or an image.
+          env: [{name: DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT, value: 15m}]
           envFrom: &storage [secretRef: {name: storage}]
           resources: {limits: {cpu: "2", memory: 4Gi}}
   cluster:

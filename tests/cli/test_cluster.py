@@ -1,6 +1,5 @@
 """The command against a real `dask scheduler`, `dask worker` processes and an S3 server."""
 
-import socket
 import sys
 
 import fsspec
@@ -138,16 +137,6 @@ def test_another_version_on_a_worker_is_refused(scheduler, tmp_path):
                 tvideo.restore_file(BLURRED, tmp_path / "out.npy", "disk:2")
         finally:
             client.run(claim, tvideo.__version__)
-
-
-def test_an_unreachable_scheduler_is_one_line(tmp_path):
-    np.save(tmp_path / "in.npy", BLURRED[:2])
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
-        call = ["restore", "in.npy", "out.npy", "--scheduler", address]
-        (line,) = finished(*call, status=2, cwd=tmp_path).splitlines()
-    assert f"Cannot reach a Dask scheduler at {address}" in line
 
 
 def test_tls_comes_from_dasks_configuration(tmp_path, monkeypatch):

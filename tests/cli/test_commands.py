@@ -122,7 +122,7 @@ def test_awkward_names_are_files(tvideo):
         ("restore in.mp4 out.mp4 --channel-mix 1,2", "one weight for each channel"),
         ("restore in.mp4 out.mp4 --blur disk:3 --memory 100MB", "give --memory"),
         ("restore in.mp4 out.mp4 --workers 4 --memory 1GB", "fewer --workers"),
-        ("restore in.mp4 out.mp4 --scheduler nowhere.json", "no scheduler file"),
+        ("restore in.mp4 out.mp4 --scheduler in.mp4", "no scheduler file"),
         ("restore in.mp4 in.npy", "--overwrite"),
         ("restore in.mp4 in.mp4 --overwrite", "overwrite the source"),
         ("restore in.mp4 out.mp4 --report in.npy", "--overwrite"),

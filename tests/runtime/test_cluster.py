@@ -1,3 +1,4 @@
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -86,3 +87,12 @@ def test_the_commands_workers_are_forks_that_end_with_it(tmp_path):
         process.kill()
     _, alive = psutil.wait_procs(family, timeout=10)
     assert not [each for each in alive if each.status() != psutil.STATUS_ZOMBIE]
+
+
+def test_workers_import_nothing_from_the_current_folder(tmp_path):
+    np.save(tmp_path / "a.npy", VIDEO)
+    for name in ("tvideo", "selectors"):  # the second is imported by multiprocessing itself
+        (tmp_path / f"{name}.py").write_text("open('ran', 'w').close()")
+    call = [sys.executable, "-P", "-m", "tvideo", "convert", "a.npy", "b.npy", "--workers=1"]
+    subprocess.run(call, cwd=tmp_path, check=True, timeout=120)
+    assert not (tmp_path / "ran").exists()

@@ -1,17 +1,13 @@
 """Where tasks run: this process's threads, local worker processes, or a running cluster."""
 
-import json
 import logging
-import os
 import socket
-import time
 import uuid
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
-from importlib import metadata, util
-from pathlib import Path
+from importlib import util
 from typing import TYPE_CHECKING, Any
 
 import dask
@@ -19,18 +15,20 @@ from dask import threaded
 from dask.system import cpu_count
 from threadpoolctl import threadpool_limits
 
-from tvideo.errors import InputError, TVideoError
+from tvideo.errors import InputError, StorageError, TVideoError
 from tvideo.options import Options
-from tvideo.runtime.forking import worker_settings
+from tvideo.runtime.connection import connected, is_lost
+from tvideo.runtime.forking import safe_import_path, worker_settings
 from tvideo.runtime.memory import PROCESS_BYTES, WORKER_FILL, Budget, default_limit, readable
 from tvideo.runtime.progress import say
 from tvideo.runtime.tasks import Check, active_client
+from tvideo.runtime.workers import check_scheduler_versions, checked_workers, first_complaint
+from tvideo.storage.failures import TransientComplaint
 
 if TYPE_CHECKING:
     from distributed import Client
 
 _LOOPBACK = "127.0.0.1"
-_CONNECT_SECONDS = 8
 _WORKERS_SHARE = 2 / 3  # of --memory; the rest is for this process, its scheduler and the codecs
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # Dask's own rates suit tasks of milliseconds, and take about a twentieth of each worker's core.
@@ -51,12 +49,14 @@ def scheduler_for(options: Options) -> Iterator[Budget]:
             stack.enter_context(_in_plain_words(client))
             budget = Budget(limit, options.workers, PROCESS_BYTES, worker_limit, 1, options.workers)
         elif client := (
-            stack.enter_context(_connected(options.scheduler))
+            stack.enter_context(connected(options.scheduler))
             if options.scheduler
             else active_client()
         ):
             stack.enter_context(_in_plain_words(client))
+            check_scheduler_versions(client)
             stack.enter_context(_first_worker(client, options.quiet))
+            _greet_workers(client, options.quiet)
             budget = _budget_of(client, limit)
         else:
             threads = dask.config.get("num_workers", None) or cpu_count()
@@ -76,7 +76,7 @@ def scheduler_for(options: Options) -> Iterator[Budget]:
 
 @contextmanager
 def _in_plain_words(client: "Client") -> Iterator[None]:
-    """Keeps from users what a cluster says to its programmers."""
+    """Turn the errors of a cluster into messages for users."""
     from distributed import KilledWorker
 
     with warnings.catch_warnings():
@@ -85,23 +85,23 @@ def _in_plain_words(client: "Client") -> Iterator[None]:
         try:
             yield
         except KilledWorker:
+            checked_workers(client)  # one that joined late may have another version
             raise TVideoError(
                 "One block killed several workers in turn, most likely for lack of memory; "
                 "give the workers more, or use smaller --chunks."
             ) from None
         except (Exception, CancelledError) as error:
             # What a lost scheduler raises depends on the call that meets it.
-            if isinstance(error, InputError) or not _is_lost(client):
+            if isinstance(error, InputError):
+                raise
+            if not is_lost(client):
+                if not isinstance(error, TVideoError):
+                    checked_workers(client)
                 raise
             raise TVideoError(
                 "The connection to the Dask scheduler was lost; start it again, and run the same "
-                "job to carry on."
+                "job to resume."
             ) from None
-
-
-def _is_lost(client: "Client") -> bool:
-    stream = client.scheduler_comm
-    return client.status != "running" or stream is None or stream.closed()
 
 
 def one_blas_thread() -> Any:
@@ -111,15 +111,14 @@ def one_blas_thread() -> Any:
 
 def complaint_of_workers(*checks: Check | None) -> str | None:
     """Return the first complaint that a check has on any worker."""
-    client = active_client()
-    answers = (client.run(check).values() for check in checks if check and client)
-    return next((complaint for each in answers for complaint in each if complaint), None)
+    client, given = active_client(), [check for check in checks if check]
+    return first_complaint(client, given) if client and given else None
 
 
 def check_on_workers(check: Check | None) -> None:
     """Refuse to start if `check` has a complaint on any worker."""
     if complaint := complaint_of_workers(check):
-        raise InputError(complaint)
+        raise (StorageError if isinstance(complaint, TransientComplaint) else InputError)(complaint)
 
 
 def _worker_limit(limit: int, workers: int) -> int:
@@ -151,6 +150,7 @@ def _local_cluster(workers: int, worker_limit: int) -> Iterator["Client"]:
             probe.bind((_LOOPBACK, 0))
         port = probe.getsockname()[1]
     with (
+        safe_import_path(),
         dask.config.set(_left_at_default(_SELDOM_WATCHED | worker_settings())),
         LocalCluster(
             n_workers=workers,
@@ -178,52 +178,6 @@ def _left_at_default(settings: dict[str, str]) -> dict[str, str]:
 
 
 @contextmanager
-def _connected(scheduler: str) -> Iterator["Client"]:
-    """A client that does not log its attempts to reach a lost scheduler, tracebacks and all."""
-    client = _connect(scheduler)
-
-    def while_connected(_: logging.LogRecord) -> bool:
-        return not _is_lost(client)
-
-    with ExitStack() as stack:
-        for log in map(logging.getLogger, ("distributed.client", "distributed.batched")):
-            log.addFilter(while_connected)
-            stack.callback(log.removeFilter, while_connected)
-        yield stack.enter_context(client)
-
-
-def _connect(scheduler: str) -> "Client":
-    from distributed import Client
-
-    address = scheduler
-    if "://" not in scheduler and (":" not in scheduler or os.path.exists(scheduler)):  # noqa: PTH110
-        address = _address_in(Path(scheduler))
-    try:
-        return Client(address, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        cause = "no answer" if isinstance(error, OSError) else str(error).splitlines()[0]
-        raise InputError(
-            f"Cannot reach a Dask scheduler at {address} ({cause}); start one with "
-            "`dask scheduler`, and check the address and TLS settings."
-        ) from None
-
-
-def _address_in(file: Path) -> str:
-    """Dask would wait for ever for a scheduler file; one that is being started gets a moment."""
-    deadline = time.monotonic() + _CONNECT_SECONDS / 2
-    while True:
-        try:
-            return json.loads(file.read_text())["address"]
-        except (OSError, ValueError, KeyError, TypeError):
-            if time.monotonic() > deadline:
-                raise InputError(
-                    f"{file} is no scheduler file; give the one that `dask scheduler "
-                    "--scheduler-file` wrote, or an address such as tcp://host:8786."
-                ) from None
-            time.sleep(0.1)
-
-
-@contextmanager
 def _first_worker(client: "Client", quiet: bool) -> Iterator[None]:
     """Wait for a worker, with a task: an adaptive cluster starts none until there is work.
 
@@ -241,8 +195,18 @@ def _first_worker(client: "Client", quiet: bool) -> Iterator[None]:
         demand.release()
 
 
+def _greet_workers(client: "Client", quiet: bool) -> None:
+    """Compare the workers' versions with ours, and say which workers do not answer."""
+    present = set(client.nthreads())
+    if silent := (present - set(checked_workers(client))) & set(client.nthreads()):
+        say(
+            f"No answer from {', '.join(sorted(silent))}. Tasks that go there wait until the "
+            "scheduler gives up on it, after distributed.scheduler.worker-ttl.",
+            quiet=quiet,
+        )
+
+
 def _budget_of(client: "Client", limit: int) -> Budget:
-    _check_versions(client)
     workers = client.scheduler_info(n_workers=-1)["workers"].values()
     if not workers:
         raise TVideoError("The cluster's workers have gone; start some, and run this again.")
@@ -256,19 +220,3 @@ def _budget_of(client: "Client", limit: int) -> Budget:
         for worker in workers
     ]
     return min(budgets, key=lambda budget: budget.resources.task_bytes)
-
-
-def _check_versions(client: "Client") -> None:
-    def installed() -> str:  # nested, so that it is sent by value to a worker without tvideo
-        try:
-            return f"tvideo {__import__('tvideo').__version__}"
-        except (ImportError, AttributeError):
-            return "no tvideo"
-
-    ours = f"tvideo {metadata.version('tvideo')}"
-    for worker, theirs in client.run(installed).items():
-        if theirs != ours:
-            raise InputError(
-                f"The worker {worker} has {theirs} and this machine {ours}; "
-                "install the same version on the workers and the scheduler."
-            )

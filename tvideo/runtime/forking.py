@@ -5,8 +5,11 @@ for it. A fork server does that once for all, while this process is still import
 """
 
 import multiprocessing
+import os
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 _PRELOADED = ["distributed", "tvideo.api.restoring"]
 _settings: dict[str, str] = {}
@@ -21,7 +24,8 @@ def prepare_workers() -> None:
     multiprocessing.set_forkserver_preload(_PRELOADED)
     ours = signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for this process to handle
     try:
-        forkserver.ensure_running()
+        with safe_import_path():
+            forkserver.ensure_running()
     except OSError:  # as where TMPDIR is too long for a socket's name
         return
     finally:
@@ -32,3 +36,20 @@ def prepare_workers() -> None:
 def worker_settings() -> dict[str, str]:
     """Return the Dask settings under which workers come from the fork server, if one runs."""
     return _settings
+
+
+@contextmanager
+def safe_import_path() -> Iterator[None]:
+    """Have new Python processes import from where this one does, and not from the current folder.
+
+    multiprocessing starts them with `python -c`, which would look in that folder first.
+    """
+    wanted = {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(sys.path)}
+    before = {name: os.environ[name] for name in wanted if name in os.environ}
+    os.environ.update(wanted)
+    try:
+        yield
+    finally:
+        for name in wanted:
+            os.environ.pop(name, None)
+        os.environ.update(before)
