@@ -1,14 +1,55 @@
-"""Checks that every source passes: a sane size, a usable type, finite values."""
+"""Checks that every source passes: a sane size, room in memory, a usable type, finite values."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import replace
 
 import numpy as np
 
-from tvideo.errors import InputError
-from tvideo.frames.base import Shape
+from tvideo.errors import InputError, TooLittleMemoryError
+from tvideo.frames.base import Frames, Shape
+from tvideo.frames.cost import BlockCost
 
 MAX_SIDE = 65_536
 MAX_FRAME_VALUES = 2**31
 MAX_CHANNELS = 4_096
 MAX_FRAMES = 50_000_000
+TIMING_BYTES = 64  # for each frame: its time, and the copies from which a target's clock is made
+PICTURE_COPIES = 4  # while a picture is decoded: the file, the decoder's pixels and conversions
+_SMALL_BYTES = 50e6  # up to this a source is opened, so that the planner can name an exact need
+_room = ContextVar("room", default=math.inf)
+
+
+class TooLargeToOpenError(TooLittleMemoryError):
+    """A header promises more than there is room for. The job words the refusal."""
+
+    def __init__(self, shape: Shape, itemsize: int) -> None:
+        super().__init__(shape, itemsize)
+        self.shape, self.itemsize = shape, itemsize
+
+
+@contextmanager
+def opening_within(room: float) -> Iterator[None]:
+    """Make sources that this thread opens raise before they take over `room` bytes."""
+    token = _room.set(max(room, _SMALL_BYTES))
+    try:
+        yield
+    finally:
+        _room.reset(token)
+
+
+def check_room(shape: Shape, itemsize: int, held: float) -> None:
+    """Raise unless a source's timestamps fit in memory beside `held` of its frames."""
+    if shape[0] * TIMING_BYTES + held * math.prod(shape[1:]) * itemsize > _room.get():
+        raise TooLargeToOpenError(shape, itemsize)
+
+
+def decoded_whole(frames: Frames, cost: BlockCost, copies: float = PICTURE_COPIES) -> BlockCost:
+    """Return the `cost` of frames that are decoded whole, however small a tile is read."""
+    frame = copies * math.prod(frames.shape[1:]) * frames.dtype.itemsize
+    return replace(cost, peak_bytes=lambda chunks: cost.peak_bytes(chunks) + frame)
 
 
 def check_shape(shape: Shape, name: object) -> None:
@@ -26,6 +67,7 @@ def check_shape(shape: Shape, name: object) -> None:
                 f"{name} is too large: {size:,} {what}, and the limit is {limit:,}; "
                 "cut it up, or give --axes if its axes were misread."
             )
+    check_room(shape, np.dtype(float).itemsize, held=0)
 
 
 def pixel_type(stored: np.dtype, name: object) -> np.dtype:

@@ -14,6 +14,7 @@ from tvideo.media.movie.colour import PixelFormat, pixel_formats
 from tvideo.media.movie.process import manual, threads
 from tvideo.media.video import Video, VideoInfo
 from tvideo.options import Options
+from tvideo.runtime.memory import PROCESS_BYTES, default_limit
 
 CONTAINERS = {
     **dict.fromkeys((".mp4", ".m4v"), "mp4"),
@@ -40,6 +41,7 @@ _HELD_LOOKING_LESS = 26  # measured as 28 to 31 with two threads, which are coun
 # Above these areas x264 looks less far ahead, and then also gives up reordering frames. Its
 # defaults would take 2 GB at 4K and 8 GB at 8K.
 _BIG_FRAME, _LARGE_FRAME = 2560 * 1600, 4096 * 2304
+_TRIAL_SIDE = 256
 _X265_BLOCK = 64  # x265 corrupts its memory on frames narrower than its blocks
 # What `ffmpeg -h` says of the usual encoders, which spares a launch.
 _YUV = "yuv420p yuv422p yuv444p yuv420p10le yuv422p10le yuv444p10le gray gray10le"
@@ -68,6 +70,8 @@ class Encoding:
         ffmpeg's other options for its input and its output.
     memory
         Bytes for one encoder; `overlap` lets a second start while the first finishes.
+    size, trial_size
+        The height and width of the frames, and of one that can be tried within the budget.
     """
 
     muxer: str
@@ -82,6 +86,12 @@ class Encoding:
     losses: tuple[str, ...]
     memory: int
     overlap: bool
+    size: tuple[int, int]
+    trial_size: tuple[int, int]
+
+    @property
+    def input_options(self) -> tuple[str, ...]:
+        return "-f", "rawvideo", "-video_size", f"{self.size[1]}x{self.size[0]}", *self.before
 
 
 def muxer_for(suffix: str, video: Video, is_numbered: bool) -> str | None:
@@ -119,7 +129,7 @@ def choose_encoding(video: Video, muxer: str, options: Options) -> Encoding:
         planes = (*planes, channels - 1)
     dtype = np.dtype(np.uint16 if info.used_bits or min(depth, form.depth) > 8 else np.uint8)
     written, size = _tagged(info, form, encoder), (height, width)
-    before = ["-f", "rawvideo", "-video_size", f"{width}x{height}", "-framerate", str(info.rate)]
+    before = ["-framerate", str(info.rate)]
     bits = info.used_bits or depth
     is_cutout = alpha and info.codec != "gif"  # a GIF has nothing under its clear pixels
     lost = {
@@ -138,6 +148,7 @@ def choose_encoding(video: Video, muxer: str, options: Options) -> Encoding:
             before += [f"-{name}", value] if known else []
             lost[name.replace("_", " ")] = not known
     memory = _memory(encoder, options.preset, height * width, form)
+    fits = PROCESS_BYTES + memory <= (options.memory or default_limit())
     return Encoding(
         muxer,
         encoder,
@@ -156,7 +167,21 @@ def choose_encoding(video: Video, muxer: str, options: Options) -> Encoding:
         (*(name for name, is_lost in lost.items() if is_lost), *info.notes, *info.left_behind),
         memory,
         overlap=2 * memory < (options.memory or 4e9) / 3,
+        size=size,
+        trial_size=size if fits else (_trial_side(height), _trial_side(width)),
     )
+
+
+def _trial_side(side: int) -> int:
+    """Return a short side that chroma subsampling and fields divide as they do `side`."""
+    return min(side, _TRIAL_SIDE + side % 4)
+
+
+def most_memory(area: int, is_deep: bool, options: Options) -> int:
+    """Return the most bytes that a video target's encoder takes with these options."""
+    codec = (options.codec or ("libx265" if is_deep else "libx264")).lower()
+    form = pixel_formats()["yuv444p10le" if is_deep else "yuv444p"]
+    return _memory(_ALIASES.get(codec, codec), options.preset, area, form)
 
 
 def _clears_colours(muxer: str, form: PixelFormat) -> bool:

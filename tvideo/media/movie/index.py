@@ -31,7 +31,7 @@ INDEXED_CONTAINERS = ("mov", "matroska")  # these seek to key frames by themselv
 _TIMED_CONTAINERS = {*INDEXED_CONTAINERS, "mpegts", "flv", "mxf", "nut", "ivf", "avi", "dv"}
 _TIMED_CONTAINERS |= {"yuv4mpegpipe"}
 _CHEAP_PIXELS = 4e7  # decoded in a fraction of a second
-_FIRST_FRAMES = 8
+FIRST_FRAMES = 8
 _REORDER = 16  # the furthest that a codec moves a frame from its place in the file
 
 
@@ -201,7 +201,7 @@ def _from_frames(
             colour = colours.get(place, colour)
             if (form := format_of(frame)._replace(**colour)) != last_format:
                 index.formats[number] = last_format = form
-            first += [frame] if number < _FIRST_FRAMES else []
+            first += [frame] if number < FIRST_FRAMES else []
             if form.pixel_format == "pal8" or track.codec in ("gif", "webp_anim"):
                 index.is_transparent = index.is_transparent or _is_transparent(frame)
         if len(rows) // 3 == most or (stops and (index.patched or index.failures)):
@@ -231,7 +231,7 @@ def _from_packets(track: Track, listing: Listing) -> Index | None:
     packets = listing.streams[track.index]
     with track.open() as container:
         stream = _prepared(container, track.index, 1)
-        index = _from_frames(track, stream, demux(container, stream), {}, True, _FIRST_FRAMES)
+        index = _from_frames(track, stream, demux(container, stream), {}, True, FIRST_FRAMES)
         if index.patched or index.failures:
             return index
         if not index.seekable or len(index.formats) != 1 or index.is_transparent is not None:

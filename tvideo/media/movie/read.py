@@ -1,5 +1,6 @@
 """Opening a video file: its header, its index and its first frames, made into a `Video`."""
 
+import math
 import warnings
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -12,7 +13,7 @@ from av.container import InputContainer
 from av.stream import Disposition
 
 from tvideo.errors import InputError, TVideoWarning
-from tvideo.media.limits import check_shape
+from tvideo.media.limits import check_room, check_shape
 from tvideo.media.movie.animation import read_notes
 from tvideo.media.movie.colour import (
     GREY,
@@ -36,6 +37,7 @@ from tvideo.media.movie.header import (
     user_tags,
 )
 from tvideo.media.movie.index import (
+    FIRST_FRAMES,
     INDEXED_CONTAINERS,
     PLAIN_CODECS,
     QUIET_CODECS,
@@ -53,6 +55,7 @@ from tvideo.storage.location import Location, digest
 
 _FREE_CLOCKS = ("mpegts", "mpeg")  # these start at any reading, and may leap
 _LARGEST_AREA = 2**28  # that ffmpeg decodes
+_DECODERS_FRAMES = 3  # that a decoder holds at least, beside those that are kept to be looked at
 _PROBED_SECONDS, _PROBED_BYTES = 2, 2_500_000  # well within what ffmpeg probes by default
 
 
@@ -167,6 +170,7 @@ def _probe(name: str, location: Location, relayed: str | None = None) -> _Probe:
             if relayed:
                 header = replace(header, container=location.suffix[1:])
             listing = list_packets(container, stream)
+            _check_room(context, len(listing.streams[stream.index].ticks))
             rate, unit = stream.guessed_rate or DEFAULT_RATE, stream.time_base
             tags = {key.lower(): value for key, value in stream.metadata.items()}
             return _Probe(
@@ -183,6 +187,15 @@ def _probe(name: str, location: Location, relayed: str | None = None) -> _Probe:
             )
     except av.FFmpegError:
         raise _unreadable(location) from None
+
+
+def _check_room(context: Any, count: int) -> None:
+    """Raise unless the frames that indexing decodes fit in memory."""
+    form = pixel_formats().get(context.format and context.format.name, pixel_formats()["rgba"])
+    samples = {"420": 1.5, "422": 2}.get(form.subsampling, 3) + form.has_alpha
+    held = (min(count, FIRST_FRAMES) + _DECODERS_FRAMES) * samples / (3 + form.has_alpha)
+    shape = (count, 3 + form.has_alpha, context.height, context.width)
+    check_room(shape, math.ceil(form.depth / 8), held)
 
 
 def _unreadable(location: Location) -> InputError:

@@ -45,7 +45,7 @@ class Segment:
         """Return the input and output options that encode frames from the standard input."""
         encoding, script = self.encoding, _script_for(file)
         script.write_text(",".join([*feed.filters, *self.stamps]))
-        inputs = [*encoding.before, "-pix_fmt", feed.pixel_format, "-threads", 1, "-i", "-"]
+        inputs = [*encoding.input_options, "-pix_fmt", feed.pixel_format, "-threads", 1, "-i", "-"]
         return inputs, ["-/filter:0", script.name, *encoding.after, *self.timing]
 
     def arguments(self, feed: Feed, file: Path) -> list[object]:

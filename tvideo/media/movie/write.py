@@ -79,9 +79,10 @@ class MovieSink(GatheringSink):
     def _try_out(self) -> None:
         """Make a file of one frame, to learn now what ffmpeg would refuse or drop at the end."""
         segment, file = self.work.local / "trial-segment", self.work.local / "trial"
-        join, info, encoding = self._join, self._join.info, self._encoding
-        first = self._segment(slice(0, 1))
-        frame = np.zeros((len(encoding.planes), *self.shape[2:]), self.dtype).tobytes()
+        join, info = self._join, self._join.info
+        encoding = replace(self._encoding, size=self._encoding.trial_size)
+        first = replace(self._segment(slice(0, 1)), encoding=encoding)
+        frame = np.zeros((len(encoding.planes), *encoding.size), self.dtype).tobytes()
         streams, made = info.streams if join.carrier else (), []
 
         def rehearse(codecs: dict[Stream, str]) -> None:

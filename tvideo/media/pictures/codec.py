@@ -17,6 +17,7 @@ import numpy as np
 from PIL import ExifTags, Image, ImageCms, ImageFile, JpegImagePlugin, PngImagePlugin
 
 from tvideo.errors import InputError
+from tvideo.media.limits import PICTURE_COPIES, check_room
 from tvideo.media.pictures.floats import decode_floats
 from tvideo.media.pictures.heif import colour_tags, decode_avif, decode_heic, is_heic
 from tvideo.media.pictures.samples import as_text, stretched, upright
@@ -69,6 +70,9 @@ def decode(content: bytes, location: Location) -> tuple[np.ndarray, VideoInfo]:
     with open_image(location, io.BytesIO(content)) as image:
         if image.format != "MPO" and getattr(image, "is_animated", False):
             raise InputError(f"{location} holds several frames, where one picture is needed.")
+        is_deep = image.format in ("PPM", "AVIF") or (image.format == "PNG" and content[24] == 16)
+        channels = 4 if image.mode == "P" else len(image.getbands())
+        check_room((1, channels, image.height, image.width), 1 + is_deep, PICTURE_COPIES)
         pixels, depth = _pixels(image, content)
         exif = image.getexif()
         picture = upright(np.atleast_3d(pixels).transpose(2, 0, 1), exif.get(_ORIENTATION, 1))

@@ -8,6 +8,7 @@ import imagecodecs
 import numpy as np
 
 from tvideo.errors import InputError
+from tvideo.media.limits import PICTURE_COPIES, check_room
 from tvideo.media.video import VideoInfo
 from tvideo.storage.location import Location
 
@@ -16,6 +17,7 @@ _XYZ_TO_RGB = np.array(  # linear sRGB, as IEC 61966-2-1 gives it
     [[3.2406, -1.5372, -0.4986], [-0.9689, 1.8758, 0.0415], [0.0557, -0.2040, 1.0570]], np.float32
 )
 _SRGB_CHROMATICITIES = (0.64, 0.33, 0.3, 0.6, 0.15, 0.06, 0.3127, 0.329)
+_EXR_WINDOWS = ("dataWindow", "displayWindow")
 _RADIANCE_SIZE = re.compile(rb"([+-])([XY]) (\d+) ([+-])[XY] (\d+)")
 
 
@@ -40,6 +42,7 @@ def _radiance(content: bytes) -> tuple[np.ndarray, VideoInfo]:
     line, _, coded = rest.partition(b"\n")
     if not (size := _RADIANCE_SIZE.match(line)):
         raise ValueError("its header states no size")
+    check_room((1, 3, int(size[3]), int(size[5])), 4, PICTURE_COPIES)
     plain = b"#?RADIANCE\nFORMAT=32-bit_rle_rgbe\n\n-Y %b +X %b\n" % (size[3], size[5])
     picture = imagecodecs.rgbe_decode(plain + coded).transpose(2, 0, 1)
     vertical, horizontal = size[1], size[4]
@@ -65,6 +68,9 @@ def _exr(content: bytes, location: Location) -> tuple[np.ndarray, VideoInfo]:
     """The display window, which is black where the file has no data."""
     import OpenEXR
 
+    stated = OpenEXR.File(io.BytesIO(content), header_only=True).header()
+    sides = np.max([np.ptp(stated[window], axis=0) for window in _EXR_WINDOWS], axis=0) + 1
+    check_room((1, len(stated["channels"]), int(sides[1]), int(sides[0])), 4, PICTURE_COPIES)
     file = OpenEXR.File(io.BytesIO(content), separate_channels=True)
     if not file.parts:  # how the library reports pixels that it could not read
         raise ValueError("its pixels are incomplete")
@@ -80,7 +86,7 @@ def _exr(content: bytes, location: Location) -> tuple[np.ndarray, VideoInfo]:
         )
     data = np.array([channels[name].pixels for name in names])
     data = data.astype(np.float32) if data.dtype == np.float16 else data
-    (first, last), (start, end) = header["dataWindow"], header["displayWindow"]
+    (first, last), (start, end) = (header[window] for window in _EXR_WINDOWS)
     picture = np.zeros((len(names), *(end - start + 1)[::-1]), data.dtype)
     low, high = np.maximum(first, start), np.minimum(last, end) + 1
     if (low < high).all():

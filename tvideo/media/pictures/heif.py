@@ -8,6 +8,7 @@ from typing import Any
 import imagecodecs
 import numpy as np
 
+from tvideo.media.limits import PICTURE_COPIES, check_room
 from tvideo.media.pictures.samples import as_text, stretched, times_alpha
 
 _HEIC_BRANDS = (b"heic", b"heix", b"heim", b"heis", b"mif1")
@@ -29,6 +30,8 @@ def decode_heic(content: bytes) -> tuple[np.ndarray, dict[str, Any]]:
         if (end := end + size) > len(content) and content.startswith(b"mdat", end - size + 4):
             raise ValueError("its data end early")  # libheif would leave lost tiles blank
     file = pi_heif.open_heif(io.BytesIO(content), convert_hdr_to_8bit=False, hdr_to_16bit=False)
+    shape = (1, 3 + file.has_alpha, file.size[1], file.size[0])
+    check_room(shape, 1 + (file.info["bit_depth"] > 8), PICTURE_COPIES)
     # A copy, since the decoder's own pixels are freed with `file`.
     pixels, depth = np.atleast_3d(np.array(file)), file.info["bit_depth"]
     if depth > 8:

@@ -11,8 +11,9 @@ from dask.delayed import Delayed
 
 from tvideo.errors import InputError
 from tvideo.frames.base import Tile
+from tvideo.frames.cost import BlockCost
 from tvideo.frames.pixels import to_dtype
-from tvideo.media.limits import check_shape
+from tvideo.media.limits import check_shape, decoded_whole
 from tvideo.media.movie.read import open_movie
 from tvideo.media.pictures.astronomy import FITS_SIGNATURE, SER_SIGNATURE, open_fits, open_ser
 from tvideo.media.pictures.codec import decode, open_image
@@ -99,6 +100,10 @@ def load_picture(location: Location) -> tuple[np.ndarray, VideoInfo]:
 @dataclass(eq=False)
 class _PictureFrames(StoredFrames):
     files: dict[int, str]
+
+    @property
+    def cost(self) -> BlockCost:
+        return decoded_whole(self, super().cost)
 
     def load(self, span: slice, tile: Tile) -> np.ndarray:
         return np.stack(

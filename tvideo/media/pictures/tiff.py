@@ -12,8 +12,9 @@ import tifffile
 
 from tvideo.errors import InputError
 from tvideo.frames.base import Tile
+from tvideo.frames.cost import BlockCost
 from tvideo.media.axes import canonical_shape, layout_of, rearranged, region
-from tvideo.media.limits import check_shape, pixel_type
+from tvideo.media.limits import check_room, check_shape, decoded_whole, pixel_type
 from tvideo.media.npy import RawFrames
 from tvideo.media.pictures.tiff_metadata import tiff_info
 from tvideo.media.pictures.tiff_pages import check_readable, is_as_stored, opened, page_pixels
@@ -24,6 +25,7 @@ from tvideo.storage.location import Location, digest
 TIFF_SUFFIXES = (".tif", ".tiff")
 TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _SETS_IGNORED = {"is_ome": False, "is_mmstack": False, "is_ndtiff": False}
+_PAGE_COPIES = 2  # a page is decoded in parts, and then perhaps converted
 _ANONYMOUS_KINDS = ("shaped", "generic", "uniform")
 _AXIS_NAMES = {"T": "time", "Z": "depth (z)", "C": "channel", "S": "colour", "R": "position"}
 
@@ -44,6 +46,10 @@ class TiffPages(StoredFrames):
     layout: str
     files: tuple[Location, ...]
     pages: np.ndarray
+
+    @property
+    def cost(self) -> BlockCost:
+        return decoded_whole(self, super().cost, _PAGE_COPIES)
 
     def load(self, span: slice, tile: Tile) -> np.ndarray:
         index: Any = region(self.layout, span, tile)
@@ -72,7 +78,8 @@ def open_tiff(location: Location, axes: str | None, *, alone: bool = False) -> V
     with opened(location, **(_SETS_IGNORED if alone else {})) as tiff:
         parts = _parts(tiff, location)
         series, page = parts[0], parts[0].keyframe
-        check_shape((1, page.samplesperpixel, page.imagelength, page.imagewidth), location)
+        one_page = page.samplesperpixel, page.imagelength, page.imagewidth
+        check_shape((1, *one_page), location)
         check_readable(page, location)
         shape, names, stored = series.shape, series.axes, series.dtype.newbyteorder(tiff.byteorder)
         is_raw = len(parts) == 1 and page.parent is tiff and not series.is_multifile
@@ -81,6 +88,7 @@ def open_tiff(location: Location, axes: str | None, *, alone: bool = False) -> V
             files: tuple[Location, ...] = (location,)
             _check_length(location, series.dataoffset + series.nbytes)
         else:
+            check_room((1, *one_page), stored.itemsize, _PAGE_COPIES)
             files, pages = _page_table(tiff, parts, location)
             lead, names = _leading_axes(parts, len(pages))
             sample = _first_pixels(series, files[pages[0, 0]], pages[0, 1])
