@@ -24,6 +24,9 @@ def test_the_example_runs_tiled_and_is_resumed_on_a_cluster(tmp_path, monkeypatc
     options = tmp_path / "tvideo" / "options.py"
     line = "MethodName = Literal["
     options.write_text(options.read_text().replace(line, f'{line}"van-cittert", '))
+    table = tmp_path / "tvideo" / "methods" / "__init__.py"
+    row = re.search(r'`("van-cittert": Method.*?)`', PAGE.read_text())[1]
+    table.write_text(table.read_text().replace("METHODS = {", f"METHODS = {{{row},"))
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
 

@@ -6,7 +6,7 @@ import tvideo
 from tests.scenes import as_bytes, pan, psnr, through_lens
 from tvideo.blur import psf
 from tvideo.media import open_source
-from tvideo.pipeline.picture import Picture
+from tvideo.pipeline.picture import PictureView, tagged_scan
 
 
 def labelled(video, **info):
@@ -18,7 +18,8 @@ def labelled(video, **info):
 def test_fields_come_in_time_order_wherever_the_picture_starts(order, earlier, top):
     times = 2.0 * np.arange(3)[:, None] + (np.arange(10) % 2 != earlier)  # (frame, row)
     video = open_source(labelled(np.tile(times[..., None, None], (4, 1)), interlaced=order))
-    fields = Picture(video, (slice(top, top + 8), slice(0, 4))).frames.to_dask((6, 4, 4))
+    area = slice(top, top + 8), slice(0, 4)
+    fields = PictureView(video.frames, 1, area, tagged_scan(video)).frames.to_dask((6, 4, 4))
     np.testing.assert_array_equal(fields.compute(), np.indices((6, 1, 4, 4))[0])
 
 
@@ -27,10 +28,10 @@ def test_interlaced_video_is_restored_field_by_field():
     for video in (blurred, sharp):
         video[::2, 1::2] = video[1::2, 1::2]
     blurred, sharp = blurred[::2], sharp[::2]
-    by_fields = tvideo.restore(labelled(blurred, interlaced="tff"), "gaussian:2", quiet=True)
-    by_frames = tvideo.restore(blurred, "gaussian:2", quiet=True)
-    assert psnr(by_fields.video.values, sharp) > psnr(blurred, sharp) + 2
-    assert psnr(by_fields.video.values, sharp) > psnr(by_frames.video, sharp) + 2
+    tagged = tvideo.restore(labelled(blurred, interlaced="tff"), "gaussian:2", quiet=True)
+    assert psnr(tagged.video.values, sharp) > psnr(blurred, sharp) + 2
+    untagged = tvideo.restore(blurred, "gaussian:2", quiet=True)
+    np.testing.assert_array_equal(untagged.video, tagged.video)
 
 
 def test_alpha_passes_through(rng):

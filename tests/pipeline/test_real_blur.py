@@ -104,7 +104,12 @@ def test_a_given_shutter_overrides_the_estimate(clip):
 
 def test_a_method_without_a_learned_prior_leaves_motion_blur_and_says_so(clip, capsys):
     report = tvideo.restore(clip[0][:8], method="tv").report
-    assert not report.shots[0].shutter
+    (shot,) = report.shots
+    assert shot.shutter == pytest.approx(288, rel=0.15)
+    assert "motion" not in shot.stages
+    assert "motion blur is left" in shot.left[0]
+    assert report.estimate.blur == "motion"
+    assert "no blur" not in f"{report.stopped} {report}".lower()
     assert "motion blur is left" in capsys.readouterr().err
 
 

@@ -14,7 +14,7 @@ from tvideo.options import Options
 from tvideo.pipeline.degrade import degrade as degrade_frames
 from tvideo.pipeline.footage import search_in
 from tvideo.pipeline.job import Job, Path, Source, job_for
-from tvideo.pipeline.picture import Picture
+from tvideo.pipeline.picture import PictureView
 
 
 @public
@@ -96,6 +96,6 @@ def _named(job: Job, spec: BlurSpec) -> Blur:
 
 
 def _degraded(job: Job, blur: Blur, dtype: np.dtype) -> Frames:
-    picture, resources = Picture.whole(job.video), job.budget.resources
+    picture, resources = PictureView.whole(job.video), job.budget.resources
     blurred = degrade_frames(picture.frames, picture.blur(blur), job.options, dtype, resources)
     return picture.put_back(blurred)

@@ -6,9 +6,9 @@ from typing import Any, Unpack
 from tvideo import media
 from tvideo.api.keywords import EstimateOptions, public
 from tvideo.estimation.blind import BlurEstimate
-from tvideo.estimation.shots import Shot
+from tvideo.estimation.shots import Shot, main_shot, overall
 from tvideo.options import Options
-from tvideo.pipeline.footage import describe
+from tvideo.pipeline.footage import analyse
 from tvideo.pipeline.job import Source, job_for
 
 
@@ -62,13 +62,11 @@ def estimate(source: Source, **options: Unpack[EstimateOptions]) -> Estimate:
     """
     checked = replace(Options.from_keywords(options), noise=None, relative_noise=None)
     with job_for(source, checked) as job:
-        footage = describe(job, "auto")
-        found, sample = footage.estimate, footage.main.sample
-        assert found is not None
-        assert sample is not None
-        return Estimate(
-            **asdict(found), noise=sample.noise, codec_noise=sample.codec, shots=footage.shots
-        )
+        shots = analyse(job, "auto", job.span).analysis.shots
+    main = main_shot(shots)
+    return Estimate(
+        **asdict(overall(shots)), noise=main.noise, codec_noise=main.codec_noise, shots=shots
+    )
 
 
 @public

@@ -4,9 +4,9 @@ from typing import Unpack
 
 from tvideo.api.keywords import PreviewOptions, public
 from tvideo.display.contact_sheet import contact_sheet
-from tvideo.media.kernels import BlurSpec, parse_blur
+from tvideo.media.kernels import BlurSpec
 from tvideo.options import Options
-from tvideo.pipeline.footage import search_in
+from tvideo.pipeline.footage import blur_or_search
 from tvideo.pipeline.job import Path, Source, job_for
 from tvideo.pipeline.outputs import SmallFile
 from tvideo.pipeline.preview import write_preview
@@ -53,6 +53,4 @@ def preview(
         if file:
             file.write(contact_sheet(job, blur))
         else:
-            write_preview(
-                job, search_in(blur) or parse_blur(blur, checked, job.video.colours), sheet
-            )
+            write_preview(job, blur_or_search(job, blur), sheet)

@@ -5,15 +5,16 @@ from typing import Unpack
 
 from tvideo.api.keywords import RestoreFileOptions, RestoreOptions, public
 from tvideo.api.result import Result
-from tvideo.blur.model import Blur
+from tvideo.errors import InputError
 from tvideo.frames.pixels import working_dtype
-from tvideo.media.kernels import BlurSpec, parse_blur
+from tvideo.media.kernels import BlurSpec
 from tvideo.methods.report import Report
 from tvideo.options import Options
-from tvideo.pipeline.fallback import within_memory
-from tvideo.pipeline.footage import Search, search_in
-from tvideo.pipeline.job import Job, Path, Source, job_for
+from tvideo.pipeline.footage import analyse, blur_or_search
+from tvideo.pipeline.job import Path, Source, job_for
 from tvideo.pipeline.outputs import SmallFile
+from tvideo.pipeline.restoration import within_memory
+from tvideo.pipeline.saved import Saved
 from tvideo.storage.scratch import Scratch
 
 
@@ -57,10 +58,9 @@ def restore(video: Source, blur: BlurSpec = "auto", **options: Unpack[RestoreOpt
     with job_for(video, Options.from_keywords(options)) as job:
         dtype = working_dtype(job.video.frames.dtype)
         scratch = Scratch(job.options.scratch, None)
-        done, restored = within_memory(job, _given(job, blur), dtype, scratch, job.answer)
-        return Result(
-            restored, done.report, done.blur.kernel, _footage=done.footage, _axes=job.options.axes
-        )
+        footage = analyse(job, blur_or_search(job, blur), job.span)
+        done, restored = within_memory(job, footage, dtype, scratch, job.answer)
+        return Result(restored, done.report, done.blur.kernel, _footage=footage, _job=job)
 
 
 @public
@@ -114,20 +114,21 @@ def restore_file(
     checked = Options.from_keywords(options)
     record = SmallFile(report, checked.overwrite, source, target, blur) if report else None
     with job_for(source, checked) as job:
-        given = _given(job, blur)
+        given = blur_or_search(job, blur)
         dtype = working_dtype(job.video.frames.dtype)
         with job.target(target, dtype, "restore", getattr(given, "kernel", given)) as out:
-            sink = out.sink
-            done, _ = within_memory(out.job, given, sink.dtype, out.scratch, out.write, sink.work)
+            sink, saved = out.sink, Saved(out.sink.work.scratch)
+            try:
+                footage = analyse(out.job, given, job.span, saved)
+                done, _ = within_memory(
+                    out.job, footage, sink.dtype, out.scratch, out.write, sink.work
+                )
+            except InputError:
+                if not sink.done:  # a job that is refused leaves nothing behind
+                    saved.discard()
+                raise
             rgb_stages = out.forcing_rgb(done.frames, job.method)
     found = replace(done.report, rgb_stages=rgb_stages)
     if record:
         record.write(found.to_json().encode() + b"\n")
     return found
-
-
-def _given(job: Job, spec: BlurSpec) -> Blur | Search:
-    """Return the blur, or what to search for. The mixes are checked either way, before any work."""
-    search = search_in(spec)
-    blur = parse_blur("none" if search else spec, job.options, job.video.colours)
-    return search or blur

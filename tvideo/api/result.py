@@ -10,6 +10,7 @@ from tvideo.display.notebook import result_html
 from tvideo.display.plots import plot_report
 from tvideo.methods.report import Report
 from tvideo.pipeline.footage import Footage
+from tvideo.pipeline.job import Job
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +31,16 @@ class Result:
     report: Report
     kernel: np.ndarray
     _footage: Footage = field(kw_only=True)
-    _axes: str | None = field(kw_only=True)
+    _job: Job = field(kw_only=True)
 
     def __repr__(self) -> str:
         return f"<tvideo.Result {self.video.shape}: {self.report}>"
 
     def plot(self) -> Any:
         """Return a Matplotlib figure of the blur over time, if it varies, and of the solve."""
-        return plot_report(self.report, self._footage.timeline)
+        return plot_report(self.report, self._footage.analysis)
 
     def _repr_html_(self) -> str:
         """Compute the blocks that hold the few frames shown, and no others."""
-        after = media.open_source(self.video, axes=self._axes).frames
-        return result_html(self.report, self.kernel, self._footage, after)
+        after = media.open_source(self.video, axes=self._job.options.axes).frames
+        return result_html(self.report, self.kernel, self._job, self._footage, after)

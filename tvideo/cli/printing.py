@@ -1,8 +1,5 @@
 """Results as text."""
 
-import json
-import math
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -10,13 +7,10 @@ if TYPE_CHECKING:
 
 
 def json_of(record: Any) -> str:
-    """JSON has no infinity, so the PSNR of equal videos is null."""
-    values = record if isinstance(record, dict) else asdict(record)
-    finite = {
-        name: None if isinstance(value, float) and not math.isfinite(value) else value
-        for name, value in values.items()
-    }
-    return json.dumps(finite, indent=2)
+    """Return a result as JSON. That has no infinity, so the PSNR of equal videos is null."""
+    from tvideo.plain import to_json  # imports NumPy, which --help does not wait for
+
+    return to_json(record)
 
 
 def facts(values: dict[str, Any]) -> str:

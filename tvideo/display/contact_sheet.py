@@ -10,15 +10,15 @@ from scipy import ndimage
 
 from tvideo.display import sheets
 from tvideo.estimation.sampling import centre, spread_over
-from tvideo.frames.base import ArrayFrames, Frames, Tile, widened, within
+from tvideo.estimation.shots import overall
+from tvideo.frames.base import ArrayFrames, Frames, Tile, overlap, widened, within
 from tvideo.frames.blocks import on_blocks
 from tvideo.frames.pixels import to_float, working_dtype
 from tvideo.media.kernels import BlurSpec, parse_blur
 from tvideo.pipeline.excerpt import excerpt_of, most_blurred
-from tvideo.pipeline.footage import Footage, search_in
+from tvideo.pipeline.footage import Footage, analyse, blur_or_search, search_in
 from tvideo.pipeline.job import Job
-from tvideo.pipeline.restoration import restoration, restored
-from tvideo.runtime.progress import say
+from tvideo.pipeline.restoration import restored, say_all
 from tvideo.runtime.sink import ArraySink
 from tvideo.storage.scratch import Scratch
 
@@ -34,22 +34,23 @@ def contact_sheet(job: Job, blur: BlurSpec) -> bytes:
     Where no one kernel does what `restore` would, the first row is that restoration itself.
     """
     search = search_in(blur)
-    excerpt = excerpt_of(job, search or parse_blur(blur, job.options, job.video.colours), _FRAMES)
-    job, footage, estimate = excerpt.job, excerpt.footage, excerpt.footage.estimate
-    frames = job.video.frames
-    varies = estimate is not None and estimate.blur in ("auto", "motion")
-    number, tile = _most_detailed(
-        frames,
-        [most_blurred(footage, 1).start] if varies else spread_over(frames, _FRAMES, _CANDIDATES),
-    )
-    (part,) = (part for part in footage.parts if part.span.start <= number < part.span.stop)
+    excerpt = excerpt_of(job, blur_or_search(job, blur), _FRAMES)
+    footage, span = excerpt.footage, overlap(excerpt.footage.analysis.span, job.span)
+    job = job.on(span)
+    varies = bool(search) and overall(footage.analysis.shots).blur in ("auto", "motion")
+    numbers = [span.start + n for n in spread_over(job.video.frames, _FRAMES, _CANDIDATES)]
+    if varies:
+        numbers = [most_blurred(job, footage, span, 1).start]
+    number, tile = _most_detailed(job.whole.frames, numbers)
+    (shot,) = footage.analysis.over(slice(number, number + 1)).shots
     others: tuple[str, ...] = ()
-    if part.lens:
-        blur, others = part.lens.blur, part.lens.runners_up
-        for note in part.lens.notes:
-            say(note, quiet=job.options.quiet)
-    chosen = part.blur
-    crop = _Crop(job, footage.picture.area, number, tile, 64 + 2 * max(chosen.kernel.shape))
+    if search:
+        blur = shot.blur
+        if shot.estimate and shot.estimate.blur == blur:
+            others = shot.estimate.runners_up
+            say_all(shot.estimate.notes, job)
+    chosen = footage.kernel(shot, job)
+    crop = _Crop(job, shot.area, number, tile, 64 + 2 * max(chosen.kernel.shape))
 
     def panel(spec: BlurSpec, factor: float) -> sheets.Panel:
         strength = float(np.clip(job.options.strength * factor, 0.01, 100))
@@ -71,7 +72,7 @@ def contact_sheet(job: Job, blur: BlurSpec) -> bytes:
         row[0] = panel(other, 1)
     y, x = tile
     title = (
-        f"Frame {excerpt.start + number}, x {x.start} to {x.stop}, y {y.start} to {y.stop}; "
+        f"Frame {number}, x {x.start} to {x.stop}, y {y.start} to {y.stop}; "
         f"--method {job.method}. Yellow is what restore would do."
     )
     return sheets.sheet(rows, title)
@@ -84,17 +85,16 @@ def _caption(blur: str, strength: float) -> str:
 def _as_found(job: Job, footage: Footage, strength: float, number: int, tile: Tile) -> np.ndarray:
     """Return a crop of a frame with all that was found undone. The flow needs whole frames."""
     job = replace(job, options=replace(job.options, strength=strength, quiet=True))
-    frames = restored(
-        job, footage, working_dtype(job.video.frames.dtype), Scratch(None, None)
-    ).frames
-    return frames.stills([number], tile)[0].compute()[0, : job.video.colours]
+    job, dtype = job.on(slice(number, number + 1)), working_dtype(job.video.frames.dtype)
+    frames = restored(job, footage, dtype, Scratch(None, None)).frames
+    return frames.stills([0], tile)[0].compute()[0, : job.video.colours]
 
 
 class _Crop:
     """A few frames around a crop, in memory."""
 
     def __init__(self, job: Job, area: Tile, number: int, crop: Tile, margin: int) -> None:
-        frames = job.video.frames
+        frames = job.whole.frames
         span = widened(slice(number, number), _FRAMES // 2, frames.shape[0])
         y, x = (
             slice(
@@ -104,9 +104,8 @@ class _Crop:
             for part, limit in zip(crop, area, strict=True)
         )
         pixels = frames.blocks(span, [(y, x)])[0].compute()
-        video = replace(job.video, frames=ArrayFrames(pixels), times=job.video.times[span])
-        options = replace(job.options, method=job.method)  # a crop may not look like a measurement
-        self._job = replace(job, video=video, options=options, decoder_bytes=0)
+        video = replace(job.whole, frames=ArrayFrames(pixels), times=job.whole.times[span])
+        self._job = replace(job, whole=video, decoder_bytes=0).on(slice(0, len(pixels)))
         self._shown = (
             number - span.start,
             slice(video.colours),
@@ -120,7 +119,7 @@ class _Crop:
         frames = job.video.frames
         sink = ArraySink(frames.shape, working_dtype(frames.dtype))
         blur = parse_blur(spec, job.options, job.video.colours)
-        done = restoration(job, blur, sink.dtype, Scratch(None, None))
+        done = restored(job, analyse(job, blur, job.span), sink.dtype, Scratch(None, None))
         job.write(done.frames, sink, "Restoring")
         return sink.array[self._shown]
 

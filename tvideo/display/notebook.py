@@ -8,11 +8,12 @@ import numpy as np
 
 from tvideo.display import sheets
 from tvideo.estimation.sampling import centre
-from tvideo.frames.base import Frames
+from tvideo.frames.base import Frames, within
 from tvideo.frames.pixels import to_float
 from tvideo.methods.report import Report
 from tvideo.pipeline.excerpt import most_blurred
 from tvideo.pipeline.footage import Footage
+from tvideo.pipeline.job import Job
 from tvideo.spelling import spelled
 
 _SHOWN_PIXELS = 640 * 360
@@ -23,9 +24,11 @@ _MOST_SHOTS = 12
 _FLEXIBLE = "flex:1 1 240px"
 
 
-def result_html(report: Report, kernel: np.ndarray, footage: Footage, restored: Frames) -> str:
+def result_html(
+    report: Report, kernel: np.ndarray, job: Job, footage: Footage, restored: Frames
+) -> str:
     """Show the most blurred frames before and after, the kernel, and a table of what was chosen."""
-    figures = _before_and_after(footage, restored)
+    figures = _before_and_after(job, footage, restored)
     if (side := max(kernel.shape)) > 1:
         square = np.pad(kernel, [((side - n) // 2,) * 2 for n in kernel.shape])
         picture = sheets.png(sheets.picture_of(square[None], square.max()))
@@ -40,12 +43,12 @@ def result_html(report: Report, kernel: np.ndarray, footage: Footage, restored: 
     return f"<div>{strip}{''.join(figures)}</div><table>{rows}</table></div>"
 
 
-def _before_and_after(footage: Footage, restored: Frames) -> list[str]:
-    video, (_, _, height, width) = footage.picture.video, restored.shape
+def _before_and_after(job: Job, footage: Footage, restored: Frames) -> list[str]:
+    video, (_, _, height, width) = job.video, restored.shape
     length = int(np.clip(_RESTORED_PIXELS // (height * width), _FEWEST_FRAMES, _MOST_FRAMES))
-    span, tile = most_blurred(footage, length), centre(restored.shape, _SHOWN_PIXELS)
+    span, tile = most_blurred(job, footage, job.span, length), centre(restored.shape, _SHOWN_PIXELS)
     before, after = (
-        to_float(frames.blocks(span, [tile])[0].compute()[:, : video.colours])
+        to_float(frames.blocks(within(span, job.span), [tile])[0].compute()[:, : video.colours])
         for frames in (video.frames, restored)
     )
     white = sheets.white_of(before)
@@ -78,6 +81,7 @@ def _facts(report: Report) -> dict[str, str]:
         "blur": blur,
         **shots,
         "more shots": f"{more}, in report.shots" * (more > 0),
+        "left": spelled(" ".join(dict.fromkeys(why for shot in report.shots for why in shot.left))),
         "noise": f"{255 * report.noise:.2g}/255 ({report.noise_source})",
         "method": f"{report.method}, {report.boundary} boundary, strength {report.strength:g}",
         "weight": f"{report.weight:.3g}" if report.weight else "",

@@ -1,17 +1,18 @@
 """A report as a figure."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 from tvideo.errors import InputError
-from tvideo.estimation.timeline import Timeline
+from tvideo.estimation.analysis import Analysis
 from tvideo.methods.report import Report
 
 _KERNEL_SIZES = {"disk": "disk radius", "gaussian": "Gaussian sigma", "motion": "steady smear"}
 
 
-def plot_report(report: Report, timeline: Timeline | None) -> Any:
+def plot_report(report: Report, analysis: Analysis) -> Any:
     """Draw the blur over time if it varies, and how the main kernel was undone if there is one."""
     try:
         from matplotlib import pyplot
@@ -25,29 +26,28 @@ def plot_report(report: Report, timeline: Timeline | None) -> Any:
     rows: list[Any] = [["time", "time"]] * varies + [["steps", "weight"]] * has_kernel
     figure = pyplot.figure(figsize=(10, 3.4 * len(rows)), layout="constrained")
     axes = figure.subplot_mosaic(rows)
-    if varies and timeline:
-        _over_time(axes["time"], report, timeline)
+    if varies:
+        _over_time(axes["time"], analysis)
     if has_kernel:
         _solve(axes["steps"], axes["weight"], report)
     pyplot.close(figure)  # or a notebook would show it twice
     return figure
 
 
-def _over_time(axes: Any, report: Report, timeline: Timeline) -> None:
-    count = report.shape[0]
-    sizes = {
-        label: values.reshape(count, -1).mean(axis=1)  # of a frame's fields
-        for label, values in (("smear", timeline.smear), ("defocus radius", timeline.defocus))
-        if values.any()
-    }
-    for shot in report.shots:
+def _over_time(axes: Any, analysis: Analysis) -> None:
+    span = analysis.span
+    sizes: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(span.stop))
+    for shot, timeline in analysis:
+        if timeline:
+            sizes["smear"][shot.span] = timeline.smear[shot.pictures]
+            sizes["defocus radius"][shot.span] = timeline.defocus[shot.pictures]
         kind, _, numbers = shot.blur.partition(":")
-        if numbers:
-            size = sizes.setdefault(_KERNEL_SIZES.get(kind, kind), np.zeros(count))
-            size[shot.start : shot.stop] = float(numbers.split(",")[0])
+        if kind in _KERNEL_SIZES:
+            sizes[_KERNEL_SIZES[kind]][shot.span] = float(numbers.split(",")[0])
     for label, values in sizes.items():
-        axes.plot(values, drawstyle="steps-mid", label=label)
-    if cuts := [shot.start - 0.5 for shot in report.shots[1:]]:
+        if values.any():
+            axes.plot(np.arange(span.stop)[span], values[span], drawstyle="steps-mid", label=label)
+    if cuts := [shot.start - 0.5 for shot in analysis.shots[1:]]:
         across = axes.get_xaxis_transform()
         axes.vlines(cuts, 0, 1, transform=across, color="grey", ls=":", label="cut")
     axes.set(title="Blur over time", xlabel="frame", ylabel="pixels", ylim=(0, None))

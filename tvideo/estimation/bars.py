@@ -3,14 +3,9 @@
 They were added after the blur, so their sharp edges would mislead its estimate, and would ring.
 """
 
-from functools import partial
+from collections.abc import Sequence
 
-import dask
 import numpy as np
-
-from tvideo.frames.base import Frames, Tile
-from tvideo.frames.blocks import on_blocks
-from tvideo.frames.pixels import to_float
 
 _BLACK = 0.1  # limited-range black that was taken for full range is 0.063
 _TOLERANCE = 3 / 255
@@ -18,25 +13,29 @@ _RUN = 16  # pixels averaged along a line, to see through noise
 _RINGING = 4  # pixels of a codec's error beside a bar
 _WIDEST = 0.45
 _LINE_PIXELS = 256
+# A shot has a bar if this share of its frames shows one. Its size is this percentile of theirs.
+_LEAST_SEEN, _SIZE_PERCENTILE = 0.2, 20
 
 
-def picture_area(frames: Frames, numbers: list[int], colours: int) -> Tile:
-    """Return the frame without the bars that all of the frames `numbers` have."""
-    height, width = frames.shape[2:]
-    stills = frames.stills(numbers, frames.whole_frame)
-    found = dask.compute(*(on_blocks(partial(find_bars, colours), still) for still in stills))
-    top, bottom, left, right = np.nan_to_num(np.fmin.reduce(found)).astype(int).tolist()
-    return slice(top, height - bottom), slice(left, width - right)
+def find_bars(luma: np.ndarray) -> np.ndarray:
+    """Return the black bars' exact sizes at the top, bottom, left and right of a grey picture.
 
-
-def find_bars(colours: int, block: np.ndarray) -> list[float]:
-    """Return the black bars' exact sizes at the top, bottom, left and right of the first frame.
-
-    NaN stands where the frame is too dark to tell.
+    NaN stands where the picture is too dark to tell.
     """
-    frame = block[0, :colours]
-    sides = frame, frame[:, ::-1], frame.transpose(0, 2, 1), frame.transpose(0, 2, 1)[:, ::-1]
-    return [_black_bar(side) for side in sides]
+    return np.array([_black_bar(side) for side in (luma, luma[::-1], luma.T, luma.T[::-1])], float)
+
+
+def picture_within(bars: np.ndarray, size: Sequence[int]) -> tuple[int, int, int, int]:
+    """Return the top, bottom, left and right of a shot's picture, from its frames' `find_bars`."""
+
+    def usual(sizes: np.ndarray) -> int:
+        seen = sizes[~np.isnan(sizes)]
+        if len(seen) < _LEAST_SEEN * len(sizes):
+            return 0
+        return int(np.percentile(seen, _SIZE_PERCENTILE, method="lower"))
+
+    top, bottom, left, right = map(usual, bars.T)
+    return top, size[0] - bottom, left, size[1] - right
 
 
 def inside_bars(plane: np.ndarray) -> np.ndarray:
@@ -66,13 +65,12 @@ def _bar_end(lines: np.ndarray, tolerance: float) -> int:
     return int(drops.argmax()) + 3 if drops.max() > 0.2 else 0
 
 
-def _black_bar(frame: np.ndarray) -> float:
+def _black_bar(luma: np.ndarray) -> float:
     """Return the height of the bar at the top, if it is black and ends in a sharp step."""
-    height, width = frame.shape[1:]
-    some = frame[:, : int(_WIDEST * height), :: max(width // _LINE_PIXELS, 1)]
-    if some.shape[1] < 8 or np.percentile(np.abs(to_float(some[:, 0]).mean(0)), 90) > _BLACK:
+    height, width = luma.shape
+    lines = luma[: int(_WIDEST * height), :: max(width // _LINE_PIXELS, 1)]
+    if len(lines) < 8 or np.mean(np.abs(lines[0]) > _BLACK) > 0.1:
         return 0
-    lines = to_float(some).mean(0)
     end = _bar_end(lines, _TOLERANCE)
 
     def change(start: int, stop: int) -> float:

@@ -1,25 +1,24 @@
 """A few numbers for every frame of a video: how it differs from the last, and how it is blurred."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import cv2
 import numpy as np
-from dask.delayed import Delayed
 
 from tvideo.estimation import focus, shutter
+from tvideo.estimation.bars import find_bars
 from tvideo.estimation.flow import optical_flow, resized, stays_inside, warped
+from tvideo.estimation.interlacing import field_differences, reduced_fields
 from tvideo.frames.base import Frames, Shape, Tile, within
-from tvideo.frames.blocks import on_blocks
 from tvideo.frames.luma import brightness, white_level
-from tvideo.frames.stage import Stage, Staged
+from tvideo.frames.stage import Block, Input, Stage, Staged
 from tvideo.frames.yuv import SIDE, YuvFormat
 from tvideo.options import Chunks
 
 _FLOW_PIXELS = 240 * 135
-_BLOCK_PIXELS = 2**25
 _WORK_BYTES = 24  # for each pixel of a frame
 _LEVELS = 5
 CUT_MISMATCH = 0.4
@@ -27,6 +26,8 @@ REPEAT_CHANGE = 0.12  # of the change at a neighbouring frame
 
 RECORD = np.dtype(
     [
+        ("bars", "f4", 4),  # see `bars.find_bars`
+        ("fields", "f4", 3),  # see `interlacing.field_differences`
         ("mismatch", "f2"),  # 1 less the correlation with the last frame, moved along the flow
         ("change", "f2"),  # the greatest local difference from the last frame, on the pixel scale
         ("fade", "f2"),  # the change of brightness, as a share of the way to black or to white
@@ -51,42 +52,44 @@ class Scan(Stage):
         The format of the source, if that is packed planar YUV.
     any_scale
         Whether values may lie far from the range 0 to 1, as counts do.
+    measures_blur
+        If not, only what tells the cuts, the bars and the scan type is recorded.
     """
 
     name, dtype, halo = "scan", RECORD, (1, 0, 0)
 
     def __init__(
-        self, source: Frames, times: np.ndarray, yuv: YuvFormat | None, any_scale: bool
+        self,
+        source: Frames,
+        times: np.ndarray,
+        yuv: YuvFormat | None,
+        any_scale: bool,
+        measures_blur: bool = True,
     ) -> None:
-        self._times, self._yuv, self._any_scale = times, yuv, any_scale
-        self._pixels = math.prod(source.shape[2:]) * (SIDE**2 if yuv else 1)
-
-    @property
-    def chunks(self) -> Chunks:
-        """Blocks of a bounded size. The planner cannot tell it from a result of one pixel."""
-        return int(np.clip(_BLOCK_PIXELS // self._pixels, 2, 64)), 1, 1
+        self.table, self._yuv, self._any_scale = times, yuv, any_scale
+        self._size, self._measures_blur = source.shape[2:], measures_blur
 
     def shape(self, source: Shape) -> Shape:
         return source[0], 1, 1, 1
 
+    def read_size(self, chunks: Chunks) -> Chunks:
+        return chunks[0] + 2, *self._size
+
     def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
-        frame = math.prod(source.shape[1:]) * source.dtype.itemsize
-        return (chunks[0] + 2) * frame + _WORK_BYTES * self._pixels
+        block = math.prod(self.read_size(chunks)) * source.shape[1] * source.dtype.itemsize
+        return block + _WORK_BYTES * math.prod(self._size) * (SIDE**2 if self._yuv else 1)
 
-    def tasks(self, frames: Staged, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        read = self.read_span(span, frames.shape[0])
-        (pixels,) = frames.source.blocks(read, [frames.source.whole_frame])
-        scan = partial(_scanned, within(span, read), self._times[read], self._yuv, self._any_scale)
-        return [on_blocks(scan, pixels, name=self.name)]
+    def inputs(self, frames: Staged, span: slice, tile: Tile) -> list[Input]:
+        source = frames.source
+        return [Input(source, self.read_span(span, source.shape[0]), source.whole_frame)]
 
-
-def _scanned(
-    wanted: slice, times: np.ndarray, yuv: YuvFormat | None, any_scale: bool, pixels: np.ndarray
-) -> np.ndarray:
-    lumas = (brightness(frame, yuv) for frame in pixels)
-    if any_scale:
-        lumas = (luma / white_level(luma) for luma in lumas)
-    return np.array(list(records(lumas, wanted, times))).reshape(-1, 1, 1, 1)
+    def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
+        lumas = (brightness(frame, self._yuv) for frame in pixels)
+        if self._any_scale:
+            lumas = (luma / white_level(luma) for luma in lumas)
+        wanted = within(block.span, block.read_span)
+        for record in records(lumas, wanted, block.table, self._measures_blur):
+            yield record.reshape(1, 1, 1)
 
 
 class _Frame:
@@ -135,20 +138,54 @@ class _Pair:
         self.change = float(np.abs(cv2.blur(self.later.small - self.earlier.small, (9, 9))).max())
 
 
-def records(lumas: Iterable[np.ndarray], wanted: slice, times: np.ndarray) -> Iterator[np.ndarray]:
+class _Boxed:
+    """A whole frame, and the views of it without bars that it and its neighbours have asked for."""
+
+    def __init__(self, luma: np.ndarray) -> None:
+        self._luma, self.bars, self.fields = luma, find_bars(luma), reduced_fields(luma)
+        self._frames: dict[tuple[int, ...], _Frame] = {}
+        self._pairs: dict[tuple[int, ...], _Pair] = {}
+
+    def inside(self, bars: tuple[int, ...]) -> _Frame:
+        if bars not in self._frames:
+            (top, bottom, left, right), (height, width) = bars, self._luma.shape
+            picture = self._luma[top : height - bottom, left : width - right]
+            self._frames[bars] = _Frame(np.ascontiguousarray(picture))
+        return self._frames[bars]
+
+    def paired(self, later: "_Boxed", bars: tuple[int, ...]) -> _Pair:
+        if bars not in self._pairs:
+            self._pairs[bars] = _Pair(self.inside(bars), later.inside(bars))
+        return self._pairs[bars]
+
+
+def records(
+    lumas: Iterable[np.ndarray], wanted: slice, times: np.ndarray, measures_blur: bool = True
+) -> Iterator[np.ndarray]:
     """Yield a `RECORD` for each `wanted` frame, from it and its two neighbours alone.
 
     `lumas` are float32 on the pixel scale, and `times` are theirs in frame periods.
     """
-    frames = map(_Frame, lumas)
-    frame, before = next(frames), None
+    frames = map(_Boxed, lumas)
+    last, frame = None, next(frames)
     for number in range(wanted.stop):
         following = next(frames, None)
-        after = _Pair(frame, following) if following else None
         if number >= wanted.start:
+            # The edge of a bar looks the same in any two frames, and so would hide a cut.
+            widest = np.fmax.reduce([each.bars for each in (last, frame, following) if each])
+            bars = tuple(np.nan_to_num(widest).astype(int).tolist())
+            before = last.paired(frame, bars) if last else None
+            after = frame.paired(following, bars) if following else None
             intervals = np.diff(times[max(number - 1, 0) : number + 2])
-            yield _record(frame, before, after, intervals)
-        frame, before = following or frame, after
+            record = np.zeros((), RECORD)
+            if measures_blur:
+                record = _record(frame.inside(bars), before, after, intervals)
+            elif before:
+                record["mismatch"] = before.mismatch
+            record["bars"] = frame.bars
+            record["fields"] = field_differences(last.fields if last else None, frame.fields)
+            yield record
+        last, frame = frame, following or frame
 
 
 def _record(

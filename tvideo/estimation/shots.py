@@ -2,31 +2,50 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from tvideo.estimation.blind import BlurEstimate
 from tvideo.estimation.blind.candidate import Candidate
+from tvideo.estimation.interlacing import ScanType
 from tvideo.estimation.timeline import Timeline
+from tvideo.frames.base import Tile
 
 NOTHING = BlurEstimate("none", "none", 0.0, None, 1.0)
 _SHORTEST_SHOT = 6  # frames; a flash or a flurry of cuts goes with the shot before it
+# A round kernel beside a smear is the lens's if it is this wide: in pixels, and over the smear.
+_LEAST_LENS_WIDTH, _LEAST_LENS_SHARE = 1.2, 0.3
 
 
 @dataclass(frozen=True)
 class Shot:
-    """What blurs the frames from `start` up to `stop`.
+    """What is wrong with the frames from `start` up to `stop`, counted from the source's first.
 
     Attributes
     ----------
     blur
         The `--blur` value of a kernel that all its frames share, or "none".
-    shutter, smear
-        Of motion blur along the optical flow: the usual shutter angle in degrees, and the usual
-        length in pixels. None and 0 if there is none.
+    shutter, smear, angle
+        Of motion blur along the optical flow: the usual shutter angle in degrees, length in
+        pixels and direction in degrees. None, 0 and None if there is none.
     defocus
         Where the focus changes, the radius of a further disk for each frame; otherwise empty.
+    start_time, stop_time
+        In seconds, as a player shows them.
+    picture
+        Top, bottom, left and right of the part of the frame that is not black bars.
+    scan
+        Whether its frames are progressive, interlaced or telecined.
+    noise, codec_noise
+        Standard deviations on the pixel scale: all noise, and the part that compression added.
+    estimate
+        The one kernel that best explains its sharpest frames, any smear included; None if the
+        blur was given.
+    skip
+        Whether a plan asks for the shot to be left as it is.
+    stages, left
+        In a report: the stages that the shot got, and why any of its blur was left.
     """
 
     start: int
@@ -34,7 +53,35 @@ class Shot:
     blur: str
     shutter: float | None = None
     smear: float = 0.0
+    angle: float | None = None
     defocus: tuple[float, ...] = ()
+    start_time: float = 0.0
+    stop_time: float = 0.0
+    picture: tuple[int, int, int, int] = (0, 0, 0, 0)
+    scan: ScanType = field(default_factory=ScanType)
+    noise: float = 0.0
+    codec_noise: float = 0.0
+    estimate: BlurEstimate | None = field(default=None, repr=False)
+    skip: bool = False
+    stages: tuple[str, ...] = field(default=(), compare=False)
+    left: tuple[str, ...] = field(default=(), compare=False)
+
+    @property
+    def span(self) -> slice:
+        return slice(self.start, self.stop)
+
+    @property
+    def length(self) -> int:
+        return self.stop - self.start
+
+    @property
+    def area(self) -> Tile:
+        return slice(*self.picture[:2]), slice(*self.picture[2:])
+
+    @property
+    def pictures(self) -> np.ndarray:
+        """For each frame, the entry of the shot's `Timeline` that its first field belongs to."""
+        return self.scan.pictures(self.length)[:, 0]
 
     @property
     def is_sharp(self) -> bool:
@@ -48,7 +95,16 @@ class Shot:
             found.append(
                 f"motion, about {self.smear:.0f} pixels at a shutter of {self.shutter:.0f} degrees"
             )
-        return f"frames {self.start}:{self.stop}: {'; '.join(found) or 'nothing to undo'}"
+        times = f"{_timecode(self.start_time)} to {_timecode(self.stop_time)}"
+        scan = f"; {self.scan}" * bool(self.scan.field_order)
+        blur = "; ".join(found) or "nothing to undo"
+        return f"frames {self.start}:{self.stop}: {blur} ({times}{scan}{'; skipped' * self.skip})"
+
+
+def _timecode(seconds: float) -> str:
+    minutes, milliseconds = divmod(round(1000 * max(seconds, 0)), 60_000)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours}:" * bool(hours) + f"{minutes:02}:{milliseconds / 1000:06.3f}"
 
 
 def shot_spans(cuts: np.ndarray) -> list[slice]:
@@ -61,47 +117,46 @@ def shot_spans(cuts: np.ndarray) -> list[slice]:
     return [slice(*ends) for ends in zip(starts, [*starts[1:], len(cuts)], strict=True)]
 
 
-def shot_of(span: slice, blur: str, timeline: Timeline | None, per_frame: int) -> Shot:
-    """Summarise a span of frames, each of which has `per_frame` entries in the timeline."""
-    shot = Shot(span.start, span.stop, blur)
-    if timeline is None:
-        return shot
-    own = slice(per_frame * span.start, per_frame * span.stop)
-    if (is_smeared := timeline.shutter[own] > 0).any():
-        shutter, smear = (
-            np.median(each[own][is_smeared]) for each in (timeline.shutter, timeline.smear)
+def summarised(shot: Shot, timeline: Timeline) -> Shot:
+    """Return a shot with the motion blur and the changing focus that its timeline shows."""
+    shot = replace(shot, shutter=None, smear=0.0, angle=None, defocus=())
+    if (is_smeared := timeline.shutter > 0).any():
+        across, diagonal = timeline.shutter @ timeline.direction
+        shot = replace(
+            shot,
+            shutter=float(round(360 * np.median(timeline.shutter[is_smeared]))) or 1.0,
+            smear=round(float(np.median(timeline.smear[is_smeared])), 1),
+            angle=round(math.degrees(math.atan2(diagonal, across)) / 2 % 180, 1),
         )
-        shot = replace(shot, shutter=float(round(360 * shutter)), smear=round(float(smear), 1))
-    if timeline.defocus[own].any():
-        shot = replace(shot, defocus=tuple(timeline.defocus[own][::per_frame].round(2).tolist()))
+    if timeline.defocus.any():
+        shot = replace(shot, defocus=tuple(timeline.defocus[shot.pictures].round(2).tolist()))
     return shot
 
 
-def beside_motion(lens: BlurEstimate, smear: float) -> BlurEstimate:
-    """Return what is left of a kernel that was found in frames with a smear of this length.
+def is_beside_motion(lens: BlurEstimate, smear: float) -> bool:
+    """Return whether a kernel, found in frames with a smear of this length, is a further blur.
 
     A smear passes for a kernel of its own, or, as its direction changes, for a soft lens.
     """
-    is_round = lens.kind in ("disk", "gaussian")
-    return (
-        lens
-        if is_round and Candidate(lens.kind, lens.size).width > max(0.3 * smear, 1.2)
-        else NOTHING
-    )
+    least = max(_LEAST_LENS_SHARE * smear, _LEAST_LENS_WIDTH)
+    return lens.kind in ("disk", "gaussian") and Candidate(lens.kind, lens.size).width > least
 
 
-def overall(
-    shots: Sequence[Shot], lenses: Sequence[BlurEstimate], timeline: Timeline | None
-) -> BlurEstimate:
+def main_shot(shots: Sequence[Shot]) -> Shot:
+    """Return the shot that stands for the video: the longest with a kernel, if any has one."""
+    return max(shots, key=lambda shot: (shot.blur != "none", shot.length))
+
+
+def overall(shots: Sequence[Shot]) -> BlurEstimate:
     """Return one estimate whose `blur` undoes what was found in all the shots.
 
     That is a kernel, "motion", or "auto" where no one blur does. Its kind and size are those of
     the longest blurred shot.
     """
-    shot, lens = max(
-        zip(shots, lenses, strict=True),
-        key=lambda pair: (not pair[0].is_sharp, pair[0].stop - pair[0].start),
-    )
+    shot = max(shots, key=lambda each: (not each.is_sharp, each.length))
+    lens = replace(NOTHING, blur=shot.blur)
+    if shot.estimate and shot.estimate.blur == shot.blur:
+        lens = shot.estimate
     is_steady = len({each.blur for each in shots}) == 1 and not any(each.defocus for each in shots)
     if is_steady and not any(each.shutter for each in shots):
         return lens
@@ -110,8 +165,4 @@ def overall(
         return replace(lens, blur=name)
     if shot.defocus:
         return BlurEstimate(name, "disk", max(shot.defocus), None, 1.0)
-    assert timeline is not None
-    direction = complex(timeline.direction @ timeline.shutter)
-    return BlurEstimate(
-        name, "motion", shot.smear, round(math.degrees(np.angle(direction)) / 2 % 180, 1), 1.0
-    )
+    return BlurEstimate(name, "motion", shot.smear, shot.angle, 1.0)

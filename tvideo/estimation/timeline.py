@@ -1,6 +1,7 @@
 """From the scan of a video to its cuts, repeated frames, shutter and focus."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from itertools import pairwise
 
 import numpy as np
@@ -10,7 +11,10 @@ from tvideo.estimation.focus import defocus_over_time
 from tvideo.estimation.scan import CUT_MISMATCH, REPEAT_CHANGE
 from tvideo.estimation.shutter import shutter_over_time
 
-_MOST_COPIES = 4  # a picture that is shown for longer is a still
+_MOST_COPIES = 4  # of a picture among moving ones, where the copies may differ by a codec's error
+# A freeze changes by less than this on the pixel scale. A longer one is a still, with no smear.
+_FROZEN_CHANGE, _LONGEST_FREEZE = 3 / 255, 12
+_DECIMALS = 4  # that a timeline keeps, so that it is short as text
 _LONGEST_INTERVAL = 4.5  # frame periods, past which the motion says nothing of the exposure
 _STEEPEST_FADE = 0.35  # past this, a frame is too unlike its neighbours to gain from them
 _UNSEEN_SHUTTER = 0.4  # allowed for when detail is lost in fast motion, though no smear shows
@@ -18,7 +22,7 @@ _UNSEEN_SHUTTER = 0.4  # allowed for when detail is lost in fast motion, though 
 
 @dataclass(frozen=True)
 class Timeline:
-    """What the scan found, with an entry for each frame (or field) in every array.
+    """What the scan found, with an entry for each picture of a shot in every array.
 
     Attributes
     ----------
@@ -31,7 +35,7 @@ class Timeline:
     shutter
         The exposure, in frame periods; 0 where no motion blur is to be taken out.
     speed, direction
-        Of the faster parts, in pixels a frame period; and a complex number at twice its angle.
+        Of the faster parts, in pixels a frame period; and a vector at twice its angle.
     defocus
         The radius of the disk that blurs the frame more than the sharpest one near it.
     """
@@ -49,18 +53,39 @@ class Timeline:
         """The length of the motion blur, in pixels."""
         return self.shutter * self.speed
 
+    @property
+    def unsharpness(self) -> np.ndarray:
+        """The radius of a disk that blurs about as much as the smear and the defocus do."""
+        return self.smear / 3 + self.defocus
+
+    @classmethod
+    def joined(cls, parts: Sequence["Timeline | None"]) -> "Timeline":
+        """Return the timeline of shots that follow each other."""
+        names = (field.name for field in fields(cls))
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+
+def cuts_in(records: np.ndarray) -> np.ndarray:
+    """Return which frames have nothing in common with the one before, from `scan.RECORD`s."""
+    mismatch = records["mismatch"].astype(float)
+    # Noise or wild motion spoils every match, where a cut spoils one, and a flash two.
+    usual = ndimage.percentile_filter(mismatch, 60, 9, mode="mirror")
+    cuts = (mismatch > CUT_MISMATCH) & ((mismatch > usual + 0.25) | (len(records) < 6))
+    cuts[0] = True
+    return cuts
+
 
 def timeline_of(records: np.ndarray, times: np.ndarray, shutter: float | None) -> Timeline:
     """Interpret `scan.RECORD`s. A `shutter`, in frame periods, takes the place of the estimate."""
     count = len(records)
-    mismatch, change, step = (
-        records[name].astype(float) for name in ("mismatch", "change", "step")
-    )
-    # Noise or wild motion spoils every match, where a cut spoils one, and a flash two.
-    usual = ndimage.percentile_filter(mismatch, 60, 9, mode="mirror")
-    cuts = (mismatch > CUT_MISMATCH) & ((mismatch > usual + 0.25) | (count < 6))
-    cuts[0] = True
-    repeats = _repeats(change, step, cuts)
+    change, step = (records[name].astype(float) for name in ("change", "step"))
+    cuts = cuts_in(records)
+    repeats, is_still = _repeats(change, step, cuts), np.zeros(count, bool)
+    for freeze in _freezes(change, cuts):
+        if freeze.stop - freeze.start < _LONGEST_FREEZE:
+            repeats[freeze] = True
+        else:
+            is_still[freeze.start - 1 : freeze.stop] = True
 
     intervals = np.diff(times, prepend=times[0])
     resumed = np.flatnonzero(repeats[:-1] & ~repeats[1:]) + 1
@@ -81,11 +106,20 @@ def timeline_of(records: np.ndarray, times: np.ndarray, shutter: float | None) -
         defocus[start:stop] = defocus_over_time(
             shot["detail"], shot["mismatch"], shot["fade"], smear
         )
-    shutters[records["fade"] > _STEEPEST_FADE] = 0
-    direction = records["direction"].astype(float) @ [1, 1j]
-    return Timeline(
-        cuts, repeats, intervals, shutters, records["speed"].astype(float), direction, defocus
-    )
+    shutters[(records["fade"] > _STEEPEST_FADE) | is_still] = 0
+    measured = intervals, shutters, records["speed"], records["direction"], defocus
+    return Timeline(cuts, repeats, *(each.astype(float).round(_DECIMALS) for each in measured))
+
+
+def _freezes(change: np.ndarray, cuts: np.ndarray) -> list[slice]:
+    """Return the runs of frames that do not change at all, next to one that plainly does."""
+    runs, _ = ndimage.label((change < _FROZEN_CHANGE) & ~cuts)
+    moving = change * ~cuts
+    return [
+        run
+        for (run,) in ndimage.find_objects(runs)
+        if change[run].max() < REPEAT_CHANGE * moving[run.start - 1 : run.stop + 1].max()
+    ]
 
 
 def _repeats(change: np.ndarray, step: np.ndarray, cuts: np.ndarray) -> np.ndarray:

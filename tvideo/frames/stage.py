@@ -304,6 +304,11 @@ class Staged(DerivedFrames):
             return [on_blocks(partial(crop, tile), whole) for tile in tiles]
         return self.stage.tasks(self, span, tiles)
 
+    def stills(self, numbers: Sequence[int], tile: Tile) -> list[Delayed]:
+        if self.dtype == self.source.dtype and self.stage.skips(slice(0, self.shape[0])):
+            return self.source.stills(numbers, self.stage.in_source(tile, self.yuv))
+        return super().stills(numbers, tile)
+
     def block(self, span: slice, tile: Tile, first: Input) -> Block:
         """Return the description of a block whose first input is `first`."""
         size, table = (self.shape[2], self.shape[3]), self.stage.table[first.span]

@@ -1,27 +1,46 @@
-"""The ways to undo a known blur. Each is a module with its name and a function `restore`."""
+"""The table of methods. Each is a module with a function `restore(Problem) -> Restored`."""
 
+from dataclasses import dataclass
 from importlib import import_module
-from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from tvideo.methods.problem import Method
-
-_FAMILIES = ("windowed", "global_krylov")
+    from tvideo.methods.problem import Problem, Restored
 
 
-def method_named(name: str) -> "Method":
-    """Return a method of `options.MethodName`, importing its module only now."""
-    (module,) = filter(find_spec, (_module(family, name) for family in _FAMILIES))
-    return import_module(module).restore
+@dataclass(frozen=True)
+class Method:
+    """What a method needs and does. No other code asks for a method by its name.
+
+    Attributes
+    ----------
+    module
+        Under `tvideo.methods`; imported only when the method is used.
+    is_windowed
+        Whether it restores each frame from the few frames around it, and so can take another
+        kernel for each shot or frame. Otherwise it solves for the whole video, with checkpoints.
+    needs_kernel
+        If not, no kernel is looked for, and the method is run on every shot.
+    is_learned
+        Whether networks help to make the picture. Only then is motion blur taken out by default.
+    fallback
+        The method that takes over if this one was not named, and does not fit in memory.
+    """
+
+    module: str
+    is_windowed: bool = True
+    needs_kernel: bool = True
+    is_learned: bool = False
+    fallback: str | None = None
+
+    def restore(self, problem: "Problem") -> "Restored":
+        return import_module(f"{__name__}.{self.module}").restore(problem)
 
 
-def is_windowed(name: str) -> bool:
-    """Return whether a method restores each frame from the few frames around it."""
-    return find_spec(_module("windowed", name)) is not None
-
-
-def _module(family: str, name: str) -> str:
-    if (family, name) == ("windowed", "learned"):
-        return f"{__name__}.learned.lens"
-    return f"{__name__}.{family}.{name.replace('-', '_')}"
+METHODS = {
+    "learned": Method("learned.lens", is_learned=True, fallback="adaptive"),
+    "adaptive": Method("windowed.adaptive"),
+    "tv": Method("windowed.tv"),
+    "golub-kahan": Method("global_krylov.golub_kahan", is_windowed=False),
+    "gmres": Method("global_krylov.gmres", is_windowed=False),
+}

@@ -1,11 +1,11 @@
 """What every method is given, and what it gives back."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from tvideo.blur.model import Blur
+from tvideo.estimation.timeline import Timeline
 from tvideo.frames.base import Frames
 from tvideo.methods.report import Solution
 from tvideo.methods.windowed.sample import NoiseSample
@@ -30,6 +30,8 @@ class Problem:
         What a few windows of frames tell of the noise. The windowed methods need it.
     is_estimate
         Whether `blur` was found from the video, and so may be somewhat off.
+    timeline
+        What the scan found in each of `frames`, such as cuts; None if the blur was given.
     """
 
     frames: Frames
@@ -41,6 +43,7 @@ class Problem:
     scratch: Scratch
     sample: NoiseSample | None = None
     is_estimate: bool = False
+    timeline: Timeline | None = None
 
     @property
     def method(self) -> str:
@@ -54,6 +57,3 @@ class Restored:
 
     frames: Frames
     solution: Solution
-
-
-Method = Callable[[Problem], Restored]

@@ -1,11 +1,11 @@
 """The typed record of what a restoration chose and how it converged."""
 
-import json
-from dataclasses import asdict, dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 from tvideo.estimation.blind import BlurEstimate
 from tvideo.estimation.shots import Shot
+from tvideo.plain import to_json
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Solution:
     ----------
     path
         Which algorithm ran: "windows", "collapse", "iteration", "frames" for focus that
-        changes, "flow" for motion blur alone, or "copy" where there is no blur.
+        changes, "flow" for motion blur alone, or "copy" where nothing was undone.
     weight
         The factor of the squared penalty; for windowed methods, that of the still luma slice.
     steps, residuals
@@ -68,8 +68,11 @@ class Report(Solution):
     rgb_stages
         The stages that forced a conversion to RGB, where source and target are both YUV 4:2:0.
     shots
-        What was found in each, if the blur was not given. The noise and the fields of `Solution`
-        are then those of the longest shot that has a kernel.
+        What was found in each, which stages it got, and why any blur was left. The noise, the
+        picture and the fields of `Solution` are those of the longest shot that has a kernel.
+    version, source, options, seconds
+        The version of tvideo, the path or URL without credentials (None for an array), the
+        options that were given, and how long this run took.
     """
 
     method: str
@@ -84,17 +87,23 @@ class Report(Solution):
     picture: tuple[int, int, int, int]
     rgb_stages: tuple[str, ...] = ()
     shots: tuple[Shot, ...] = ()
+    version: str = ""
+    source: str | None = None
+    options: dict[str, Any] = field(default_factory=dict, compare=False)
+    seconds: float = field(default=0.0, compare=False)
 
     def to_json(self) -> str:
-        return json.dumps(asdict(self), indent=2)
+        return to_json(self)
 
     def __str__(self) -> str:
         if self.path == "copy":
-            return "No blur to take out: the frames are unchanged."
+            is_left = any(shot.left and not shot.is_sharp for shot in self.shots)
+            found = "The blur that was found is left" if is_left else "No blur to take out"
+            return f"{found}: the frames are unchanged."
         rgb = f"; through RGB for {', '.join(self.rgb_stages)}" * bool(self.rgb_stages)
         if self.blur in ("auto", "motion"):
-            blurred = [shot for shot in self.shots if not shot.is_sharp]
-            count = sum(shot.stop - shot.start for shot in blurred)
+            blurred = [shot for shot in self.shots if shot.stages]
+            count = min(sum(shot.length for shot in blurred), self.shape[0])
             shots = f", in {len(blurred)} of {len(self.shots)} shots" * (len(self.shots) > 1)
             return f"Took the blur out of {count} frames{shots}{rgb}."
         steps = f" after {self.steps} steps" * (self.steps > 1)

@@ -7,12 +7,10 @@ import numpy as np
 
 from tvideo.blur.model import Blur
 from tvideo.estimation.sampling import spread_over
-from tvideo.frames.base import extent, shifted, widened
-from tvideo.media.stored import select
-from tvideo.methods import is_windowed
-from tvideo.pipeline.footage import Footage, Search
+from tvideo.frames.base import extent, shifted, within
+from tvideo.methods import METHODS
+from tvideo.pipeline.footage import Footage, Search, analyse
 from tvideo.pipeline.job import Job
-from tvideo.pipeline.restoration import examined
 from tvideo.runtime.progress import progress_bar
 
 _PROBES, _PROBE_FRAMES = 6, 16
@@ -21,36 +19,33 @@ _CONTEXT = 32  # frames to each side: more than the shutter's window and the sta
 
 @dataclass(frozen=True)
 class Excerpt:
-    """Frames of a video as a job of their own, and what is wrong with them.
+    """The most blurred frames of a video as a job of their own, and what is wrong with them.
 
     Attributes
     ----------
-    start
-        The number of its first frame in the whole video.
     seconds
-        What it took to describe.
+        What the analysis took, for each frame that it covers.
     """
 
     job: Job
-    start: int
     footage: Footage
     seconds: float
 
 
 def excerpt_of(job: Job, blur: Blur | Search, length: int) -> Excerpt:
-    """Describe `length` frames that are much blurred, with their surroundings.
+    """Analyse `length` frames that are much blurred, with their surroundings.
 
-    That is the whole video if it costs no more, and then nothing differs from the whole job.
+    That is the whole job's frames if it costs no more, and then nothing differs from that job.
     """
-    count = job.video.frames.shape[0]
-    span = slice(0, count)
-    is_only_sampled = isinstance(blur, Blur) and is_windowed(job.method)
-    if not is_only_sampled and count > length + 2 * _CONTEXT + _PROBES * _PROBE_FRAMES:
-        middle = count // 2 if isinstance(blur, Blur) else _worst_probe(job, blur)
-        span = widened(around(middle, length, count), _CONTEXT, count)
-    part, began = _part(job, span), monotonic()
-    footage = examined(part, blur)
-    return Excerpt(part, span.start, footage, monotonic() - began)
+    span = job.span
+    is_only_sampled = isinstance(blur, Blur) and METHODS[job.method].is_windowed
+    if not is_only_sampled and extent(span) > length + 2 * _CONTEXT + _PROBES * _PROBE_FRAMES:
+        middle = extent(span) // 2 if isinstance(blur, Blur) else _worst_probe(job, blur)
+        span = shifted(around(middle, length + 2 * _CONTEXT, extent(span)), span.start)
+    began = monotonic()
+    footage = analyse(job, blur, span)
+    seconds = (monotonic() - began) / extent(span)
+    return Excerpt(job.on(most_blurred(job, footage, span, length)), footage, seconds)
 
 
 def around(middle: int, length: int, count: int) -> slice:
@@ -59,26 +54,29 @@ def around(middle: int, length: int, count: int) -> slice:
     return shifted(slice(0, length), min(max(middle - length // 2, 0), count - length))
 
 
-def most_blurred(footage: Footage, length: int) -> slice:
-    """Return the run of frames with the most blur; of equals, the one nearest the middle."""
-    widths = blur_widths(footage)
+def most_blurred(job: Job, footage: Footage, span: slice, length: int) -> slice:
+    """Return the most blurred run of frames in `span`; of equals, the one nearest the middle."""
+    widths = _blur_widths(job, footage)[within(span, footage.analysis.span)]
     length = min(length, len(widths))
     means = np.convolve(widths, np.full(length, 1 / length), "valid")
     best = np.flatnonzero(means >= means.max() - 1e-6)
-    return shifted(slice(0, length), int(best[np.abs(best - (len(means) - 1) / 2).argmin()]))
+    first = int(best[np.abs(best - (len(means) - 1) / 2).argmin()])
+    return shifted(slice(0, length), span.start + first)
 
 
-def blur_widths(footage: Footage) -> np.ndarray:
+def _blur_widths(job: Job, footage: Footage) -> np.ndarray:
     """Return how far each frame's blur spreads a point: the root mean square, in pixels."""
-    count = footage.picture.video.frames.shape[0]
-    variance = np.zeros(count)
-    if timeline := footage.timeline:
-        variance += (timeline.smear**2 / 12 + timeline.defocus**2 / 2).reshape(count, -1).mean(1)
-    for part in footage.parts:
-        weights = np.abs(part.blur.kernel).ravel()
-        places = np.indices(part.blur.kernel.shape).reshape(2, -1)
-        variance[part.span] += np.cov(places, aweights=weights, ddof=0).trace()
-    return np.sqrt(variance)
+    variances = []
+    for shot, timeline in footage.analysis:
+        kernel = footage.kernel(shot, job).kernel
+        places = np.indices(kernel.shape).reshape(2, -1)
+        variance = np.full(
+            shot.length, np.cov(places, aweights=abs(kernel).ravel(), ddof=0).trace()
+        )
+        if timeline:
+            variance += (timeline.smear**2 / 12 + timeline.defocus**2 / 2)[shot.pictures]
+        variances.append(variance)
+    return np.sqrt(np.concatenate(variances))
 
 
 def _worst_probe(job: Job, search: Search) -> int:
@@ -88,13 +86,8 @@ def _worst_probe(job: Job, search: Search) -> int:
     widths = {}
     with progress_bar("Sampling", len(starts), quiet=job.options.quiet, unit="stretches") as bar:
         for start in starts:
-            span = slice(start, start + _PROBE_FRAMES)
-            footage = examined(_part(quiet, span), search)
-            widths[start + extent(span) // 2] = blur_widths(footage).mean()
+            span = shifted(slice(start, start + _PROBE_FRAMES), job.span.start)
+            footage = analyse(quiet, search, span)
+            widths[start + _PROBE_FRAMES // 2] = _blur_widths(job, footage).mean()
             bar.update()
     return max(widths, key=widths.__getitem__)
-
-
-def _part(job: Job, span: slice) -> Job:
-    options = replace(job.options, method=job.method)  # a part may not look like a measurement
-    return replace(job, video=select(job.video, span), options=options)

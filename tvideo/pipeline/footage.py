@@ -1,93 +1,53 @@
-"""The one description of a video, from which its stages are chosen.
+"""Analysing a video once: a scan of every frame for its shots, then a sample of each shot."""
 
-Finding the blur takes a scan of every frame. All else comes from one sample of frames: the black
-bars, each shot's kernel, and its noise.
-"""
-
-import math
+import json
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Literal
 
-import dask
-import numpy as np
-
 from tvideo.blur.model import Blur
-from tvideo.estimation.bars import picture_area
-from tvideo.estimation.blind import BlurEstimate, estimate_blur
-from tvideo.estimation.sampling import Sample, centre, in_batches, window_starts
-from tvideo.estimation.scan import RECORD, Scan
-from tvideo.estimation.shots import NOTHING, Shot, beside_motion, overall, shot_of, shot_spans
-from tvideo.estimation.timeline import Timeline, timeline_of
-from tvideo.frames.blocks import on_blocks
-from tvideo.frames.derived import frame_range
-from tvideo.frames.luma import brightness
-from tvideo.frames.pixels import to_float
-from tvideo.media.kernels import parse_blur
-from tvideo.methods import is_windowed
-from tvideo.methods.windowed.sample import NoiseSample, sample_noise
+from tvideo.estimation.analysis import Analysis
+from tvideo.estimation.shots import NOTHING, Shot
+from tvideo.media import Video
+from tvideo.media.kernels import BlurSpec, parse_blur
+from tvideo.methods import METHODS
+from tvideo.methods.windowed.sample import NoiseSample
+from tvideo.pipeline.examining import Finding, Question, examined
 from tvideo.pipeline.job import Job
-from tvideo.pipeline.picture import Picture
-from tvideo.runtime.sink import ArraySink
+from tvideo.pipeline.saved import Saved
+from tvideo.pipeline.scanning import scanned, shot_over
+from tvideo.plain import parsed, plain
 
 Search = Literal["auto", "motion"]
 _SEARCHES: dict[str, Search] = {"auto": "auto", "motion": "motion", "motion:auto": "motion"}
 
-_STILLS, _STILL_PIXELS = 8, 1080 * 1920
-
-
-@dataclass(frozen=True)
-class Part:
-    """A span of frames that share a kernel.
-
-    Attributes
-    ----------
-    lens
-        How `blur` was found, if it was not given.
-    sample
-        None where nothing needs it.
-    """
-
-    span: slice
-    blur: Blur
-    lens: BlurEstimate | None
-    sample: NoiseSample | None
-
 
 @dataclass(frozen=True)
 class Footage:
-    """What is wrong with a video.
+    """A video, what was asked of its blur, and what was found.
 
     Attributes
     ----------
-    timeline
-        Of `picture.frames`; None if the video was not scanned.
-    noise
-        The standard deviation that the options state or imply.
+    video
+        The whole source, in which the shots are numbered.
+    samples
+        The weights that were measured along with each shot's noise, by `sample_key`.
     """
 
-    picture: Picture
-    parts: list[Part]
-    timeline: Timeline | None
-    noise: float | None
+    video: Video
+    blur: Blur | Search
+    analysis: Analysis
+    samples: dict[str, NoiseSample]
 
-    @property
-    def shots(self) -> tuple[Shot, ...]:
-        per_frame = self.picture.per_frame
-        return tuple(shot_of(p.span, p.blur.name, self.timeline, per_frame) for p in self.parts)
+    def kernel(self, shot: Shot, job: Job) -> Blur:
+        """Return the blur that a shot's frames share."""
+        if isinstance(self.blur, Blur):
+            return self.blur
+        return parse_blur(shot.blur, job.options, self.video.colours)
 
-    @property
-    def estimate(self) -> BlurEstimate | None:
-        lenses = [part.lens for part in self.parts if part.lens]
-        return overall(self.shots, lenses, self.timeline) if lenses else None
 
-    @property
-    def main(self) -> Part:
-        """The part that stands for the video where there is room for one kernel and one noise."""
-        return max(
-            self.parts,
-            key=lambda p: (not p.blur.is_identity, bool(p.sample), p.span.stop - p.span.start),
-        )
+def sample_key(shot: Shot, job: Job) -> str:
+    """Return a text that is the same for shots whose `NoiseSample` is."""
+    return repr((shot.span, shot.picture, str(shot.scan), shot.blur, job.options.strength))
 
 
 def search_in(spec: object) -> Search | None:
@@ -95,128 +55,53 @@ def search_in(spec: object) -> Search | None:
     return _SEARCHES.get(spec.strip().lower()) if isinstance(spec, str) else None
 
 
-def undoes_motion(job: Job, search: Search) -> bool:
-    """Return whether motion blur may be taken out, which takes a learned prior."""
-    is_asked = search == "motion" or job.options.shutter is not None
-    return is_asked or job.method == "learned"
+def blur_or_search(job: Job, spec: BlurSpec) -> Blur | Search:
+    """Return the blur, or what to search for. The mixes are checked either way, before any work."""
+    search = search_in(spec)
+    blur = parse_blur("none" if search else spec, job.options, job.video.colours)
+    return search or blur
 
 
-def describe(job: Job, blur: Blur | Search) -> Footage:
-    """Look at a job's video. With a `Blur`, only its bars and noise remain to be found."""
-    video, options = job.video, job.options
-    timeline, spans = None, [slice(0, video.frames.shape[0])]
-    # A solve for the whole video, or a mix of frames, cannot change its kernel on the way.
-    by_shot = is_windowed(job.method) and not options.frame_mix
-    if isinstance(blur, str) and spans[0].stop > 1 and (by_shot or undoes_motion(job, blur)):
-        timeline = _scanned(job)
-        if by_shot:
-            spans = shot_spans(timeline.cuts.reshape(spans[0].stop, -1).max(axis=1))
-        if not by_shot or blur == "motion":
-            timeline = replace(timeline, defocus=np.zeros_like(timeline.defocus))
-    unsharpness = (
-        None
-        if timeline is None
-        else (timeline.smear / 3 + timeline.defocus)[:: Picture.whole(video).per_frame]
-    )
-
-    room = job.budget.resources.total_bytes
-    starts = {span.start: window_starts(video.frames, span, unsharpness, room) for span in spans}
-    parts: list[Part] = []
-    area = noise = None
-    for batch, sample in in_batches(video.frames, spans, starts, room):
-        sampled = replace(job, video=replace(video, frames=sample))
-        if area is None:
-            # Any other boundary says what lies at the edge of the frame itself.
-            has_bars = options.chosen_boundary == "open" and (
-                isinstance(blur, str) or not blur.is_identity
-            )
-            area = (
-                picture_area(sample, sample.spread(5), video.colours)
-                if has_bars
-                else sample.whole_frame
-            )
-            noise = _given_noise(sampled, sample, area)
-        for span in batch:
-            lens = (
-                None
-                if isinstance(blur, Blur)
-                else _lens(job, blur, sample, span, timeline, unsharpness)
-            )
-            kernel = (
-                blur
-                if isinstance(blur, Blur)
-                else parse_blur(lens.blur if lens else "none", options, video.colours)
-            )
-            picture = Picture(sampled.video, area)
-            found = None
-            is_needed = not kernel.is_identity and is_windowed(job.method)
-            if is_needed or (not parts and noise is None):
-                frames = frame_range(picture.frames, picture.span(span))
-                own = [picture.per_frame * (start - span.start) for start in starts[span.start]]
-                found = sample_noise(frames, own, picture.blur(kernel), options.strength, noise)
-            parts.append(Part(span, kernel, lens, found))
-    assert area is not None
-    return Footage(
-        Picture(video, area), sorted(parts, key=lambda part: part.span.start), timeline, noise
-    )
+def analyse(job: Job, blur: Blur | Search, span: slice, saved: Saved | None = None) -> Footage:
+    """Look at a span of `job.whole`, going on from whatever was `saved`."""
+    saved = saved or Saved()
+    if not (stored := saved.read("result")):
+        analysis, findings = _analysed(job, blur, span, saved)
+        shots = tuple(finding.shot for finding in findings)
+        samples = {sample_key(each.shot, job): each.sample for each in findings}
+        stored = json.dumps(plain((replace(analysis, shots=shots), samples))).encode()
+        with saved.appending("result", 0) as add:
+            add(stored)
+    analysis, samples = parsed(json.loads(stored), tuple[Analysis, dict[str, NoiseSample]])
+    return Footage(job.whole, blur, analysis, samples)
 
 
-def _scanned(job: Job) -> Timeline:
-    picture = Picture.whole(job.video)
-    frames, times = picture.frames, np.asarray(job.video.times, float)
-    period = float(np.median(np.diff(times))) or 1.0
-    times = (picture.per_frame * times[:, None] / period + np.arange(picture.per_frame)).ravel()
-    yuv = job.video.frames.coded_as
-    packed = yuv and frames.as_yuv(yuv)
-    scan = Scan(packed or frames, times, yuv if packed else None, job.video.is_measurement)
-    sink = ArraySink(scan.shape(frames.shape), RECORD)
-    in_runs = replace(job, options=replace(job.options, chunks=scan.chunks))
-    in_runs.write(scan(packed or frames), sink, "Looking")
-    shutter = job.options.shutter and job.options.shutter / 360
-    return timeline_of(sink.array.ravel(), times, shutter)
+def _analysed(
+    job: Job, blur: Blur | Search, span: slice, saved: Saved
+) -> tuple[Analysis, list[Finding]]:
+    given = blur if isinstance(blur, Blur) else None
+    needs_kernel = METHODS[job.method].needs_kernel
+    if blur == "motion" or not needs_kernel:
+        given = given or parse_blur("none", job.options, job.video.colours)
 
+    def findings_of(analysis: Analysis, checks_layout: bool = False) -> list[Finding]:
+        name, estimate = given.name if given else "none", NOTHING if blur == "motion" else None
+        questions = [
+            Question(replace(shot, blur=name, estimate=estimate), timeline, given, checks_layout)
+            for shot, timeline in analysis
+        ]
+        return examined(job, questions, saved)
 
-def _lens(
-    job: Job,
-    search: Search,
-    sample: Sample,
-    span: slice,
-    timeline: Timeline | None,
-    unsharpness: np.ndarray | None,
-) -> BlurEstimate:
-    """Return the kernel that the least blurred of a shot's sampled frames share."""
-    if search == "motion":
-        return NOTHING
-    numbers = np.array([n for n in sample.numbers if span.start <= n < span.stop])
-    if unsharpness is not None:
-        numbers = numbers[unsharpness[numbers] <= np.percentile(unsharpness[numbers], 25) + 0.3]
-    numbers = numbers[:: math.ceil(len(numbers) / _STILLS)]
-    stills = sample.stills(numbers.tolist(), centre(sample.shape, _STILL_PIXELS))
-    greys = (on_blocks(partial(_grey, job.video.colours), still) for still in stills)
-    lens = on_blocks(_estimate_blur, *greys).compute()
-    if timeline is None or not undoes_motion(job, search):
-        return lens
-    own = numbers * Picture.whole(job.video).per_frame
-    if not timeline.shutter[own].any():
-        return lens
-    return beside_motion(lens, float(np.median(timeline.smear[own])))
-
-
-def _given_noise(job: Job, sample: Sample, area: tuple[slice, slice]) -> float | None:
-    if job.options.relative_noise is None:
-        return job.options.noise
-    stills = sample.stills(sample.spread(_STILLS), area)
-    squares = [on_blocks(partial(_mean_square, job.video.colours), still) for still in stills]
-    return job.options.relative_noise * math.sqrt(np.mean(dask.compute(*squares)))
-
-
-def _grey(colours: int, block: np.ndarray) -> np.ndarray:
-    return brightness(block[0, :colours], None)[None]
-
-
-def _estimate_blur(*stills: np.ndarray) -> BlurEstimate:
-    return estimate_blur(stills)
-
-
-def _mean_square(colours: int, block: np.ndarray) -> float:
-    return float(np.square(to_float(block[:, :colours])).mean(dtype=np.float64))
+    shot = shot_over(job.whole, span)
+    is_searched = isinstance(blur, str) or not needs_kernel
+    has_work = is_searched or not (given and given.is_identity)
+    if shot.length == 1 or not (is_searched or (has_work and shot.scan.field_order)):
+        # A given blur needs no scan, unless a sample shows bars or combing.
+        analysis = Analysis((shot,), (None,))
+        (finding,) = findings = findings_of(analysis, checks_layout=has_work)
+        if finding.sample:
+            return analysis, findings
+        if shot.length == 1:
+            return analysis, findings_of(Analysis((finding.shot,), (None,)))
+    analysis = scanned(job, span, saved, measures_blur=is_searched)
+    return analysis, findings_of(analysis)

@@ -14,17 +14,18 @@ import numpy as np
 from dask.base import tokenize
 
 from tvideo import media
-from tvideo.errors import InputError
+from tvideo.errors import InputError, TooLittleMemoryError
 from tvideo.frames.base import Frames
 from tvideo.frames.derived import leaves
-from tvideo.frames.yuv import SIDE
+from tvideo.frames.yuv import SIDE, YuvFormat
 from tvideo.media import Video
 from tvideo.media.arrays import as_labelled
 from tvideo.media.axes import CANONICAL, layout_of, rearranged
+from tvideo.media.stored import select
 from tvideo.media.watch import SourceChangedError, Watch, open_watched
 from tvideo.options import MethodName, Options
 from tvideo.runtime.cluster import check_on_workers, complaint_of_workers, scheduler_for
-from tvideo.runtime.memory import Budget
+from tvideo.runtime.memory import Budget, readable
 from tvideo.runtime.plan import Traffic, plan, warn_of_tiny_blocks
 from tvideo.runtime.progress import say
 from tvideo.runtime.routes import DecodedHere, Transfer
@@ -38,21 +39,67 @@ if TYPE_CHECKING:
 Path = str | os.PathLike[str]
 Source: TypeAlias = "Path | np.ndarray | da.Array | xr.DataArray"
 
+# What restoring takes at least beside the codecs: for a task, and in frames that wait.
+_LEAST_TASK_BYTES, _LEAST_FRAMES = 100_000_000, 24
+
 
 @dataclass(frozen=True)
 class Job:
+    """A source, and the means to work on it.
+
+    Attributes
+    ----------
+    source
+        As the caller gave it.
+    whole, span, video
+        The opened source, the frames of it that were asked for, and those as a video.
+    decoder_bytes, encoder_bytes
+        What has been taken off `budget` for the source's decoder and for the target.
+    """
+
     source: Any
+    whole: Video
+    span: slice
     video: Video
     options: Options
     budget: Budget
     decoder_bytes: int
     watches: list[Watch] = field(default_factory=list)
     source_checks: list[Check] = field(default_factory=list)
+    encoder_bytes: int = 0
 
     @property
     def method(self) -> MethodName:
-        """The method asked for. Unasked, a measurement is spared a prior learnt from pictures."""
+        """The method to use. By default, a measurement is spared a prior learnt from pictures."""
         return self.options.method or ("adaptive" if self.video.is_measurement else "learned")
+
+    @property
+    def can_seek(self) -> bool:
+        """Whether tasks can read any frames of the source without decoding all before them."""
+        return not any(
+            isinstance(leaf, DecodedHere) or media.unsplittable(leaf)
+            for leaf in leaves(self.whole.frames)
+        )
+
+    @property
+    def coded_as(self) -> YuvFormat | None:
+        """The planar YUV in which the source's file holds its frames, if it does."""
+        return next(iter(leaves(self.whole.frames))).coded_as
+
+    def on(self, span: slice) -> "Job":
+        """Return the same job for other frames of `whole`."""
+        options = replace(self.options, method=self.method)  # a part may not look like the whole
+        return replace(self, span=span, video=select(self.whole, span), options=options)
+
+    def too_little_memory(self, task_bytes: float) -> TooLittleMemoryError:
+        """Return the refusal of an analysis, with an amount that also holds a restoration."""
+        _, channels, height, width = self.whole.frames.shape
+        waiting = _LEAST_FRAMES * channels * height * width * self.whole.frames.dtype.itemsize
+        remedy = self.budget.remedy(1, task_bytes + _LEAST_TASK_BYTES, waiting)
+        return TooLittleMemoryError(
+            f"{readable(self.budget.tightest)} of memory is too little to analyse frames of "
+            f"{width} x {height}; {remedy}."
+        )
 
     def check_sources(self, *, if_due: bool = False) -> None:
         for watch in self.watches:
@@ -75,7 +122,10 @@ class Job:
             scratch = Scratch(self.options.scratch or sink.scratch, name)
             try:
                 with _blaming_a_change(self):
-                    yield Target(replace(self, budget=self.budget.less(sink.memory)), sink, scratch)
+                    budget = self.budget.less(sink.memory)
+                    yield Target(
+                        replace(self, budget=budget, encoder_bytes=sink.memory), sink, scratch
+                    )
             except SourceChangedError:
                 sink.work.give_up()
                 scratch.remove()
@@ -173,7 +223,8 @@ def job_for(source: Source, options: Options) -> Iterator[Job]:
         frames, checks = _reachable(video.frames, options.quiet)
         video, watches = replace(video, frames=frames), [watch] if watch else []
         budget = budget.less(decoder_bytes)
-        job = Job(source, video, options, budget, decoder_bytes, watches, checks)
+        span = slice(0, frames.shape[0])
+        job = Job(source, video, span, video, options, budget, decoder_bytes, watches, checks)
         with _blaming_a_change(job):
             yield job
         job.check_sources()

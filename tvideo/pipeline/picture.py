@@ -1,58 +1,95 @@
-"""The picture within a video: what is blurred, as opposed to alpha, bars and interlacing."""
+"""The pictures within a video's frames: what is blurred, without alpha, bars and interlacing."""
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from tvideo.blur.model import Blur
+from tvideo.estimation.interlacing import ScanType
+from tvideo.estimation.shots import Shot
 from tvideo.frames.base import Frames, Tile, extent
+from tvideo.frames.derived import frame_range
 from tvideo.media import Video
-from tvideo.pipeline.views import Crop, Paste, SeparateFields, Weave, field_blur
+from tvideo.pipeline.views import Crop, MatchFields, Paste, SeparateFields, Weave, field_blur
+
+_FEWEST_INTERLACED_ROWS = 4
+
+
+def tagged_scan(video: Video) -> ScanType:
+    """Return the scan type that a video's tags claim."""
+    is_tall = video.frames.shape[2] >= _FEWEST_INTERLACED_ROWS
+    return ScanType(video.info.interlaced if is_tall else None)
 
 
 @dataclass(frozen=True)
-class Picture:
-    video: Video
+class PictureView:
+    """The first `colours` channels of `area` in `source`, as one frame for each moment filmed."""
+
+    source: Frames
+    colours: int
     area: Tile
+    scan: ScanType
 
     @classmethod
-    def whole(cls, video: Video) -> "Picture":
-        return cls(video, video.frames.whole_frame)
+    def whole(cls, video: Video) -> "PictureView":
+        return cls(video.frames, video.colours, video.frames.whole_frame, tagged_scan(video))
 
-    @property
-    def per_frame(self) -> int:
-        """How many of `frames` there are to each frame of the video."""
-        return 1 if self._first_row is None else 2
-
-    def span(self, span: slice) -> slice:
-        """Return where a span of the video's frames lies in `frames`."""
-        return slice(self.per_frame * span.start, self.per_frame * span.stop)
+    @classmethod
+    def of_shot(cls, video: Video, shot: Shot) -> "PictureView":
+        return cls(frame_range(video.frames, shot.span), video.colours, shot.area, shot.scan)
 
     @property
     def frames(self) -> Frames:
-        frames = self.video.frames
-        if self.is_cropped:
-            frames = Crop(self.area, self.video.colours)(frames)
-        return frames if self._first_row is None else SeparateFields(self._first_row)(frames)
-
-    @property
-    def is_cropped(self) -> bool:
-        return self.video.info.has_alpha or self.area != self.video.frames.whole_frame
-
-    def blur(self, blur: Blur) -> Blur:
-        """The blur of the video's frames, as `frames` has it."""
-        return blur if self._first_row is None else field_blur(blur)
+        frames = self.source
+        if self._is_cropped:
+            frames = Crop(self.area, self.colours if self._has_alpha else None)(frames)
+        if self.scan.pulldown:
+            return MatchFields(self._by_parity(self._matching_fields()))(frames)
+        return SeparateFields(self._first_row)(frames) if self.scan.field_order else frames
 
     def put_back(self, frames: Frames) -> Frames:
-        """Turn a result of the shape of `frames` into one of the video's shape."""
-        if self._first_row is not None:
+        """Turn a result of the shape of `frames` into one of the source's shape."""
+        if self.scan.pulldown:
+            frames = MatchFields(self._by_parity(self.scan.pictures(self.source.shape[0])))(frames)
+        elif self.scan.field_order:
             frames = Weave(self._first_row, extent(self.area[0]))(frames)
-        if self.is_cropped:
-            frames = Paste(self.area, frames.dtype)(self.video.frames, frames)
-        return frames
+        return Paste(self.area, frames.dtype)(self.source, frames) if self._is_cropped else frames
+
+    def blur(self, blur: Blur) -> Blur:
+        """Return the blur of the source's frames as `frames` have it."""
+        return field_blur(blur) if self.scan.field_order and not self.scan.pulldown else blur
+
+    def times(self, times: np.ndarray) -> np.ndarray:
+        """Return when each of `frames` was filmed, in their own period, given the source's."""
+        if self.scan.pulldown:
+            return np.arange(self.scan.pulldown.count("1"), dtype=float)
+        period = float(np.median(np.diff(times))) if len(times) > 1 else 1.0
+        fields = 2 if self.scan.field_order else 1
+        return (fields * times[:, None] / (period or 1.0) + np.arange(fields)).ravel()
 
     @property
-    def _first_row(self) -> int | None:
+    def _has_alpha(self) -> bool:
+        return self.colours < self.source.shape[1]
+
+    @property
+    def _is_cropped(self) -> bool:
+        return self._has_alpha or self.area != self.source.whole_frame
+
+    @property
+    def _first_row(self) -> int:
         """The row of the area on which the earlier field starts."""
-        order = self.video.info.interlaced
-        if order is None or self.video.frames.shape[2] < 4:
-            return None
-        return (self.area[0].start + (order == "bff")) % 2
+        return (self.area[0].start + (self.scan.field_order == "bff")) % 2
+
+    def _by_parity(self, pairs: np.ndarray) -> np.ndarray:
+        """Reorder pairs of an earlier and a later field into those of even and odd rows."""
+        return pairs[:, ::-1] if self._first_row else pairs
+
+    def _matching_fields(self) -> np.ndarray:
+        """Return, for each picture of a film, the frames with its earlier and its later field."""
+        shown = self.scan.pictures(self.source.shape[0])
+        numbers = np.arange(len(shown))
+        pairs = np.full((shown.max() + 1, 2), -1)
+        pairs[shown[:, 0], 0], pairs[shown[:, 1], 1] = numbers, numbers
+        is_whole = shown[:, 0] == shown[:, 1]
+        pairs[shown[is_whole, 0]] = numbers[is_whole, None]
+        return pairs

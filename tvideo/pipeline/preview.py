@@ -8,16 +8,16 @@ from time import monotonic
 import numpy as np
 
 from tvideo.blur.model import Blur
-from tvideo.frames.base import Shape, Tile, extent, overlap, shifted, within
+from tvideo.frames.base import Shape, Tile, extent, overlap, within
 from tvideo.frames.derived import frame_range
 from tvideo.frames.pixels import working_dtype
 from tvideo.frames.stage import Block, Convert, Input, Stage, Staged
 from tvideo.frames.yuv import YuvFormat
 from tvideo.media.video import Video, regular_times
-from tvideo.pipeline.excerpt import Excerpt, excerpt_of, most_blurred
+from tvideo.pipeline.excerpt import excerpt_of
 from tvideo.pipeline.footage import Search
 from tvideo.pipeline.job import Job, Path
-from tvideo.pipeline.restoration import restored
+from tvideo.pipeline.restoration import findings, restored
 from tvideo.runtime.progress import say
 
 _SECONDS, _MOST_FRAMES = 3, 180
@@ -54,17 +54,17 @@ def write_preview(job: Job, blur: Blur | Search, target: Path) -> None:
     dtype = working_dtype(job.video.frames.dtype)
     with replace(job, video=_template(job.video, length)).target(target, dtype) as out:
         excerpt = excerpt_of(replace(out.job, video=job.video), blur, length)
-        span, before = most_blurred(excerpt.footage, length), excerpt.job.video.frames
         began = monotonic()
         after = restored(excerpt.job, excerpt.footage, out.sink.dtype, out.scratch).frames
         solved = monotonic()
-        both = SideBySide()(Convert(after.dtype)(before), after)
-        out.write(frame_range(both, span), "Restoring")
-        per_frame = (excerpt.seconds + solved - began) / before.shape[0]
+        out.write(SideBySide()(Convert(after.dtype)(excerpt.job.video.frames), after), "Restoring")
+        per_frame = excerpt.seconds + (solved - began) / extent(excerpt.footage.analysis.span)
         per_frame += (monotonic() - solved) / length
     less = ", or less if the rest is sharper" * (length < count and not isinstance(blur, Blur))
+    shown = excerpt.job.span
     for line in (
-        *_findings(excerpt, span),
+        f"The preview shows frames {shown.start}:{shown.stop}, before (left) and after (right).",
+        *findings(excerpt.footage, shown),
         f"Restoring all {count} frames would take about {in_words(count * per_frame)}{less}.",
     ):
         say(line, quiet=job.options.quiet)
@@ -81,15 +81,3 @@ def _template(video: Video, length: int) -> Video:
     frames = frame_range(video.frames, slice(0, length))
     info = replace(video.info.without_extras(), timeline=None, origin=0.0, left_behind=())
     return Video(SideBySide()(frames, frames), regular_times(length, info.rate), info, None)
-
-
-def _findings(excerpt: Excerpt, span: slice) -> Iterator[str]:
-    offset = excerpt.start
-    shown = shifted(span, offset)
-    yield f"The preview shows frames {shown.start}:{shown.stop}, before (left) and after (right)."
-    if estimate := excerpt.footage.estimate:
-        for shot in excerpt.footage.shots:
-            if extent(seen := overlap(slice(shot.start, shot.stop), span)) > 0:
-                told = replace(shot, start=seen.start + offset, stop=seen.stop + offset)
-                yield f"Blur found in {told}"
-        yield from estimate.notes

@@ -1,138 +1,244 @@
-"""Choosing a video's stages from its description."""
+"""Building the chain of stages that `choose` asks for, and the report of it."""
 
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
-from itertools import pairwise
+from itertools import groupby
+from typing import TypeVar
 
 import numpy as np
 
 from tvideo.blur.model import Blur
-from tvideo.errors import redact
-from tvideo.frames.base import Frames
+from tvideo.errors import TooLittleMemoryError, redact
+from tvideo.estimation.shots import Shot, main_shot, overall
+from tvideo.frames.base import Frames, extent, within
 from tvideo.frames.derived import concatenate, frame_range
 from tvideo.frames.stage import Convert
-from tvideo.methods import method_named
+from tvideo.media.workspace import Workspace
+from tvideo.methods import METHODS
 from tvideo.methods.learned.motion import Motion
 from tvideo.methods.problem import Problem, Restored
 from tvideo.methods.report import Report, Solution
 from tvideo.methods.windowed.refocus import Refocus
-from tvideo.pipeline.footage import Footage, Part, Search, describe, undoes_motion
+from tvideo.methods.windowed.sample import NoiseSample
+from tvideo.pipeline.choose import MOTION, REFOCUS, Part, choose, undoes_motion
+from tvideo.pipeline.examining import Question, examined
+from tvideo.pipeline.footage import Footage, sample_key
 from tvideo.pipeline.job import Job
+from tvideo.pipeline.picture import PictureView, tagged_scan
+from tvideo.pipeline.saved import Saved
 from tvideo.runtime.progress import say
 from tvideo.storage.scratch import Scratch
 
+T = TypeVar("T")
+
 _COPY = Solution("copy", 0.0, 0, "there is no blur")
+_ALL_LEFT = Solution("copy", 0.0, 0, "the blur that was found is left")
 _REFOCUS = Solution("frames", 0.0, 1, "each frame is solved directly")
 _MOTION = Solution("flow", 0.0, 3, "a fixed number of passes")
 _SHOTS_TOLD = 8
-_MOTION_LEFT = (
-    "The motion blur is left, as taking it out needs a learned prior; --blur motion takes it out."
-)
 
 
 @dataclass(frozen=True)
 class Restoration:
-    """A lazy result, the kernel of its main part, and how it came about."""
+    """The lazy result for a job's frames, the kernel of its main shot, and how it came about."""
 
     frames: Frames
     blur: Blur
     report: Report
-    footage: Footage
 
 
-def examined(job: Job, blur: Blur | Search) -> Footage:
-    """Describe a job's video, leaving out motion blur that the job is not to undo."""
-    footage = describe(job, blur)
-    if (
-        not isinstance(blur, Blur)
-        and footage.timeline
-        and footage.timeline.shutter.any()
-        and not undoes_motion(job, blur)
-    ):
-        say(_MOTION_LEFT, quiet=job.options.quiet)
-        footage = replace(
-            footage, timeline=replace(footage.timeline, shutter=0 * footage.timeline.shutter)
-        )
-    return footage
+def within_memory(
+    job: Job,
+    footage: Footage,
+    dtype: np.dtype,
+    scratch: Scratch,
+    deliver: Callable[[Frames, str], T],
+    work: Workspace | None = None,
+) -> tuple[Restoration, T]:
+    """Return a job's restoration, and what `deliver` made of its frames and a label for the work.
+
+    A method that was not named falls back on another if it does not fit. `work` remembers that,
+    so that a job keeps its method when it resumes with another amount of memory.
+    """
+    progress, saved = work.progress if work else {}, Saved(work.scratch if work else None)
+    fallback = replace(job.options, method=METHODS[job.method].fallback)  # type: ignore[arg-type]
+    say_all(findings(footage, job.span), job)
+    if not (reason := progress.get("fallback")):
+        done = restored(job, footage, dtype, scratch, saved)
+        say_all(_reasons(done.report.shots), job)
+        try:
+            return done, deliver(done.frames, "Restoring")
+        except TooLittleMemoryError as error:
+            may_fall_back = fallback.method and not (job.options.method or progress.get("done"))
+            if not may_fall_back or (
+                isinstance(footage.blur, str) and undoes_motion(fallback, footage.blur)
+            ):
+                raise
+            reason = str(error).removesuffix(".")
+    if work:
+        work.save(fallback=reason)
+    done = restored(replace(job, options=fallback), footage, dtype, scratch, saved, reason)
+    say_all(_reasons(done.report.shots), job)
+    return done, deliver(done.frames, f"Restoring with {fallback.method}, for want of memory")
 
 
-def restoration(job: Job, blur: Blur | Search, dtype: np.dtype, scratch: Scratch) -> Restoration:
-    """Describe a job's video, say what was found, and return its restoration."""
-    footage = examined(job, blur)
-    if estimate := footage.estimate:
-        shots = footage.shots
-        lines = [f"Blur found: {estimate.blur}"]
+def say_all(lines: Iterable[str], job: Job) -> None:
+    for line in lines:
+        say(line, quiet=job.options.quiet)
+
+
+def findings(footage: Footage, span: slice) -> Iterator[str]:
+    """Yield lines that tell what was found in some frames."""
+    shots, tagged = footage.analysis.over(span).shots, str(tagged_scan(footage.video))
+    for scan in dict.fromkeys(str(shot.scan) for shot in shots):
+        if scan != tagged:
+            count = sum(shot.length for shot in shots if str(shot.scan) == scan)
+            yield f"Scan type found in {count} frames: {scan}. The source is tagged {tagged}."
+    if isinstance(footage.blur, str):
+        estimate = overall(shots)
         if estimate.blur in ("auto", "motion"):
-            lines = [f"Blur found in {shot}" for shot in shots[:_SHOTS_TOLD]]
-            lines += [f"... and {len(shots) - _SHOTS_TOLD} more shots"] * (len(shots) > _SHOTS_TOLD)
-        for line in (*lines, *estimate.notes):
-            say(line, quiet=job.options.quiet)
-    return restored(job, footage, dtype, scratch)
+            yield from (f"Blur found in {shot}" for shot in shots[:_SHOTS_TOLD])
+            if len(shots) > _SHOTS_TOLD:
+                yield f"... and {len(shots) - _SHOTS_TOLD} more shots"
+        else:
+            yield f"Blur found: {estimate.blur}"
+        yield from estimate.notes
 
 
-def restored(job: Job, footage: Footage, dtype: np.dtype, scratch: Scratch) -> Restoration:
-    """Undo each part's kernel, and then the motion blur."""
-    options, picture, timeline, main = job.options, footage.picture, footage.timeline, footage.main
-    parts = [_restored_part(job, footage, part, dtype, scratch) for part in footage.parts]
-    solution = parts[footage.parts.index(main)].solution
-    if solution is _COPY:
-        solution = next((part.solution for part in parts if part.solution is not _COPY), _COPY)
-    frames = concatenate([part.frames for part in parts])
-    if timeline and timeline.shutter.any():
-        if solution is _COPY:
-            frames, solution = picture.frames, _MOTION
-        any_scale = job.video.is_measurement
-        frames = Motion(frames.shape, timeline, options.strength, any_scale, dtype)(frames)
+def _reasons(shots: Sequence[Shot]) -> Iterable[str]:
+    return dict.fromkeys(reason for shot in shots if not shot.skip for reason in shot.left)
 
-    rows, columns = picture.area
-    estimate, sample = footage.estimate, main.sample if footage.noise is None else None
-    report = Report(
-        **{field.name: getattr(solution, field.name) for field in fields(Solution)},
-        method="adaptive" if solution.fallback else job.method,
-        blur=estimate.blur if estimate else redact(main.blur.name),
-        boundary=main.blur.boundary,
-        strength=options.strength,
-        estimate=estimate,
-        noise=sample.noise if sample else footage.noise or 0.0,
-        codec_noise=sample.codec if sample else 0.0,
-        noise_source="estimated" if sample else "given",
-        shape=job.video.frames.shape,
-        picture=(rows.start, rows.stop, columns.start, columns.stop),
-        shots=footage.shots if estimate else (),
+
+def restored(
+    job: Job,
+    footage: Footage,
+    dtype: np.dtype,
+    scratch: Scratch,
+    saved: Saved | None = None,
+    fallback: str | None = None,
+) -> Restoration:
+    """Return the restoration of a job's frames. `fallback` says why its method is not the usual."""
+    job = replace(job, options=replace(job.options, method=job.method))
+    source, analysis = footage.video.frames, footage.analysis.over(job.span)
+    parts = choose(
+        analysis, job.options, footage.blur, source.shape[2:], is_short_of_memory=bool(fallback)
     )
-    whole = Convert(dtype)(job.video.frames) if solution is _COPY else picture.put_back(frames)
-    return Restoration(whole, main.blur, report, footage)
+    parts, samples = _sampled(job, footage, parts, saved or Saved())
+    pieces, solutions = [], {}
+    for part in parts:
+        sample = samples.get(sample_key(part.shot, job))
+        result = _restored_part(job, footage, part, sample, dtype, scratch)
+        solutions[part.shot.start] = result.solution
+        for is_treated, group in groupby(part.shots, lambda shot: bool(shot.stages)):
+            first, *_ = shots = list(group)
+            span = slice(first.start, shots[-1].stop)
+            if is_treated:
+                pieces.append(frame_range(result.frames, within(span, part.shot.span)))
+            else:
+                pieces.append(Convert(dtype)(frame_range(source, span)))
+    frames = frame_range(concatenate(pieces), within(job.span, analysis.span))
+
+    main = main_shot([part.shot for part in parts if part.shot.stages] or [parts[0].shot])
+    solution = solutions[main.start]
+    report = _report(
+        job, footage, parts, main, replace(solution, fallback=fallback or solution.fallback)
+    )
+    if all(not part.shot.stages for part in parts):
+        frames = Convert(dtype)(job.video.frames)
+    return Restoration(
+        frames, footage.kernel(main if main.stages else replace(main, blur="none"), job), report
+    )
+
+
+def _sampled(
+    job: Job, footage: Footage, parts: list[Part], saved: Saved
+) -> tuple[list[Part], dict[str, NoiseSample]]:
+    """Measure the noise again in any part whose kernel or frames are not those of the analysis."""
+    samples, shots = dict(footage.samples), {}
+    questions = [
+        Question(part.shot, part.timeline, footage.kernel(part.shot, job))
+        for part in parts
+        if {job.method, REFOCUS} & set(part.shot.stages)
+        and sample_key(part.shot, job) not in samples
+    ]
+    for finding in examined(job, questions, saved) if questions else ():
+        assert finding.sample
+        samples[sample_key(finding.shot, job)] = finding.sample
+        shots[finding.shot.start] = finding.shot
+    return [replace(part, shot=shots.get(part.shot.start, part.shot)) for part in parts], samples
 
 
 def _restored_part(
-    job: Job, footage: Footage, part: Part, dtype: np.dtype, scratch: Scratch
+    job: Job,
+    footage: Footage,
+    part: Part,
+    sample: NoiseSample | None,
+    dtype: np.dtype,
+    scratch: Scratch,
 ) -> Restored:
-    picture, options = footage.picture, replace(job.options, method=job.method)
-    span = picture.span(part.span)
-    frames = frame_range(picture.frames, span)
-    noise = (
-        footage.noise if footage.noise is not None else part.sample.noise if part.sample else 0.0
+    """Undo a part's kernel, then its changing focus, and then its motion blur."""
+    shot, timeline, options = part.shot, part.timeline, job.options
+    view, method = PictureView.of_shot(footage.video, shot), METHODS[job.method]
+    frames, solution = view.frames, _ALL_LEFT if any(each.left for each in part.shots) else _COPY
+    if not shot.stages:
+        return Restored(frames, solution)
+    blur, is_estimate = view.blur(footage.kernel(shot, job)), isinstance(footage.blur, str)
+    setting = dtype, options, job.budget.resources, scratch
+    problem = Problem(frames, blur, shot.noise, *setting, sample, is_estimate, timeline)
+    if job.method in shot.stages:
+        steady = method.restore(problem)
+        frames, solution = steady.frames, steady.solution
+    if REFOCUS in shot.stages:
+        assert timeline
+        refocused = Refocus(problem, method, timeline.defocus)(problem.frames)
+        frames = _where(timeline.defocus > 0, refocused, Convert(dtype)(frames))
+        solution = solution if job.method in shot.stages else _REFOCUS
+    if MOTION in shot.stages:
+        assert timeline
+        any_scale = job.video.is_measurement
+        frames = Motion(frames.shape, timeline, options.strength, any_scale, dtype)(frames)
+        solution = _MOTION if shot.stages == (MOTION,) else solution
+    return Restored(view.put_back(frames), solution)
+
+
+def _where(condition: np.ndarray, chosen: Frames, otherwise: Frames) -> Frames:
+    """Return the frames of `chosen` where `condition` holds, and the rest from `otherwise`."""
+    edges = [0, *(np.flatnonzero(np.diff(condition)) + 1).tolist(), len(condition)]
+    runs = map(slice, edges, edges[1:])
+    return concatenate([frame_range(chosen if condition[r.start] else otherwise, r) for r in runs])
+
+
+def _report(
+    job: Job, footage: Footage, parts: list[Part], main: Shot, solution: Solution
+) -> Report:
+    options, shots = job.options, tuple(shot for part in parts for shot in part.shots)
+    method = job.method
+    if solution.fallback:
+        method = METHODS[method].fallback or method  # type: ignore[assignment]
+    estimate = overall(footage.analysis.over(job.span).shots)
+    used = overall([_as_undone(shot, job.method) for shot in shots]).blur
+    is_given = options.noise is not None or options.relative_noise is not None
+    return Report(
+        **{field.name: getattr(solution, field.name) for field in fields(Solution)},
+        method=method,
+        blur=redact(footage.blur.name if isinstance(footage.blur, Blur) else used),
+        boundary=options.chosen_boundary,
+        strength=options.strength,
+        estimate=None if isinstance(footage.blur, Blur) else estimate,
+        noise=main.noise,
+        codec_noise=main.codec_noise,
+        noise_source="given" if is_given else "estimated",
+        shape=(extent(job.span), *footage.video.frames.shape[1:]),
+        picture=main.picture,
+        shots=tuple(replace(shot, blur=redact(shot.blur)) for shot in shots),
     )
-    problem = Problem(
-        frames,
-        picture.blur(part.blur),
-        noise,
-        dtype,
-        options,
-        job.budget.resources,
-        scratch,
-        part.sample,
-        is_estimate=footage.estimate is not None,
+
+
+def _as_undone(shot: Shot, method: str) -> Shot:
+    """Return a shot without the blur that is left in it."""
+    return replace(
+        shot,
+        blur=shot.blur if method in shot.stages else "none",
+        defocus=shot.defocus if REFOCUS in shot.stages else (),
+        shutter=shot.shutter if MOTION in shot.stages else None,
     )
-    if part.blur.is_identity:
-        steady = Restored(Convert(dtype)(frames), _COPY)
-    else:
-        steady = method_named(job.method)(problem)
-    if not footage.timeline or not (radii := footage.timeline.defocus[span]).any():
-        return steady
-    refocused = Refocus(problem, radii, footage.noise)(frames)
-    edges = [0, *(np.flatnonzero(np.diff(radii > 0)) + 1).tolist(), len(radii)]
-    runs = [
-        frame_range(refocused if radii[start] else steady.frames, slice(start, stop))
-        for start, stop in pairwise(edges)
-    ]
-    return Restored(concatenate(runs), _REFOCUS if part.blur.is_identity else steady.solution)

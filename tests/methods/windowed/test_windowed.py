@@ -9,8 +9,7 @@ import tvideo
 from tests.scenes import as_bytes, decode, encode, frame_gains, leaves, pan, psnr, through_lens
 from tvideo.blur import psf
 from tvideo.blur.model import Blur
-from tvideo.frames.base import ArrayFrames
-from tvideo.methods import method_named
+from tvideo.methods import METHODS
 from tvideo.methods.problem import Problem
 from tvideo.methods.windowed.sample import sample_noise
 from tvideo.options import Options
@@ -30,8 +29,8 @@ def restore(request):
 
 
 def sampled(video, starts, strength=1):
-    frames = ArrayFrames(np.moveaxis(video, -1, 1))
-    return sample_noise(frames, starts, Blur(psf.gaussian(2)), strength, None)
+    windows = [np.moveaxis(video, -1, 1)[start : start + 8] for start in starts]
+    return sample_noise(windows, Blur(psf.gaussian(2)), strength, None)
 
 
 def noisy(video, levels=1):
@@ -262,9 +261,9 @@ def test_part_of_a_frame_is_restored_as_the_whole_would_be(tmp_path, in_yuv):
     with job_for(encode(blurred, tmp_path / "in.mp4", "-crf 8"), Options(method="adaptive")) as job:
         source, resources = job.video.frames, job.budget.resources
         blur = Blur(psf.disk(2))
-        sample = sample_noise(source, [0], blur, 1, 0.01)
+        sample = sample_noise([source.to_dask((2, 999, 999)).compute()], blur, 1, 0.01)
         given = blur, 0.01, source.dtype, job.options, resources, Scratch(None, None), sample
-        frames = method_named("adaptive")(Problem(source, *given)).frames
+        frames = METHODS["adaptive"].restore(Problem(source, *given)).frames
         frames = frames.as_yuv(source.yuv) if in_yuv else frames
         tile = slice(10, 40), slice(5, 50)
         whole, part = (frames.blocks(slice(0, 2), [t])[0] for t in (frames.whole_frame, tile))

@@ -186,9 +186,18 @@ class _InOrder(Frames):
         with self._lock:
             self.read(span)
 
+    def stills(self, numbers: Sequence[int], tile: Tile) -> list[Delayed]:
+        with self._lock:
+            return [as_block(crop(tile, self.read(slice(n, n + 1)))) for n in numbers]
+
     def read(self, span: slice) -> np.ndarray:
         decoder = self._decoder
         ahead = self._first + decoder.delivered - span.start if decoder else 0
+        skipped = slice(span.start + ahead, span.start + 1)
+        if ahead < 0 and not len(self._movie.key_frames(skipped)):  # seeking would gain nothing
+            for number in range(skipped.start, span.start):
+                self.read(slice(number, number + 1))
+            ahead = 0
         if decoder is None or not 0 <= ahead <= len(self._last):
             self.close()
             runs, self._first, ahead = self._movie.runs(slice(span.start, None)), span.start, 0

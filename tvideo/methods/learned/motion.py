@@ -52,8 +52,10 @@ class Motion(Stage):
         # For each pass, the factors by which it shrinks the frames and their flow.
         passes = [(4, 8), (2, 8), (1, 8)] if is_long else [(2, 4), (2, 4), (1, 4)]
         self._passes = [(unit * picture, unit * flow) for picture, flow in passes]
-        copies = int(np.diff(np.flatnonzero(~timeline.repeats), append=shape[0]).max())
-        self.halo = RADIUS * len(passes) * copies + copies - 1, 0, 0
+        # The halo holds so many distinct pictures to each side, with all their repeats.
+        firsts = np.append(np.flatnonzero(~timeline.repeats), shape[0])
+        reach = min(RADIUS * len(passes) + 1, len(firsts) - 1)
+        self.halo = int((firsts[reach:] - firsts[:-reach]).max()) - 1, 0, 0
 
     def takes_yuv(self, yuv: YuvFormat) -> bool:
         return True

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -12,8 +13,8 @@ from tvideo.blur.model import Blur
 from tvideo.estimation.focus import SMALLEST_RADIUS
 from tvideo.frames.base import ArrayFrames, Frames
 from tvideo.frames.pixels import to_float, working_dtype
-from tvideo.frames.stage import Block, Stage
-from tvideo.methods import method_named
+from tvideo.frames.stage import Block, Stage, evaluated
+from tvideo.methods import Method
 from tvideo.methods.problem import Problem
 from tvideo.methods.windowed.sample import sample_noise
 from tvideo.options import Chunks
@@ -29,20 +30,27 @@ class Refocus(Stage):
     name, whole_frames = "refocus", True
     dtype: np.dtype
 
-    def __init__(self, problem: Problem, radii: np.ndarray, noise: float | None) -> None:
-        self.dtype, self._radii, self._noise = problem.dtype, radii.astype(np.float16), noise
-        # Without its frames, the problem pickles small.
-        self._problem = replace(problem, frames=ArrayFrames(np.empty((0,) * 4)), sample=None)
+    def __init__(self, problem: Problem, method: Method, radii: np.ndarray) -> None:
+        assert problem.sample
+        self.dtype, self.table, self._method = problem.dtype, radii, method
+        self._blur, self._noise, self._options = problem.blur, problem.sample.given, problem.options
+        # All of the problem but its frames, which must not travel with the stage.
+        self._problem = partial(
+            Problem,
+            options=problem.options,
+            resources=problem.resources,
+            scratch=problem.scratch,
+            is_estimate=problem.is_estimate,
+        )
 
     def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
         blocks = chunks[0] * (source.dtype.itemsize + self.dtype.itemsize)
-        has_network = self._problem.method == "learned"
-        work = max(source.shape[1] * _WORK_BYTES, _NETWORK_BYTES * has_network)
+        work = max(source.shape[1] * _WORK_BYTES, _NETWORK_BYTES * self._method.is_learned)
         return math.prod(source.shape[2:]) * (source.shape[1] * blocks + work)
 
     def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
-        blur = self._problem.blur
-        for frame, radius in zip(pixels, self._radii[block.span].tolist(), strict=True):
+        blur = self._blur
+        for frame, radius in zip(pixels, block.table.tolist(), strict=True):
             restored = self._restored(frame, _defocused(blur, radius))
             if blur.is_identity and radius < _FULL_RADIUS:
                 share = max(radius - SMALLEST_RADIUS, 0) / (_FULL_RADIUS - SMALLEST_RADIUS)
@@ -50,18 +58,10 @@ class Refocus(Stage):
             yield restored
 
     def _restored(self, frame: np.ndarray, blur: Blur) -> np.ndarray:
-        frames, options = ArrayFrames(frame[None]), self._problem.options
-        sample = sample_noise(frames, [0], blur, options.strength, self._noise, scheduler="sync")
-        problem = replace(
-            self._problem,
-            frames=frames,
-            blur=blur,
-            noise=sample.noise,
-            dtype=working_dtype(frame.dtype),
-            sample=sample,
-        )
-        result = method_named(problem.method)(problem).frames
-        return result.blocks(slice(0, 1), [result.whole_frame])[0].compute(scheduler="sync")[0]
+        sample = sample_noise([frame[None]], blur, self._options.strength, self._noise)
+        frames, dtype = ArrayFrames(frame[None]), working_dtype(frame.dtype)
+        problem = self._problem(frames, blur, sample.noise, dtype, sample=sample)
+        return evaluated(self._method.restore(problem).frames)[0]
 
 
 def _defocused(blur: Blur, radius: float) -> Blur:

@@ -35,9 +35,9 @@ def restore_by_windows(problem: Problem, layers: Callable[[np.ndarray], list[Lay
     """`layers` shares out the channel slices, given the coarsest grid that would serve each."""
     sample = problem.sample
     assert sample is not None
-    stage = Windowed(
-        problem.method, sample.design, layers(sample.shares), sample.weights, problem.dtype
-    )
+    frames, strength = problem.frames, problem.options.strength
+    design = Design(frames.shape, frames.dtype, problem.blur, strength, sample.given)
+    stage = Windowed(problem.method, design, layers(sample.shares), sample.weights, problem.dtype)
     steps = max(layer.solver.steps for layer in stage.layers)
     solution = Solution(
         path="windows",

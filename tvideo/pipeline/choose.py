@@ -1,0 +1,114 @@
+"""Choosing which stages each shot gets, and saying why any blur is left. No pixel is read here."""
+
+from dataclasses import dataclass, replace
+
+from tvideo.blur.model import Blur
+from tvideo.estimation.analysis import Analysis
+from tvideo.estimation.shots import Shot, main_shot
+from tvideo.estimation.timeline import Timeline
+from tvideo.methods import METHODS
+from tvideo.options import Options
+from tvideo.pipeline.footage import Search
+from tvideo.pipeline.scanning import joined
+
+REFOCUS, MOTION = "refocus", "motion"
+
+_SKIPPED = "The plan skips this shot."
+_MOTION_LEFT = (
+    "The motion blur is left, as taking it out needs a learned prior; --blur motion takes it out."
+)
+_MOTION_LEFT_FOR_MEMORY = "The motion blur is left, as there is too little memory to take it out."
+_ONLY_MOTION = "The changing focus is left, as only motion blur was asked for."
+_ONE_KERNEL = "The changing focus is left, as this solve takes one kernel for the whole video."
+_MIXED_SCANS = "The motion blur is left, as one solve for the whole video mixes scan types."
+
+
+@dataclass(frozen=True)
+class Part:
+    """Frames that go through one chain: a shot, or all of them where one solve takes all.
+
+    Attributes
+    ----------
+    shot
+        The frames, their picture area and their kernel. Its `stages` are those to run, in order:
+        the method by its name, `REFOCUS` and `MOTION`.
+    shots
+        Those within it, as the report gives them. Any without `stages` is passed on unchanged.
+    """
+
+    shot: Shot
+    timeline: Timeline | None
+    shots: tuple[Shot, ...]
+
+
+def undoes_motion(options: Options, blur: Blur | Search) -> bool:
+    """Return whether motion blur is to be taken out, where there is any."""
+    assert options.method
+    is_asked = blur == "motion" or options.shutter is not None
+    return is_asked or METHODS[options.method].is_learned
+
+
+def choose(
+    analysis: Analysis,
+    options: Options,
+    blur: Blur | Search,
+    size: tuple[int, int],
+    *,
+    is_short_of_memory: bool = False,
+) -> list[Part]:
+    """Return the parts of a video with frames of this `size`, for the method of `options`."""
+    assert options.method
+    # One solve for the whole video, or a mix of frames, cannot change its kernel on the way.
+    is_one_solve = not METHODS[options.method].is_windowed or bool(options.frame_mix)
+    focus_left = _ONLY_MOTION if blur == "motion" else _ONE_KERNEL if is_one_solve else None
+    motion_left = None
+    if not undoes_motion(options, blur):
+        motion_left = _MOTION_LEFT_FOR_MEMORY if is_short_of_memory else _MOTION_LEFT
+    elif is_one_solve and len({str(shot.scan) for shot in analysis.shots}) > 1:
+        motion_left = _MIXED_SCANS
+
+    shots = [_treated(shot, options, blur, focus_left, motion_left) for shot in analysis.shots]
+    if options.chosen_boundary != "open":  # which says what lies at the edge of the frame itself
+        shots = [replace(shot, picture=(0, size[0], 0, size[1])) for shot in shots]
+    if not is_one_solve or len(shots) == 1:
+        return [
+            Part(shot, own, (shot,)) for shot, own in zip(shots, analysis.timelines, strict=True)
+        ]
+
+    # Every shot that is solved for gets the kernel of the longest of them.
+    solved = [shot for shot in shots if options.method in shot.stages]
+    kernel = main_shot(solved).blur if solved else "none"
+    shots = [replace(shot, blur=kernel) if shot in solved else shot for shot in shots]
+    stages = [options.method] * bool(solved) + [MOTION] * any(MOTION in s.stages for s in shots)
+    timeline = Timeline.joined(analysis.timelines) if MOTION in stages else None
+    return [Part(replace(joined(shots), blur=kernel, stages=tuple(stages)), timeline, tuple(shots))]
+
+
+def _treated(
+    shot: Shot,
+    options: Options,
+    blur: Blur | Search,
+    focus_left: str | None,
+    motion_left: str | None,
+) -> Shot:
+    """Return a shot with its `stages`, and with the reasons for what is `left`."""
+    assert options.method
+    if shot.skip:
+        return replace(shot, left=(_SKIPPED,))
+    if not METHODS[options.method].needs_kernel:
+        return replace(shot, stages=(options.method,))
+    if shot.shutter and motion_left and shot.blur == "none" and shot.estimate:
+        shot = replace(shot, blur=shot.estimate.blur)  # it undoes the smear's steady part
+    has_mix = options.channel_mix is not None or len(options.frame_mix or ()) > 1
+    has_kernel = not blur.is_identity if isinstance(blur, Blur) else shot.blur != "none" or has_mix
+    stages: list[str] = [options.method] if has_kernel else []
+    left = []
+    for found, stage, reason in (
+        (shot.defocus, REFOCUS, focus_left),
+        (shot.shutter, MOTION, motion_left),
+    ):
+        if found and reason:
+            left.append(reason)
+        elif found:
+            stages.append(stage)
+    return replace(shot, stages=tuple(stages), left=tuple(left))
