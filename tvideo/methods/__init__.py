@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from tvideo.options import MethodName
+
 if TYPE_CHECKING:
     from tvideo.methods.problem import Problem, Restored
 
@@ -31,7 +33,7 @@ class Method:
     is_windowed: bool = True
     needs_kernel: bool = True
     is_learned: bool = False
-    fallback: str | None = None
+    fallback: MethodName | None = None
 
     def restore(self, problem: "Problem") -> "Restored":
         return import_module(f"{__name__}.{self.module}").restore(problem)

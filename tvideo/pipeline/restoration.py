@@ -61,7 +61,7 @@ def within_memory(
     so that a job keeps its method when it resumes with another amount of memory.
     """
     progress, saved = work.progress if work else {}, Saved(work.scratch if work else None)
-    fallback = replace(job.options, method=METHODS[job.method].fallback)  # type: ignore[arg-type]
+    fallback = _fallback(job, footage)
     say_all(findings(footage, job.span), job)
     if not (reason := progress.get("fallback")):
         done = restored(job, footage, dtype, scratch, saved)
@@ -69,17 +69,25 @@ def within_memory(
         try:
             return done, deliver(done.frames, "Restoring")
         except TooLittleMemoryError as error:
-            may_fall_back = fallback.method and not (job.options.method or progress.get("done"))
-            if not may_fall_back or (
-                isinstance(footage.blur, str) and undoes_motion(fallback, footage.blur)
-            ):
+            if not fallback or progress.get("done"):
                 raise
             reason = str(error).removesuffix(".")
+    assert fallback
     if work:
         work.save(fallback=reason)
-    done = restored(replace(job, options=fallback), footage, dtype, scratch, saved, reason)
+    done = restored(fallback, footage, dtype, scratch, saved, reason)
     say_all(_reasons(done.report.shots), job)
     return done, deliver(done.frames, f"Restoring with {fallback.method}, for want of memory")
+
+
+def _fallback(job: Job, footage: Footage) -> Job | None:
+    """Return the job with its method's fallback, unless the user asked for what that lacks."""
+    method = METHODS[job.method].fallback
+    if job.options.method or not method:
+        return None
+    options = replace(job.options, method=method)
+    is_asked = isinstance(footage.blur, str) and undoes_motion(options, footage.blur)
+    return None if is_asked else replace(job, options=options)
 
 
 def say_all(lines: Iterable[str], job: Job) -> None:
@@ -214,7 +222,7 @@ def _report(
     options, shots = job.options, tuple(shot for part in parts for shot in part.shots)
     method = job.method
     if solution.fallback:
-        method = METHODS[method].fallback or method  # type: ignore[assignment]
+        method = METHODS[method].fallback or method
     estimate = overall(footage.analysis.over(job.span).shots)
     used = overall([_as_undone(shot, job.method) for shot in shots]).blur
     is_given = options.noise is not None or options.relative_noise is not None
