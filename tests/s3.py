@@ -9,20 +9,25 @@ import pytest
 import s3fs
 
 
-@pytest.fixture(scope="session")
-def s3_bucket():
-    """The URL of an empty bucket. Processes started from now on inherit the way to it."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    environment = {
-        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
-        "AWS_ENDPOINT_URL_S3": f"http://127.0.0.1:{port}",
+def environment_for(url):
+    """Dummy credentials for the server at `url`, and no look-up of any others."""
+    return {
+        "AWS_ENDPOINT_URL": url,
+        "AWS_ENDPOINT_URL_S3": url,
         "AWS_ACCESS_KEY_ID": "testing",
         "AWS_SECRET_ACCESS_KEY": "testing",
         "AWS_DEFAULT_REGION": "us-east-1",
         "AWS_EC2_METADATA_DISABLED": "true",
         "no_proxy": "127.0.0.1",
     }
+
+
+@pytest.fixture(scope="session")
+def s3_bucket():
+    """The URL of an empty bucket. Processes started from now on inherit the way to it."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    environment = environment_for(f"http://127.0.0.1:{port}")
     command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)]
     with pytest.MonkeyPatch.context() as patch:
         for name, value in environment.items():

@@ -15,7 +15,8 @@ def pixels(video, span=None):
 
 
 def pump(video, sink, chunks=(16, 4096, 4096), stop=None):
-    chunks = sink.start(chunks)
+    chunks = next(iter(sink.earlier_blocks()), chunks)
+    sink.start(chunks)
     tiles, done = tiles_of(video.frames.shape, chunks), sink.done
     with video.frames.in_order() as frames:
         for span in cut(video.frames.shape[0], chunks[0]):

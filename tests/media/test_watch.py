@@ -71,3 +71,22 @@ def test_a_source_that_is_replaced_stops_the_job(tmp_path, monkeypatch, name):
     with pytest.raises(tvideo.TVideoError, match="changed while it was being read"):
         convert(tmp_path / "now" / name, tmp_path / "out.zarr")
     assert not list(tmp_path.glob("out*"))
+
+
+@pytest.mark.parametrize("name", ["in.npy", "in.zarr", "in"])
+def test_strays_modes_and_dates_are_no_change(tmp_path, monkeypatch, name):
+    tvideo.save_video(np.full(SHAPE, 50, np.uint8), source := tmp_path / name, quiet=True)
+    reached = TargetSink.reached
+
+    def tidying(sink, done):
+        for path in (source, *source.rglob("*")):
+            path.chmod(0o750)
+            os.utime(path, (done, done))
+            if path.is_dir():
+                (path / ".DS_Store").write_text(str(done))
+                (path / "Thumbs.db").write_text(str(done))
+        reached(sink, done)
+
+    monkeypatch.setattr(TargetSink, "reached", tidying)
+    convert(source, tmp_path / "out.zarr")
+    assert levels(tmp_path / "out.zarr") == [50]

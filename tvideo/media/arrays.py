@@ -15,7 +15,8 @@ from tvideo.errors import InputError
 from tvideo.frames.base import Frames, ReadableFrames, Tile
 from tvideo.frames.blocks import as_block
 from tvideo.frames.derived import range_of
-from tvideo.media.axes import DIMS, layout_of, rearranged
+from tvideo.media.axes import are_separate, canonical_names, layout_of, rearranged
+from tvideo.media.labels import DIMS, labels_of
 from tvideo.media.limits import check_shape, checked, depth_of, pixel_type
 from tvideo.media.video import Video, VideoInfo, nearest_rate, regular_times
 from tvideo.options import Chunks
@@ -62,13 +63,15 @@ def from_array(array: Any, axes: str | None) -> Video:
         raise InputError(f"{_NAME} is empty; give a source with at least one pixel.")
     frames = _GivenFrames(rearranged(pixels, layout))
     check_shape(frames.shape, _NAME)
-    stamps = None
-    if labelled is not None:
-        name = labelled.dims[layout.index("t")] if "t" in layout else "time"
-        stamps = np.atleast_1d(labelled[name].values) if name in labelled.coords else None
-    attrs = {} if labelled is None else labelled.attrs
-    info, times = interpret(attrs, stamps, frames, VideoInfo(axes=layout))
-    return Video(frames, times, info, None)
+    if labelled is None:
+        info, times = interpret({}, None, frames, VideoInfo(axes=layout))
+        return Video(frames, times, info, None)
+    name = labelled.dims[layout.index("t")] if "t" in layout else "time"
+    stamps = np.atleast_1d(labelled[name].values) if name in labelled.coords else None
+    plain = VideoInfo(axes=layout, separate_channels=are_separate(layout, labelled.dims))
+    info, times = interpret(labelled.attrs, stamps, frames, plain)
+    labels = labels_of(labelled, canonical_names(layout, labelled.dims), times, frames.shape)
+    return Video(frames, times, info, None, labels)
 
 
 def interpret(
@@ -129,7 +132,9 @@ def to_xarray(video: Video, chunks: Chunks | None = None) -> "xr.DataArray":
         )
     else:
         pixels = frames.to_dask(chunks)
-    return xr.DataArray(pixels, {"time": video.times}, DIMS, "video", attributes(video.info))
+    labels = video.labels.fitted(video.times, frames.shape)
+    coordinates = {"time": video.times, **labels.decoded()}
+    return xr.DataArray(pixels, coordinates, DIMS, "video", labels.attrs | attributes(video.info))
 
 
 @dataclass(frozen=True)

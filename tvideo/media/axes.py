@@ -9,10 +9,10 @@ from typing import Any
 
 from tvideo.errors import InputError
 from tvideo.frames.base import Shape, Tile
+from tvideo.media.labels import DIMS
 from tvideo.media.video import Video
 
 CANONICAL = "tcyx"
-DIMS = ("time", "channel", "y", "x")
 _NAMES = {
     "t": "t time times frame frames timestamp step",
     "c": "c ch channel channels band bands color colour colors colours rgb rgba s wavelength",
@@ -20,6 +20,7 @@ _NAMES = {
     "x": "x col cols column columns width w lon longitude",
 }
 _LETTERS = {name: letter for letter, names in _NAMES.items() for name in names.split()}
+_COLOUR_NAMES = set(_NAMES["c"].split()) - {"band", "bands", "wavelength"}
 
 
 def layout_of(shape: Sequence[int], axes: str | None, names: Sequence[Any] | None = None) -> str:
@@ -74,6 +75,19 @@ def _completed(shape: Sequence[int], letters: list[str]) -> str:
             "select one plane of any other axis, or name them with --axes."
         )
     return "".join(letters).replace("?", "-")
+
+
+def are_separate(layout: str, names: Sequence[Any] | None) -> bool:
+    """Return whether the axis that serves as channels has a name that does not mean colour."""
+    if "c" not in layout or not names or not any(str(n).lower() in _LETTERS for n in names):
+        return False
+    return str(names[layout.index("c")]).lower() not in _COLOUR_NAMES
+
+
+def canonical_names(layout: str, names: Sequence[Any]) -> dict[Any, str | None]:
+    """Return what each named axis is called in a video, or None for one that is dropped."""
+    called = dict(zip(CANONICAL, DIMS, strict=True))
+    return {name: called.get(letter) for name, letter in zip(names, layout, strict=True)}
 
 
 def canonical_shape(shape: Sequence[int], layout: str) -> Shape:

@@ -77,16 +77,26 @@ class NpySink(GatheringSink):
         self.layout, self.file = bare_layout(video), work.local / name
         sizes = dict(zip(CANONICAL, self.shape, strict=True))
         self.stored_shape = tuple(sizes.get(letter, 1) for letter in self.layout)
-        self.done = work.progress.get("done", 0) if self.file.exists() else 0
+        self.done = work.progress.get("done", 0) if self._is_whole() else 0
         work.need_space((self.shape[0] - self.done) * self.frame_bytes)
         if not self.done:
             self.file.unlink(missing_ok=True)
             self.file = work.local / f"{uuid.uuid4().hex}.npy"
-            work.save(done=0, file=self.file.name)
             npy_format.open_memmap(self.file, "w+", dtype, self.stored_shape)
+            work.save(done=0, file=self.file.name, size=self.file.stat().st_size)
         self.offset = self.file.stat().st_size - self.shape[0] * self.frame_bytes
 
+    def _is_whole(self) -> bool:
+        return self.file.exists() and self.file.stat().st_size == self.work.progress.get("size")
+
+    def damaged(self) -> list[slice]:
+        """Raise if the file was cut off: writing on would leave black frames in the gap."""
+        if not self._is_whole():
+            raise self.incomplete("the file of its frames was removed or cut off")
+        return []
+
     def write(self, number: int, frame: np.ndarray) -> None:
+        self.damaged()
         # Plain writes, since a full disk kills a process that writes through a map.
         before = self.stored_shape[: max(self.layout.find("t"), 0)]
         runs = rearranged(frame, "cyx", self.layout).reshape(math.prod(before), -1)

@@ -3,7 +3,7 @@
 import math
 import warnings
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -33,11 +33,24 @@ class TargetSink(Sink):
         self.work, self.shape, self.dtype = work, video.frames.shape, dtype
         self.frame_bytes = math.prod(self.shape[1:]) * dtype.itemsize
         self.scratch, self.local_folder = work.scratch.text, work.local
-        self._received = 0
+        self._received, self._is_checked = 0, False
 
     @abstractmethod
     def publish(self) -> None:
         """Put the whole result in the target's place."""
+
+    def damaged(self) -> Iterable[slice]:
+        """Return, in order, the runs of written frames that are missing or cut off by now."""
+        return ()
+
+    def repairs(self) -> Iterator[slice]:
+        with writing(self.work.target):
+            runs = _merged(self.damaged())
+        self._is_checked = not runs
+        for run in runs:
+            self.done, self._received, self.stop = run.start, run.start, run.stop
+            yield run
+        self.done, self.stop = self.shape[0], None
 
     def close(self) -> None:
         """Stop whatever still runs."""
@@ -46,11 +59,20 @@ class TargetSink(Sink):
         if max(self._received, self.done) < self.shape[0]:
             raise TVideoError(f"{self.work.target} lacks frames; commit them all, then finish.")
         with writing(self.work.target):
+            if not self._is_checked and (runs := _merged(self.damaged())):
+                raise self.incomplete(f"frames {runs[0].start}:{runs[0].stop} were lost")
             self.publish()
             self.work.finish()
 
+    def incomplete(self, cause: str) -> TVideoError:
+        """Return the error for a result that is not whole, and so is not published."""
+        return TVideoError(
+            f"The new {self.work.target} is incomplete ({cause}), so it was not put in place; "
+            f"see that nothing else touches {self.work.folder.name}, and run the same job again."
+        )
+
     def accept(self, span: slice) -> int:
-        """The first frame of `span` that is new."""
+        """Return the first frame of `span` that is new."""
         first = max(self._received, self.done)
         if span.start > first:
             raise TVideoError(f"Frame {first} was skipped; commit spans in order.")
@@ -58,7 +80,8 @@ class TargetSink(Sink):
         return first
 
     def reached(self, done: int) -> None:
-        self.work.save(done=done)
+        if self.stop is None:  # a repair that is interrupted is found to be needed again
+            self.work.save(done=done)
         self.done = done
 
     def warn_of_loss(self, losses: Iterable[str]) -> None:
@@ -80,12 +103,20 @@ class GatheringSink(TargetSink):
         with writing(self.work.target):
             first = self.accept(span)
             for number, frame in enumerate(whole_frames(tiles, staged), span.start):
-                if number >= first:
+                if first <= number < (self.stop or span.stop):
                     self.write(number, frame)
             self.written(span.stop)
 
     def written(self, count: int) -> None:
         self.reached(max(count, self.done))
+
+
+def _merged(spans: Iterable[slice]) -> list[slice]:
+    runs: list[slice] = []
+    for span in spans:
+        start = runs.pop().start if runs and span.start <= runs[-1].stop else span.start
+        runs.append(slice(start, span.stop))
+    return runs
 
 
 def beyond_pixels(video: Video) -> list[str]:

@@ -70,7 +70,7 @@ def select(video: Video, frames: slice | None) -> Video:
         info = replace(info, timeline=(float(times[0]), float(times[-1]), video.end))
     part = frame_range(video.frames, slice(start, stop))
     fingerprint = video.fingerprint and f"{video.fingerprint}-{start}-{stop}"
-    return Video(part, times[start:stop], info, fingerprint)
+    return Video(part, times[start:stop], info, fingerprint, video.labels)
 
 
 def _stored(frames: Frames) -> StoredFrames | None:

@@ -23,7 +23,7 @@ from tvideo.media.sink import TargetSink, beyond_pixels
 from tvideo.media.store.streams import check_kept_streams, with_reachable_streams
 from tvideo.media.stored import decoder_bytes
 from tvideo.media.video import Video
-from tvideo.media.workspace import Workspace, check_file_target
+from tvideo.media.workspace import Workspace
 from tvideo.options import Options
 from tvideo.storage.failures import writing
 from tvideo.storage.location import Location
@@ -40,12 +40,12 @@ def open_target(
 ) -> Iterator[TargetSink]:
     """Lock a target and get ready to write `video` to it.
 
-    Leaving without `finish()` keeps the work that can be carried on, and any old target.
+    Leaving without `finish()` keeps the work that can be resumed, and any old target.
 
     Parameters
     ----------
     job
-        Names the source and options. Only work of the same job is carried on; with None, none.
+        Names the source and options. Only work of the same job is resumed; with None, none.
     dtype
         The type to store pixels in, where the format and `options` leave the choice.
         See `sink.dtype`.
@@ -73,6 +73,8 @@ def open_target(
             work.begin()
             sink = build(work)
         with closing(sink):
+            if location.suffix != ".zarr":
+                sink.warn_of_loss(video.labels.names())
             yield sink
 
 
@@ -85,7 +87,7 @@ def _kind(
     if muxer := muxer_for(suffix, video, bool(NUMBER.search(target.name))):
         check_video_target(video, target.name)
         encoding = choose_encoding(video, muxer, options)
-        return _check_file, partial(MovieSink, video=video, encoding=encoding)
+        return Workspace.check_file, partial(MovieSink, video=video, encoding=encoding)
     if (options.codec, options.crf, options.preset) != (None, None, None):
         raise InputError(
             f"--codec, --crf and --preset are for video files, and {target.name} is none; "
@@ -95,13 +97,15 @@ def _kind(
         from tvideo.media.store.write import StoreSink, check_store_target  # slow to import
 
         build = partial(StoreSink, video=video, dtype=dtype)
-        return lambda work: check_store_target(target, work.overwrite), build
+        return check_store_target, build
     if names := sequence_names(target, video):
         sequence = partial(SequenceSink, video=video, dtype=dtype, names=names)
         return names.check, partial(_pixels_only, sequence, video)
     kinds = {".npy": NpySink} | dict.fromkeys(STILL_SUFFIXES, StillSink)
     if kind := (kinds | dict.fromkeys(TIFF_SUFFIXES, TiffSink)).get(suffix):
-        return _check_file, partial(_pixels_only, partial(kind, video=video, dtype=dtype), video)
+        return Workspace.check_file, partial(
+            _pixels_only, partial(kind, video=video, dtype=dtype), video
+        )
     raise InputError(
         f"tvideo does not write {suffix} files; end the name with .mp4, .mov, .mkv, .webm, .gif, "
         ".apng, .webp, .zarr, .npy, .tif, .png or .jpg."
@@ -133,10 +137,6 @@ def _pixels_only(
     notes = video.info.notes if sink.work.target.suffix == ".npy" else []
     sink.warn_of_loss([*beyond_pixels(video), *notes])
     return sink
-
-
-def _check_file(work: Workspace) -> None:
-    check_file_target(work.target, work.overwrite)
 
 
 def _check_apart(work: Workspace, video: Video) -> None:

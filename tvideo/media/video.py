@@ -13,6 +13,7 @@ import numpy as np
 
 from tvideo.errors import InputError, redact
 from tvideo.frames.base import Frames, middle
+from tvideo.media.labels import Labels
 
 DEFAULT_RATE = Fraction(25)
 _OVERSHOOT = 0.5  # beyond 0 to 1: more than restoring a picture on that scale leaves
@@ -66,6 +67,8 @@ class VideoInfo:
         How many of a 16-bit sample's low bits a camera filled, if the source says that not all.
     has_alpha
         Whether the last channel is alpha.
+    separate_channels
+        Whether the channels lie along a named axis that is not colour, such as cameras or bands.
     interlaced
         The field that comes first, or None for whole frames.
     axes
@@ -92,6 +95,7 @@ class VideoInfo:
     used_bits: int | None = None
     has_alpha: bool = False
     is_cmyk: bool = False
+    separate_channels: bool = False
     interlaced: Literal["tff", "bff"] | None = None
     axes: str | None = None
 
@@ -214,12 +218,15 @@ class Video:
         When each frame is shown, in seconds on the source's clock.
     fingerprint
         Changes when the source's content does. None for an array, whose work is never carried on.
+    labels
+        The coordinates and attributes of a store or labelled array.
     """
 
     frames: Frames
     times: np.ndarray
     info: VideoInfo
     fingerprint: str | None
+    labels: Labels = field(default_factory=Labels)
 
     @property
     def end(self) -> float:
@@ -233,6 +240,11 @@ class Video:
     def colours(self) -> int:
         """The channels that are not alpha."""
         return self.frames.shape[1] - self.info.has_alpha
+
+    @property
+    def has_separate_channels(self) -> bool:
+        """Whether there are several channels that are not known to be colours of one picture."""
+        return self.colours > 1 and (self.info.separate_channels or self.colours not in (3, 4))
 
     @property
     def has_variable_rate(self) -> bool:
@@ -256,7 +268,7 @@ class Video:
         is_astronomical = info.codec == "fits" or info.container == "ser"
         if is_astronomical or info.tiff.keys() & {"ome", "imagej"}:
             return True
-        if self.colours not in (1, 3, 4):
+        if self.has_separate_channels:
             return True
         if depth is None:
             try:

@@ -1,4 +1,4 @@
-"""The folder beside a target in which it is built, and from which a killed job carries on."""
+"""The folder beside a target in which it is built, and from which a killed job resumes."""
 
 import json
 import os
@@ -106,15 +106,15 @@ class Workspace:
                 self._lock.acquire()
                 stack.callback(self._lock.release)
                 self.progress = _read_record(self.folder)
-                if not self._is_same_job and (move := _half_done(self.target, self.progress)):
+                if not self.is_same_job and (move := _half_done(self.target, self.progress)):
                     move.run()
                     self._clear()
                 stack.callback(self._tidy)
             yield
 
     def begin(self) -> None:
-        """Carry on this job's work, or clear away another's."""
-        if not self._is_same_job:
+        """Resume this job's work, or clear away another's."""
+        if not self.is_same_job:
             if self._has_work():
                 warnings.warn(
                     f"The unfinished work on {self.target.name} came from other options or "
@@ -145,13 +145,23 @@ class Workspace:
                 f"{free / 1e6:,.0f} MB free; free some space or write elsewhere."
             )
 
+    def check_file(self) -> None:
+        """Refuse unless the target may be replaced, or is this job's own upload.
+
+        An upload can succeed although the job never hears that it did.
+        """
+        size = self.progress.get("publishing") if self.is_same_job else None
+        is_ours = size is not None and self.target.exists() and self.target.size() == size
+        check_file_target(self.target, self.overwrite or is_ours)
+
     def publish(self, file: Path) -> None:
         """Put a finished local file in the target's place."""
         self._lock.check()
         target = self.target.real  # a link may have appeared meanwhile
         if target != self.target:
             raise TVideoError(f"{self.target} has become a link meanwhile; run the job again.")
-        check_file_target(target, self.overwrite)
+        self.check_file()
+        self.save(publishing=file.stat().st_size)
         if target.is_local and target.exists():
             shutil.copymode(target.text, file)
         target.take(file)
@@ -184,7 +194,7 @@ class Workspace:
             warnings.warn(message, TVideoWarning, stacklevel=2)
 
     def give_up(self) -> None:
-        """Have the work thrown away rather than carried on."""
+        """Have the work thrown away rather than resumed."""
         self.save(job=None)
 
     @property
@@ -192,7 +202,7 @@ class Workspace:
         return self.progress.get("job") is not None and self._has_work()
 
     @property
-    def _is_same_job(self) -> bool:
+    def is_same_job(self) -> bool:
         return self.job is not None and self.progress.get("job") == self.job
 
     def _has_work(self) -> bool:

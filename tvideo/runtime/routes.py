@@ -75,8 +75,12 @@ class Transfer:
         """Write what the sink lacks, by the best route that is open."""
         notes: list[str] = []
         route, planned = self._choose(chunks, notes)
-        if (fixed := self.sink.start(planned.chunks)) != planned.chunks:
-            route, planned = self._choose(fixed, notes := [])
+        for earlier in self.sink.earlier_blocks():
+            with suppress(InputError):  # they no longer fit in memory
+                route, planned = self._choose(earlier, their_notes := list[str]())
+                notes = their_notes
+                break
+        self.sink.start(planned.chunks)
         for note in notes:
             say(note, quiet=self.quiet)
         if self.made is not self.frames:
@@ -84,6 +88,10 @@ class Transfer:
             chunks = count, math.ceil(rows / SIDE), math.ceil(columns / SIDE)
             planned = replace(planned, chunks=chunks)
         route.run(planned)
+        for span in self.sink.repairs():
+            lost = f"The saved frames {span.start}:{span.stop} are missing or damaged"
+            say(f"{lost}; making them again.", quiet=self.quiet)
+            route.run(planned)
 
     def _choose(self, chunks: Chunks | None, notes: list[str]) -> tuple["_Route", Plan]:
         """Add to `notes` why workers cannot run the codecs, where they cannot."""
@@ -114,7 +122,8 @@ class Transfer:
         return progress_bar(self.label, count, quiet=self.quiet, done=self.sink.done)
 
     def lacking_segments(self) -> list[slice]:
-        return [span for span in self.sink.segments if span.stop > self.sink.done]
+        done, stop = self.sink.done, self.sink.stop or self.frames.shape[0]
+        return [span for span in self.sink.segments if done < span.stop <= stop]
 
     def check_encoder_fits(self, room: float) -> None:
         """An encoder that is fed from a file needs a frame and its planes beside it."""

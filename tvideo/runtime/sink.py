@@ -1,5 +1,6 @@
 """The interface of a target that takes blocks in time order."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
@@ -22,7 +23,7 @@ SegmentWriter = Callable[[Path], AbstractContextManager[Callable[[Iterable[np.nd
 
 
 class Sink(ABC):
-    """A target that is filled in time order, and can be carried on after a kill.
+    """A target that is filled in time order, and can be resumed after a kill.
 
     Attributes
     ----------
@@ -30,6 +31,8 @@ class Sink(ABC):
         The type that blocks must have.
     done
         How many frames from the start are safely written, by this run or an earlier one.
+    stop
+        While a damaged run of frames is made again, where that run ends.
     gathers
         Whether pixels pass through this process, rather than being written by the workers.
     memory
@@ -44,6 +47,7 @@ class Sink(ABC):
 
     dtype: np.dtype
     done: int = 0
+    stop: int | None = None
     gathers: bool = True
     memory: int = 0
     yuv: YuvFormat | None = None
@@ -51,14 +55,23 @@ class Sink(ABC):
     encoder_bytes: int = 0
     local_folder: Path | None = None
 
-    def start(self, chunks: Chunks) -> Chunks:
-        """Get ready for blocks of this size, or name the size that an earlier run fixed."""
-        return chunks
+    def earlier_blocks(self) -> list[Chunks]:
+        """Return the block sizes that suit an earlier run's work, best first, if any matter."""
+        return []
+
+    def start(self, chunks: Chunks) -> None:  # noqa: B027 (most sinks take any blocks)
+        """Get ready for blocks of this size."""
 
     def lacking(self, count: int, step: int, length: int) -> Iterator[slice]:
         """Yield spans of `length` frames, from the block of `step` that holds frame `done`."""
-        first = count if self.done >= count else self.done // step * step
-        return (slice(start, min(start + length, count)) for start in range(first, count, length))
+        stop = self.stop or count
+        first = count if self.done >= stop else self.done // step * step
+        end = min(math.ceil(stop / step) * step, count)
+        return (slice(start, min(start + length, end)) for start in range(first, end, length))
+
+    def repairs(self) -> Iterator[slice]:
+        """Check the finished work, and reopen each damaged run of frames in turn."""
+        return iter(())
 
     @property
     def stager(self) -> Stager:

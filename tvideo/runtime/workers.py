@@ -4,25 +4,22 @@ import asyncio
 import sys
 from collections.abc import Awaitable, Callable, Iterable
 from importlib import metadata
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from tvideo.errors import InputError
 from tvideo.runtime.tasks import Check
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 _GREETING_SECONDS = 10  # a worker that runs answers at once, even while it computes
 _CHECK_SECONDS = 120  # a check may import tvideo from a slow disk, or wait for storage
 
 
-def check_scheduler_versions(client: "Client") -> None:
+def check_scheduler_versions(client: Any) -> None:
     """Refuse a scheduler with another Python or tvideo. It unpickles every graph."""
     _compare_python("The scheduler", client.sync(client.scheduler.versions))
     _compare_tvideo("The scheduler", client.run_on_scheduler(_version_reader()))
 
 
-def checked_workers(client: "Client") -> list[str]:
+def checked_workers(client: Any) -> list[str]:
     """Return the workers that answer, and refuse any that has another Python or tvideo.
 
     Python is compared first and without sending code, since another version's bytecode crashes it.
@@ -40,7 +37,7 @@ def checked_workers(client: "Client") -> list[str]:
     return list(installed)
 
 
-def first_complaint(client: "Client", checks: Iterable[Check]) -> str | None:
+def first_complaint(client: Any, checks: Iterable[Check]) -> str | None:
     """Run the checks on every worker that answers, and return the first complaint."""
     workers = checked_workers(client)
     answers = (_run(client, workers, _in_thread, check).values() for check in checks)
@@ -51,12 +48,12 @@ async def _in_thread(check: Check) -> str | None:
     return await asyncio.to_thread(check)  # the worker's event loop has heartbeats to send
 
 
-def _run(client: "Client", workers: Iterable[str], *call: Any) -> dict[str, Any]:
+def _run(client: Any, workers: Iterable[str], *call: Any) -> dict[str, Any]:
     return _answers(client, lambda w: client.run(*call, workers=[w]), workers, _CHECK_SECONDS)
 
 
 def _answers(
-    client: "Client", ask: Callable[[str], Awaitable[Any]], workers: Iterable[str], seconds: float
+    client: Any, ask: Callable[[str], Awaitable[Any]], workers: Iterable[str], seconds: float
 ) -> dict[str, Any]:
     """Ask all workers at once, and leave out those that stay silent or have left."""
 

@@ -55,17 +55,18 @@ def coding(muxer: str, pixel_format: str, loops: int | None, last: int) -> list[
     return ["-c:0", "libwebp", "-lossless", 1, "-pix_fmt", "bgra", "-loop", plays]
 
 
-def finish_webp(file: Path, lengths: Sequence[int]) -> None:
-    """ffmpeg guesses the last frame's length, and lets each frame show through the next."""
+def finish_webp(file: Path, lengths: Sequence[int]) -> int:
+    """Set each frame's length and turn off blending, which ffmpeg gets wrong; count the frames."""
     with file.open("r+b") as webp:
-        place, remaining = 12, iter(lengths)
+        place, count = 12, 0
         while webp.seek(place) and len(head := webp.read(8)) == 8:
             if head[:4] == b"ANMF":
                 webp.seek(place + 20)  # past the frame's position and size
-                length = min(next(remaining), 2**24 - 1)
+                length, count = min(lengths[count], 2**24 - 1), count + 1
                 webp.write(length.to_bytes(3, "little") + bytes([_NO_BLENDING]))
             size = int.from_bytes(head[4:], "little")
             place += 8 + size + size % 2
+    return count
 
 
 def read_notes(location: Location) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Joining encoded segments and the source's other streams into one file."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,15 +12,27 @@ from tvideo.media.movie import animation
 from tvideo.media.movie.clock import Clock
 from tvideo.media.movie.encoders import Encoding
 from tvideo.media.movie.extras import Cut, carrier_input, mapping, tagging
-from tvideo.media.movie.process import run
+from tvideo.media.movie.process import Listener, run
 from tvideo.media.movie.serve import ffmpeg_input
+from tvideo.media.movie.verify import FRAMES, contents, shortfall
 from tvideo.media.video import Stream, VideoInfo
+from tvideo.storage.failures import reading
 from tvideo.storage.location import Location
+
+_READ_ERROR = re.compile(r"Error during demuxing: (I/O|Input/output|Stale file|Transport endpoint)")
 
 
 @dataclass(frozen=True)
 class Join:
-    """`codecs` says which of the carrier's streams go in, and how."""
+    """The last step of writing a video file.
+
+    Attributes
+    ----------
+    codecs
+        Which of the carrier's streams go in, and how.
+    promised
+        The `verify.contents` of a rehearsal. The whole file must have at least those streams.
+    """
 
     info: VideoInfo
     encoding: Encoding
@@ -27,20 +40,41 @@ class Join:
     cut: Cut
     carrier: Location | None
     codecs: dict[Stream, str] = field(default_factory=dict)
+    promised: Mapping[str, int] = field(default_factory=dict)
 
-    def write(self, segments: Sequence[tuple[Path, float]], file: Path) -> None:
-        """`segments` lie beside `file`, and come with their lengths in seconds."""
+    def write(self, segments: Sequence[tuple[Path, float]], file: Path) -> str | None:
+        """Write `file`, and say what it lacks, if anything.
+
+        `segments` lie beside it, and come with their lengths in seconds.
+        """
         lines = [f"file {path.name}\nduration {seconds:.6f}\n" for path, seconds in segments]
         (file.parent / "segments.txt").write_text("".join(lines))
         start = float(int(self.clock.ticks[0]) * self.clock.unit)
         arguments: list[object] = ["-copyts", "-itsoffset", f"{start:.6f}", "-auto_convert", 0]
         arguments += ["-f", "concat", "-i", "segments.txt"]
         placing = ["-itsoffset", f"{-self.cut.origin:.6f}"]
+        before, log = self._carrier_version(), list[str]()
         with self._beside(placing) as (inputs, outputs):
             arguments += [*inputs, "-map", "0:0", *self._picture(), *outputs, *self._container()]
-            run([*arguments, file.name], cwd=file.parent)
-        if self.encoding.muxer == "webp":
-            animation.finish_webp(file, np.diff(self.clock.ticks).tolist())
+            run([*arguments, file.name], _keeping_read_errors(log), cwd=file.parent)
+        if log or self._carrier_version() != before:
+            return "an input changed or failed while the parts were being joined"
+        return self._shortfall(file)
+
+    def _shortfall(self, file: Path) -> str | None:
+        lengths = np.diff(self.clock.ticks).tolist()
+        if self.encoding.muxer == "webp":  # which PyAV cannot take apart
+            found = {FRAMES: max(animation.finish_webp(file, lengths), 1)}
+        else:
+            found = contents(file)
+        is_cut = self.cut.trims_start or self.cut.length is not None  # a stream may end up empty
+        return shortfall(found, {**({} if is_cut else self.promised), FRAMES: len(lengths)})
+
+    def _carrier_version(self) -> str | None:
+        if not self.carrier:
+            return None
+        with reading(self.carrier):
+            return self.carrier.version() if self.carrier.exists() else None
 
     def rehearse(
         self, feed: Sequence[object], coding: Sequence[object], frame: bytes, file: Path
@@ -100,3 +134,8 @@ class Join:
         elif muxer in ("matroska", "webm"):  # else the audio's lead-in would delay every frame
             arguments += ["-avoid_negative_ts", "disabled"]
         return arguments
+
+
+def _keeping_read_errors(kept: list[str]) -> Listener:
+    """Return a listener for failed reads, which ffmpeg takes for the end of an input."""
+    return lambda line: kept.append(line) if _READ_ERROR.search(line) else None

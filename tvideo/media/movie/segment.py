@@ -8,9 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from tvideo.errors import TVideoError
+from tvideo.frames.base import extent
 from tvideo.frames.yuv import CHROMA, SAMPLES, luma_of
 from tvideo.media.movie.encoders import Encoding, Feed
 from tvideo.media.movie.process import Ffmpeg, FfmpegError
+from tvideo.media.movie.verify import FRAMES, contents, shortfall
 from tvideo.storage.atomic import draft_in
 from tvideo.storage.failures import writing
 from tvideo.storage.fence import Fence
@@ -19,6 +21,10 @@ from tvideo.storage.location import Location
 
 def segment_name(span: slice) -> str:
     return f"segment-{span.start}-{span.stop}"
+
+
+def checksum_name(span: slice) -> str:
+    return f"sha256-{span.start}-{span.stop}"
 
 
 @dataclass(frozen=True)
@@ -55,7 +61,7 @@ class Segment:
 
     @contextmanager
     def explained(
-        self, failure: type[TVideoError] = TVideoError, remedy: str = "run again to carry on"
+        self, failure: type[TVideoError] = TVideoError, remedy: str = "run again to resume"
     ) -> Iterator[None]:
         """Turn a failure of ffmpeg into a message for users."""
         try:
@@ -104,11 +110,16 @@ class SegmentEncoder:
                 self._process.write(np.ascontiguousarray(plane))
 
     def keep(self) -> None:
-        """Wait for the last packets, and put the segment in its place."""
+        """Wait for the last packets, and put the segment in its place, with its checksum."""
         assert self._process is not None, "a segment has frames"
+        fence, span = self.segment.fence, self.segment.span
         with self.segment.explained():
             self._process.wait()
-        self.segment.fence.take(segment_name(self.segment.span), self._draft)
+            checksum = Location.of(self._draft).checksum()
+            if lack := shortfall(contents(self._draft), {FRAMES: extent(span)}):
+                raise FfmpegError(f"a segment came out short: {lack}")
+        fence.write(checksum_name(span), checksum.encode())
+        fence.take(segment_name(span), self._draft)
 
     def kill(self) -> None:
         if self._process:

@@ -1,5 +1,6 @@
 """Encoding a video file in segments, so that a killed job keeps most of its work."""
 
+from collections import Counter
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -15,14 +16,15 @@ from tvideo.media.movie.encoders import Encoding
 from tvideo.media.movie.header import open_container
 from tvideo.media.movie.join import Join
 from tvideo.media.movie.process import FfmpegError, other_version, run, version
-from tvideo.media.movie.segment import Segment, SegmentEncoder, segment_name
+from tvideo.media.movie.segment import Segment, SegmentEncoder, checksum_name, segment_name
+from tvideo.media.movie.verify import contents
 from tvideo.media.sink import GatheringSink
 from tvideo.media.video import Stream, Video
 from tvideo.media.workspace import Workspace
 from tvideo.runtime.tasks import Check
 from tvideo.storage.failures import Visible, writing
 from tvideo.storage.fence import Fence
-from tvideo.storage.location import in_parallel
+from tvideo.storage.location import Location, in_parallel
 
 _SEGMENT_MUXERS = {"mpegts": "mov"} | dict.fromkeys(ANIMATIONS, "matroska")
 _GRACE_SECONDS = 2  # for a segment that is all but written when the job is stopped
@@ -45,7 +47,10 @@ class MovieSink(GatheringSink):
         self._fence = Fence.around(work.folder)
         self._try_out()
         self._present = set(work.folder.names())
-        lacking = [span for span in self.segments if segment_name(span) not in self._present]
+        self._verified: set[str] = set()
+        # Earlier segments that have gone are made again at the end, without those after them.
+        unrecorded = (span for span in self.segments if span.stop > work.progress.get("done", 0))
+        lacking = [span for span in unrecorded if segment_name(span) not in self._present]
         self.done = lacking[0].start if lacking else self.shape[0]
         self._starting = {span.start: span for span in self.segments}
         self._encoder: SegmentEncoder | None = None
@@ -108,7 +113,8 @@ class MovieSink(GatheringSink):
                     rehearse(codecs)
                 with open_container(f"file:{file}") as trial:
                     kept = {key.lower() for key in (*trial.metadata, *trial.streams[0].metadata)}
-        self._join = replace(join, codecs=codecs)
+        promised = contents(file) if codecs else Counter[str]()
+        self._join = replace(join, codecs=codecs, promised=promised)
         tags = [key for key in info.tags if key.lower() not in kept and key[-4:-3] != "-"]
         holds_chapters = self._encoding.muxer in ("mp4", "mov", "matroska", "webm")
         lost = {
@@ -143,21 +149,36 @@ class MovieSink(GatheringSink):
     def written(self, count: int) -> None:
         """Frames are safe only when their segment is, which `_keep` records."""
 
-    def publish(self) -> None:
+    def damaged(self) -> list[slice]:
         self._await_flush()
+        spans = [span for span in self.segments if segment_name(span) not in self._verified]
+        checked = zip(spans, in_parallel(self._fetch, spans), strict=True)
+        bad = [span for span, is_whole in checked if not is_whole]
+        self._present -= set(map(segment_name, bad))
+        self._verified = set(map(segment_name, self.segments)) - set(map(segment_name, bad))
+        return bad
+
+    def _fetch(self, span: slice) -> bool:
+        """Bring a segment to this machine, and return whether it is as it was written."""
+        folder, file = self.work.folder, self.work.local / segment_name(span)
+        try:
+            if not folder.is_local:
+                (folder / file.name).download(file)
+            return Location.of(file).checksum().encode() == (folder / checksum_name(span)).read()
+        except FileNotFoundError:
+            return False
+
+    def publish(self) -> None:
         self._fence.revoke()
-        folder, local = self.work.folder, self.work.local
+        local = self.work.local
         segments = [
             (local / segment_name(span), self._clock.seconds(span.start, span.stop))
             for span in self.segments
         ]
-        if not folder.is_local:
-            in_parallel(
-                lambda name: (folder / name).download(local / name),
-                map(segment_name, self.segments),
-            )
         with self._segment(slice(0, 1)).explained():
-            self._join.write(segments, local / "whole")
+            lack = self._join.write(segments, local / "whole")
+        if lack:
+            raise self.incomplete(lack)
         self.work.publish(local / "whole")
 
     def close(self) -> None:

@@ -111,7 +111,11 @@ class StillSink(GatheringSink):
         self.warn_of_loss(self._format.losses)
 
     def write(self, number: int, frame: np.ndarray) -> None:
-        self._file.write_bytes(self._format.encode(frame))
+        self._size = self._file.write_bytes(self._format.encode(frame))
+
+    def damaged(self) -> list[slice]:
+        is_whole = self._file.exists() and self._file.stat().st_size == self._size
+        return [] if is_whole else [slice(0, 1)]
 
     def publish(self) -> None:
         self.work.publish(self._file)
@@ -211,13 +215,27 @@ class SequenceSink(GatheringSink):
         super().__init__(work, video, kinds.pop())
         self._names, self._drafts = names, work.folder / "pictures"
         self.done = work.progress.get("done", 0)
+        # Of an earlier run's pictures only the total size is known; of this run's, each one's.
+        self._earlier, self._earlier_bytes = self.done, work.progress.get("bytes", 0)
+        self._sizes: dict[int, int] = {}
         if self._drafts.is_local:
             Path(self._drafts.text).mkdir(exist_ok=True)
         self.warn_of_loss(loss for form in self._formats.values() for loss in form.losses)
 
     def write(self, number: int, frame: np.ndarray) -> None:
         file = self._drafts / self._names.names[number]
-        file.write(self._formats[file.suffix].encode(frame))
+        content = self._formats[file.suffix].encode(frame)
+        file.write(content)
+        self._sizes[number] = len(content)
+        if self.stop is None:
+            self.work.progress["bytes"] = self.work.progress.get("bytes", 0) + len(content)
+
+    def damaged(self) -> list[slice]:
+        listed = self._drafts.sizes()
+        sizes = [listed.get(name, 0) for name in self._names.names]
+        if sum(sizes[: self._earlier]) == self._earlier_bytes:
+            self._sizes |= dict(enumerate(sizes[: self._earlier]))
+        return [slice(n, n + 1) for n, size in enumerate(sizes) if size != self._sizes.get(n)]
 
     def publish(self) -> None:
         self.work.publish_files(self._drafts, self._names.folder)

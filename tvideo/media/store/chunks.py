@@ -6,6 +6,7 @@ network, but on a disk it takes cores and cache from the tasks beside it.
 
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -24,6 +25,7 @@ from tvideo.storage.location import Location
 COMPRESSORS = (BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec())
 _BLOSC = Blosc("lz4", 1, Blosc.SHUFFLE)
 _CHECKSUM_BYTES = 4
+_HEADER_BYTES = 16  # of Blosc, whose last four give the packed length
 
 Region = tuple[slice, ...]
 
@@ -64,6 +66,27 @@ def chunk_keys(array: zarr.Array, region: Region | None = None) -> Iterator[str]
 def black_chunk_bytes(array: zarr.Array) -> int:
     """The size of the file of a chunk of zeros."""
     return len(_BLOSC.encode(np.zeros(array.chunks, array.dtype))) + _CHECKSUM_BYTES
+
+
+def is_cut_off(file: Location, size: int) -> bool:
+    """Return whether a chunk's file is shorter than its header says. An upload is never cut off."""
+    if not file.is_local or size < _HEADER_BYTES:
+        return size < _HEADER_BYTES
+    with Path(file.text).open("rb") as handle:
+        stated = int.from_bytes(handle.read(_HEADER_BYTES)[-4:], "little")
+    return size != stated + _CHECKSUM_BYTES
+
+
+def copy_frames(old: zarr.Array, new: zarr.Array, count: int) -> None:
+    """Copy the first `count` frames between arrays with different chunks, a few chunks at a time.
+
+    Where an old chunk cannot be read the new ones are left out, to be made again.
+    """
+    length = -(-old.chunks[0] // new.chunks[0]) * new.chunks[0]
+    steps = zip((count, *new.shape[1:]), (length, *new.chunks[1:]), strict=True)
+    for region in product(*(list(cut_on_grid(slice(0, size), step)) for size, step in steps)):
+        with suppress(LookupError, ValueError):
+            new[region] = old[region]
 
 
 @dataclass(frozen=True)

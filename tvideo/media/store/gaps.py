@@ -3,14 +3,15 @@
 tvideo writes every chunk. xarray, copying a store, keeps its marks but leaves out chunks of zeros.
 """
 
-from collections.abc import Container
+from collections.abc import Container, Iterator, Mapping
 from typing import Any
 
 import zarr
 from zarr.storage import StorePath, WrapperStore
 
 from tvideo.errors import InputError
-from tvideo.media.store.chunks import black_chunk_bytes, chunk_keys, has_our_codecs
+from tvideo.frames.base import cut
+from tvideo.media.store.chunks import black_chunk_bytes, chunk_keys, has_our_codecs, is_cut_off
 from tvideo.media.store.layout import BLACK_KEY, PIXELS, TIMES
 from tvideo.storage.location import Location
 
@@ -41,13 +42,19 @@ def is_copy(root: zarr.Array | zarr.Group) -> bool:
     return "_FillValue" in times.attrs or not has_our_codecs(pixels)  # xarray adds the attribute
 
 
-def black_chunks(array: zarr.Array, store: Location) -> dict[str, Any]:
-    """The record of which chunks may be black, going by their size: runs of numbers in C order."""
-    sizes, black = store.sizes(), black_chunk_bytes(array)
+def damaged_spans(array: zarr.Array, store: Location, sizes: Mapping[str, int]) -> Iterator[slice]:
+    """Yield the frames of each row of chunks that has a missing or cut-off one."""
+    for span in cut(array.shape[0], array.chunks[0]):
+        keys = chunk_keys(array, (span, *[slice(None)] * (array.ndim - 1)))
+        if any(is_cut_off(store / key, sizes.get(key, 0)) for key in keys):
+            yield span
+
+
+def black_chunks(array: zarr.Array, sizes: Mapping[str, int]) -> dict[str, Any]:
+    """Return which chunks may be black, going by their size, as runs of numbers in C order."""
+    black = black_chunk_bytes(array)
     runs: list[list[int]] = []
     for number, key in enumerate(chunk_keys(array)):
-        if key not in sizes:
-            raise InputError(f"{store} has lost chunk {key}; remove the store and run again.")
         if sizes[key] == black:
             if runs and runs[-1][1] == number:
                 runs[-1][1] += 1

@@ -1,6 +1,7 @@
 """The names in a tvideo store, and its marks."""
 
 import json
+import re
 from typing import Any
 
 from tvideo.storage.location import Location
@@ -9,7 +10,14 @@ FORMAT_VERSION = 1
 VERSION_KEY, COMPLETE_KEY, JOB_KEY = "tvideo_format_version", "tvideo_complete", "tvideo_job"
 PIXELS, TIMES, EXTRAS = "video", "time", "extras"
 STREAMS_KEY, BLACK_KEY = "tvideo_streams", "tvideo_black_chunks"
+LABELS_KEY = "tvideo_labels"
 INDEX = "zarr.json"
+_PART = re.compile(rf"(.*/)?(zarr\.json|\.z[a-z]+|c|(c\.)?\d+(\.\d+)*)|{EXTRAS}/streams\.\w+")
+
+
+def is_part(key: str) -> bool:
+    """Return whether a file in a store is metadata, a chunk or streams, and not a stray."""
+    return bool(_PART.fullmatch(key))
 
 
 def marks(location: Location) -> dict[str, Any] | None:

@@ -30,7 +30,7 @@ class Packing:
     def of(cls, array: zarr.Array) -> Self | None:
         """None if the stored numbers are the values."""
         attrs: dict[str, Any] = array.attrs.asdict()
-        stored, missing = np.dtype(array.dtype), _missing(array)
+        stored, missing = np.dtype(array.dtype), missing_values(array)
         if not {"scale_factor", "add_offset"} & attrs.keys():
             # In plain pixels a fill value of 0 is black, and any integer may be a level.
             missing = tuple(value for value in missing if value != 0)
@@ -58,7 +58,7 @@ def _number(given: Any) -> float:
     return float(np.asarray(given).item())
 
 
-def _missing(array: zarr.Array) -> tuple[float, ...]:
+def missing_values(array: zarr.Array) -> tuple[float, ...]:
     attrs: dict[str, Any] = array.attrs.asdict()
     fill = attrs.get("_FillValue")
     if array.metadata.zarr_format == 2 and "_ARRAY_DIMENSIONS" in attrs:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,10 +12,18 @@ import zarr
 from tvideo.errors import InputError
 from tvideo.frames.base import Tile, cut_on_grid, extent, within
 from tvideo.media.arrays import interpret
-from tvideo.media.axes import canonical_shape, layout_of, rearranged, region
+from tvideo.media.axes import (
+    are_separate,
+    canonical_names,
+    canonical_shape,
+    layout_of,
+    rearranged,
+    region,
+)
 from tvideo.media.limits import check_shape, pixel_type
 from tvideo.media.store.chunks import LocalChunks, chunk_keys, fastest_access
 from tvideo.media.store.gaps import EveryChunk, check_chunks, every_chunk_of, is_copy
+from tvideo.media.store.labels import dimension_names, read_labels
 from tvideo.media.store.layout import (
     COMPLETE_KEY,
     EXTRAS,
@@ -22,6 +31,7 @@ from tvideo.media.store.layout import (
     INDEX,
     PIXELS,
     VERSION_KEY,
+    is_part,
     marks,
 )
 from tvideo.media.store.packing import Packing
@@ -32,8 +42,6 @@ from tvideo.storage.location import Location, digest, in_parallel
 from tvideo.storage.zarr_store import zarr_store
 
 _REMEDY = "copy or write the store again"
-# The files that make up a store are its metadata, its chunks and its streams. Any other is a stray.
-_PART = re.compile(rf"(.*/)?(zarr\.json|\.z[a-z]+|c|(c\.)?\d+(\.\d+)*)|{EXTRAS}/streams\.\w+")
 _SECONDS = {"second": 1.0, "millisecond": 1e-3, "microsecond": 1e-6, "ms": 1e-3, "us": 1e-6}
 
 
@@ -80,7 +88,7 @@ class _ZarrFrames(StoredFrames):
 
 
 def _parts(store: Location) -> dict[str, str]:
-    return {key: version for key, version in store.versions().items() if _PART.fullmatch(key)}
+    return {key: version for key, version in store.versions().items() if is_part(key)}
 
 
 def _version_if_any(file: Location) -> str:
@@ -118,15 +126,24 @@ def open_store(location: Location, axes: str | None) -> Video:
         stamps = None
         if original:  # whose times must not be missing either
             root = zarr.open(EveryChunk(store), mode="r")
+        group = root if scale or not names else _group_around(array, root, location)
         if "t" in layout and names:
             axis = layout.index("t")
-            stamps = _ome_times(scale, axis, shape[0]) if scale else _coordinate(root, names[axis])
+            if scale:
+                stamps = _ome_times(scale, axis, shape[0])
+            else:
+                stamps = _coordinate(group, names[axis], in_seconds=original)
         attrs = {**root.attrs.asdict(), **array.attrs.asdict()}
-        info, times = interpret(attrs, stamps, frames, VideoInfo(container="zarr"))
+        plain = VideoInfo(container="zarr", separate_channels=are_separate(layout, names))
+        if scale:  # a microscope's channels are stains
+            plain = replace(plain, separate_channels=shape[1] > 1)
+        info, times = interpret(attrs, stamps, frames, plain)
+        dims = canonical_names(layout, names) if names and not scale else {}
+        labels = read_labels(array, group, dims, times, shape)
     if info.carrier:  # named from the store's root, so that the store can be moved
         inside = re.fullmatch(rf"{EXTRAS}/streams\.\w+", info.carrier)
         info = replace(info, carrier=(location / info.carrier).text if inside else None)
-    return Video(frames, times, replace(info, axes=None), version)
+    return Video(frames, times, replace(info, axes=None), version, labels)
 
 
 def _check_marks(location: Location, ours: dict[str, Any]) -> None:
@@ -173,9 +190,19 @@ def _axis_names(array: zarr.Array, scale: dict[str, Any] | None) -> list[Any] | 
         axes = scale.get("axes") or "tczyx"[-array.ndim :]  # the first versions had all five
         roles = {"time": "t", "channel": "c"}
         return [a if isinstance(a, str) else roles.get(a.get("type"), a["name"]) for a in axes]
-    names: Any = getattr(array.metadata, "dimension_names", None)
-    names = names or array.attrs.get("_ARRAY_DIMENSIONS")
-    return list(names) if names else None
+    return dimension_names(array)
+
+
+def _group_around(
+    array: zarr.Array, root: zarr.Array | zarr.Group, location: Location
+) -> zarr.Array | zarr.Group:
+    """Return the group that holds an array's coordinates, or `root` if there is none."""
+    if isinstance(root, zarr.Group):
+        inner = array.path.rpartition("/")[0]
+        return root[inner] if inner else root
+    with suppress(InputError), reading(location):  # the user named the array itself
+        return zarr.open_group(zarr_store(location.parent, read_only=True), mode="r")
+    return root
 
 
 def _ome_times(scale: dict[str, Any], axis: int, count: int) -> np.ndarray | None:
@@ -188,11 +215,11 @@ def _ome_times(scale: dict[str, Any], axis: int, count: int) -> np.ndarray | Non
     return np.arange(count) * unit * math.prod(s["scale"][axis] for s in steps if "scale" in s)
 
 
-def _coordinate(root: zarr.Array | zarr.Group, name: Any) -> np.ndarray | None:
+def _coordinate(root: zarr.Array | zarr.Group, name: Any, in_seconds: bool) -> np.ndarray | None:
     stamps = root.get(str(name)) if isinstance(root, zarr.Group) else None
     if not isinstance(stamps, zarr.Array) or stamps.ndim != 1:
         return None
-    units = str(stamps.attrs.get("units", ""))
+    units = "" if in_seconds else str(stamps.attrs.get("units", ""))
     values = np.asarray(stamps[:])
     if packing := Packing.of(stamps):
         values = replace(packing, dtype=np.dtype(float)).unpacked(values)

@@ -3,6 +3,7 @@
 import json
 import math
 import time
+import uuid
 import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -14,18 +15,18 @@ from typing import Any
 import numpy as np
 import zarr
 from dask.delayed import Delayed
-from zarr.codecs import Crc32cCodec
 
-from tvideo.errors import InputError, TVideoError
+from tvideo.errors import InputError, TVideoError, TVideoWarning
 from tvideo.frames.base import Shape, Tile
 from tvideo.frames.blocks import followed_by, in_runs
 from tvideo.media.arrays import attributes
-from tvideo.media.axes import DIMS
+from tvideo.media.labels import DIMS, Labels
 from tvideo.media.movie.extras import pack_extras
 from tvideo.media.sink import TargetSink
 from tvideo.media.store import layout
-from tvideo.media.store.chunks import COMPRESSORS, fastest_access
-from tvideo.media.store.gaps import black_chunks
+from tvideo.media.store.chunks import COMPRESSORS, copy_frames, fastest_access
+from tvideo.media.store.gaps import black_chunks, damaged_spans, every_chunk_of
+from tvideo.media.store.labels import write_labels
 from tvideo.media.store.streams import record_of
 from tvideo.media.video import Video
 from tvideo.media.workspace import Workspace
@@ -33,7 +34,7 @@ from tvideo.options import Chunks
 from tvideo.runtime.sink import Stager
 from tvideo.storage.failures import Visible, writing
 from tvideo.storage.fence import Fence, revoke_all
-from tvideo.storage.location import Location
+from tvideo.storage.location import Location, digest
 from tvideo.storage.publish import Move
 from tvideo.storage.zarr_store import FencedStore, zarr_store
 
@@ -42,7 +43,9 @@ _WORK_PER_RECORD = 5
 _BEST_RATIO = 2  # noisy floats hardly compress; integers may shrink to nothing
 
 
-def check_store_target(target: Location, overwrite: bool) -> None:
+def check_store_target(work: Workspace) -> None:
+    """Refuse unless a store may be put at the target."""
+    target = work.target
     if target.real != target:
         raise InputError(f"{target} has become a link meanwhile; run the job again.")
     if not target.exists() or (target.is_folder() and not target.names()):
@@ -53,7 +56,7 @@ def check_store_target(target: Location, overwrite: bool) -> None:
             f"{target} exists and is not a tvideo store, so it is never replaced; "
             "choose another target, or remove it yourself."
         )
-    if not overwrite and not _is_unfinished(marks):
+    if not (work.overwrite or _is_unfinished(marks) or _is_own_result(marks, work)):
         raise InputError(f"{target} exists; add --overwrite to replace it.")
 
 
@@ -61,6 +64,12 @@ def _is_unfinished(marks: dict[str, Any] | None) -> bool:
     if marks is None:
         return False
     return marks[layout.VERSION_KEY] == layout.FORMAT_VERSION and not marks.get(layout.COMPLETE_KEY)
+
+
+def _is_own_result(marks: dict[str, Any], work: Workspace) -> bool:
+    """Return whether this job completed the store, and failed before it could note that."""
+    is_publishing = work.is_same_job and work.progress.get("publishing")
+    return bool(is_publishing) and marks.get(layout.JOB_KEY) == work.job
 
 
 class StoreSink(TargetSink):
@@ -74,68 +83,104 @@ class StoreSink(TargetSink):
         self._array: zarr.Array | None = None
         self._fence: Fence | None = None
         self._record_due = 0.0
+        self._sizes: dict[str, int] = {}  # of the store's files, when they were last checked
         self.worker_check = Visible(work.record)
-        self._place = self._free_place()
+        self._place = work.folder / name if (name := work.progress.get("aside")) else work.target
         begun = layout.marks(self._place) or {}
-        if work.job is not None and begun.get(layout.JOB_KEY) == work.job:
+        is_ours = work.job is not None and begun.get(layout.JOB_KEY) == work.job
+        if is_ours and (self._place / layout.PIXELS / layout.INDEX).exists():
             self.done = work.progress.get("done", 0)
+        self._labels = video.labels.fitted(video.times, self.shape)
         if work.target.is_local and dtype.kind == "f":
             work.need_space((self.shape[0] - self.done) * self.frame_bytes / _BEST_RATIO)
         self.warn_of_loss(str(s) for s in video.info.streams if s.kind in ("video", "data"))
+        self.warn_of_loss(self._labels.lost)
+        _warn_of_scale(video, dtype)
 
-    def _free_place(self) -> Location:
-        old, aside = layout.marks(self.work.target), self.work.folder / "new.zarr"
-        replacing = (old is not None and not _is_unfinished(old)) or aside.exists()
-        return aside if replacing else self.work.target
-
-    def start(self, chunks: Chunks) -> Chunks:
+    def earlier_blocks(self) -> list[Chunks]:
+        if not self.done:
+            return []
         with writing(self.work.target):
-            check_store_target(self.work.target, self.work.overwrite)  # sampling takes a while
-            if self.done:
-                chunks = tuple(self.work.progress["chunks"])
-            else:
-                self.work.save(done=0, chunks=chunks)
-                self._place = self._free_place()
-                self._create(chunks)
-            self._fence = Fence.around(self._place)
-            store = FencedStore(zarr_store(self._place, read_only=False), self._fence)
-            array = zarr.open_array(store, path=layout.PIXELS, mode="r+")
-        self._array = array.with_config({"write_empty_chunks": True})
-        return chunks
+            frames, _, rows, columns = self._pixels(self._place).chunks
+        return [tuple(self.work.progress["chunks"]), (frames, rows, columns)]
 
-    def _create(self, chunks: Chunks) -> None:
+    def start(self, chunks: Chunks) -> None:
+        with writing(self.work.target):
+            check_store_target(self.work)  # again, since the analysis takes a while
+            if not self.done:
+                old = layout.marks(self.work.target)
+                self._begin(chunks, aside=old is not None and not _is_unfinished(old))
+                self._record(chunks)
+            elif chunks not in self.earlier_blocks():
+                self._rechunk(chunks)
+            self._fence = Fence.around(self._place)
+            self._array = self._pixels(self._place, self._fence)
+
+    def _pixels(self, place: Location, fence: Fence | None = None) -> zarr.Array:
+        store = zarr_store(place, read_only=False)
+        store = FencedStore(store, fence) if fence else store
+        array = zarr.open_array(store, path=layout.PIXELS, mode="r+", zarr_format=3)
+        return array.with_config({"write_empty_chunks": True})
+
+    def _begin(self, chunks: Chunks, aside: bool) -> None:
+        """Make a store with no chunks, in the target's place or under a new name beside it."""
+        work = self.work
+        self._place = work.folder / f"new-{uuid.uuid4().hex[:8]}.zarr" if aside else work.target
         _empty_store(self._place)
         if self._place.is_local:
             Path(self._place.text).mkdir(exist_ok=True)
-        (self._place / layout.INDEX).write(_unfinished_root(self.work.job).encode())
-        group = zarr.open_group(zarr_store(self._place, read_only=False), mode="r+", zarr_format=3)
-        info = self._video.info
-        packed = pack_extras(info, self.work.local)
-        if packed is None:
-            info = info.without_extras()
-        else:
-            file, streams = packed
-            group.attrs[layout.STREAMS_KEY] = record_of(Location.of(file))
-            group.create_group(layout.EXTRAS)
-            (self._place / layout.EXTRAS / file.name).take(file)
-            info = replace(info, streams=streams, carrier=f"{layout.EXTRAS}/{file.name}")
-        group.create_array(
+        root = _unfinished_root(work.job, self._labels)
+        (self._place / layout.INDEX).write(root.encode())
+        self._root().create_array(
             layout.PIXELS,
             shape=self.shape,
             dtype=self.dtype,
             chunks=_chunk_shape(self.shape, chunks, self.dtype.itemsize),
             compressors=COMPRESSORS,
             dimension_names=DIMS,
-            attributes=attributes(replace(info, source=None, axes=None)),
         )
-        group.create_array(
-            layout.TIMES,
-            data=self._video.times,
-            chunks=(min(self.shape[0], 2**20),),
-            compressors=[Crc32cCodec()],
-            fill_value=math.nan,
-            dimension_names=DIMS[:1],
-        )
+        self._describe()
+
+    def _root(self) -> zarr.Group:
+        store = zarr_store(self._place, read_only=False)
+        return zarr.open_group(store, mode="r+", zarr_format=3, use_consolidated=False)
+
+    def _describe(self) -> None:
+        """Write all that goes with the pixels: times, labels, attributes and other streams."""
+        group, info = self._root(), self._video.info
+        packed = pack_extras(info, self.work.local)
+        if packed is None:
+            info = info.without_extras()
+        else:
+            file, streams = packed
+            group.attrs[layout.STREAMS_KEY] = record_of(Location.of(file))
+            group.create_group(layout.EXTRAS, overwrite=True)
+            (self._place / layout.EXTRAS / file.name).take(file)
+            info = replace(info, streams=streams, carrier=f"{layout.EXTRAS}/{file.name}")
+        ours = attributes(replace(info, source=None, axes=None))
+        self._pixels(self._place).update_attributes(self._labels.pixel_attributes() | ours)
+        write_labels(group, self._labels)
+
+    def _record(self, chunks: Chunks) -> None:
+        aside = None if self._place == self.work.target else self._place.name
+        described = self._description(self._place.sizes())
+        self.work.save(done=self.done, chunks=chunks, aside=aside, described=described)
+
+    def _description(self, sizes: dict[str, int]) -> str:
+        """Return a stamp of the files that `_describe` writes."""
+        parts = (layout.TIMES, layout.EXTRAS, *self._labels.variables)
+        own = (key for key in sizes if key.partition("/")[0] in parts and layout.is_part(key))
+        return digest(sorted((key, sizes[key]) for key in own))
+
+    def _rechunk(self, chunks: Chunks) -> None:
+        """Copy the finished frames into a store whose chunks divide smaller blocks."""
+        old, done = self._place, self.done // chunks[0] * chunks[0]
+        revoke_all(old)
+        self._begin(chunks, aside=True)
+        copy_frames(every_chunk_of(self._pixels(old)), self._pixels(self._place), done)
+        self.done = done
+        self._record(chunks)
+        _remove_store(old)
 
     @property
     def stager(self) -> Stager:
@@ -152,20 +197,28 @@ class StoreSink(TargetSink):
             if not self.work.target.is_local:
                 self._record_due = start + _WORK_PER_RECORD * (time.monotonic() - start)
 
+    def damaged(self) -> Iterable[slice]:
+        assert self._array is not None, "start() comes first"
+        self._sizes = self._place.sizes()
+        return damaged_spans(self._array, self._place, self._sizes)
+
     def publish(self) -> None:
         assert self._array is not None, "start() comes first"
         assert self._fence is not None
         self._fence.check()
         self._fence.revoke()
-        black = black_chunks(self._array, self._place)
+        if self._description(self._sizes) != self.work.progress.get("described"):
+            self._describe()
+        black = black_chunks(self._array, self._sizes)
+        self.work.save(publishing=True)
         with warnings.catch_warnings():  # xarray wants it, and zarr warns that v3 has no such rule
             warnings.filterwarnings("ignore", "Consolidated metadata")
             warnings.filterwarnings("ignore", "Object at ")
             group = zarr.consolidate_metadata(zarr_store(self._place, read_only=False))
         group.update_attributes({layout.BLACK_KEY: black, layout.COMPLETE_KEY: True})
         if self._place != self.work.target:
-            check_store_target(self.work.target, self.work.overwrite)
-            placeholder = _unfinished_root(None)
+            check_store_target(self.work)
+            placeholder = _unfinished_root(None, Labels())
             self.work.move(Move(self._place, self.work.target, layout.INDEX, placeholder))
 
     def close(self) -> None:
@@ -178,8 +231,21 @@ class StoreSink(TargetSink):
                 _remove_store(self._place)
 
 
-def _unfinished_root(job: str | None) -> str:
+def _warn_of_scale(video: Video, dtype: np.dtype) -> None:
+    source = video.frames.dtype
+    if "units" in video.labels.attrs and source.kind in "iu" and dtype != source:
+        warnings.warn(
+            f"The source's units are kept, but its {source} values are rescaled to {dtype}, on "
+            f"which 1 or the largest integer is white; --dtype {source} keeps their scale.",
+            TVideoWarning,
+            stacklevel=2,
+        )
+
+
+def _unfinished_root(job: str | None, labels: Labels) -> str:
     marks = {
+        **labels.group_attrs,
+        **({layout.LABELS_KEY: list(labels.variables)} if labels.variables else {}),
         layout.VERSION_KEY: layout.FORMAT_VERSION,
         layout.COMPLETE_KEY: False,
         layout.JOB_KEY: job,
@@ -190,7 +256,8 @@ def _unfinished_root(job: str | None) -> str:
 def _empty_store(store: Location) -> None:
     """Remove what tvideo puts in a store, but for the root's marks, which say whose it is."""
     revoke_all(store)
-    for name in {layout.PIXELS, layout.TIMES, layout.EXTRAS} & set(store.names()):
+    labels = (layout.marks(store) or {}).get(layout.LABELS_KEY, ())
+    for name in {layout.PIXELS, layout.TIMES, layout.EXTRAS, *labels} & set(store.names()):
         (store / name).remove()
 
 
