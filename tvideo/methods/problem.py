@@ -32,6 +32,8 @@ class Problem:
         Whether `blur` was found from the video, and so may be somewhat off.
     timeline
         What the scan found in each of `frames`, such as cuts; None if the blur was given.
+    separate_channels
+        Whether the channels may show different things, so that none may leak into another.
     """
 
     frames: Frames
@@ -44,6 +46,7 @@ class Problem:
     sample: NoiseSample | None = None
     is_estimate: bool = False
     timeline: Timeline | None = None
+    separate_channels: bool = False
 
     @property
     def method(self) -> str:

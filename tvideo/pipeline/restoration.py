@@ -192,7 +192,8 @@ def _restored_part(
         return Restored(frames, solution)
     blur, is_estimate = view.blur(footage.kernel(shot, job)), isinstance(footage.blur, str)
     setting = dtype, options, job.budget.resources, scratch
-    problem = Problem(frames, blur, shot.noise, *setting, sample, is_estimate, timeline)
+    apart = job.video.has_separate_channels and blur.channel_mix is None
+    problem = Problem(frames, blur, shot.noise, *setting, sample, is_estimate, timeline, apart)
     if job.method in shot.stages:
         steady = method.restore(problem)
         frames, solution = steady.frames, steady.solution
@@ -204,7 +205,7 @@ def _restored_part(
     if MOTION in shot.stages:
         assert timeline
         any_scale = job.video.is_measurement
-        frames = Motion(frames.shape, timeline, options.strength, any_scale, dtype)(frames)
+        frames = Motion(frames.shape, timeline, options.strength, any_scale, dtype, apart)(frames)
         solution = _MOTION if shot.stages == (MOTION,) else solution
     return Restored(view.put_back(frames), solution)
 

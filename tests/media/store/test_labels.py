@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import ndimage
 
 import tvideo
 from tvideo.media import open_source
@@ -88,3 +89,17 @@ def test_only_colour_counts_as_colour(tmp_path, name, count, separate):
     tvideo.save_video(array, tmp_path / "a.zarr", quiet=True)
     for source in (array, tmp_path / "a.zarr"):
         assert open_source(source).has_separate_channels == separate
+
+
+@pytest.mark.parametrize(
+    ("method", "chunks"), [("adaptive", None), ("tv", (4, 32, 32)), ("learned", None)]
+)
+def test_no_camera_leaks_into_another(rng, method, chunks):
+    sharp = np.kron(rng.random((3, 1, 8, 8)), np.ones((1, 6, 6, 6)))
+    sharp[1] = 0.5
+    blurred = ndimage.gaussian_filter(sharp, (0, 0, 1.5, 1.5)) + rng.normal(0, 0.004, sharp.shape)
+    blurred[1] = 0.5
+    cameras = xr.DataArray(blurred.astype("f4"), dims=("camera", "time", "y", "x"))
+    result = tvideo.restore(cameras, "gaussian:1.5", method=method, chunks=chunks, quiet=True)
+    np.testing.assert_allclose(result.video[1], 0.5, atol=1e-4)
+    assert np.std(result.video.values - sharp) < 0.8 * np.std(blurred - sharp)

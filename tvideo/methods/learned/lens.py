@@ -49,8 +49,9 @@ def restore(problem: Problem) -> Restored:
 def _unfit(problem: Problem, sample: NoiseSample) -> str | None:
     """Why the network does not apply, if it does not."""
     blur, (_, channels, *size) = problem.blur, problem.frames.shape
+    is_grey_or_rgb = channels in (1, 3) and not problem.separate_channels
     reasons = {
-        "the pictures are neither grey nor RGB": channels not in (1, 3),
+        "the pictures are neither grey nor RGB": not is_grey_or_rgb,
         "the blur mixes channels": blur.channel_mix is not None,
         "the blur mixes frames": blur.frame_mix is not None,
         f"the boundary is {blur.boundary}": blur.boundary not in ("open", "reflect"),

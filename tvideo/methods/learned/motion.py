@@ -33,13 +33,22 @@ class Motion(Stage):
     ----------
     any_scale
         Whether values may lie far from the range 0 to 1, as counts do.
+    separate_channels
+        Whether three channels are not red, green and blue. No other number is taken for colour.
     """
 
     name, whole_frames = "motion", True
 
     def __init__(
-        self, shape: Shape, timeline: Timeline, strength: float, any_scale: bool, dtype: np.dtype
+        self,
+        shape: Shape,
+        timeline: Timeline,
+        strength: float,
+        any_scale: bool,
+        dtype: np.dtype,
+        separate_channels: bool = False,
     ) -> None:
+        self._is_rgb = shape[1] == 3 and not separate_channels
         self.dtype, self._gain, self._any_scale = dtype, strength**0.25, any_scale
         self._size = rows, columns = shape[2:]
         self.table = np.rec.fromarrays(
@@ -58,7 +67,7 @@ class Motion(Stage):
         self.halo = int((firsts[reach:] - firsts[:-reach]).max()) - 1, 0, 0
 
     def takes_yuv(self, yuv: YuvFormat) -> bool:
-        return True
+        return self._is_rgb
 
     def skips(self, span: slice) -> bool:
         return min(self._size) < _SMALLEST_SIDE or not self.table["shutter"][span].any()
@@ -68,7 +77,7 @@ class Motion(Stage):
         read = min(self.read_size(chunks)[0], source.shape[0]) * source.dtype.itemsize
         blocks = channels * (read + chunks[0] * (self.dtype or source.dtype).itemsize)
         work = _WORK_BYTES / self._passes[-1][0] ** 2 + _FRAME_BYTES
-        return pixels * (blocks + work * (1 if channels == 3 else channels))
+        return pixels * (blocks + work * (1 if self._is_rgb else channels))
 
     def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
         is_new = ~block.table["is_repeat"]
@@ -76,7 +85,7 @@ class Motion(Stage):
         firsts, picture_of = np.flatnonzero(is_new), np.cumsum(is_new) - 1
         exposures = _exposures(block.table[firsts])
         # Channels that are not colours may show different things.
-        are_bands = not block.yuv and pixels.shape[1] != 3
+        are_bands = not block.yuv and not self._is_rgb
         groups = [pixels[:, [n]] for n in range(pixels.shape[1])] if are_bands else [pixels]
         corrections = [self._corrections(each, firsts, exposures, block.yuv) for each in groups]
         for number in range(len(pixels))[block.inside[0]]:

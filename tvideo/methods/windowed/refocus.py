@@ -41,6 +41,7 @@ class Refocus(Stage):
             resources=problem.resources,
             scratch=problem.scratch,
             is_estimate=problem.is_estimate,
+            separate_channels=problem.separate_channels,
         )
 
     def peak_bytes(self, source: Frames, chunks: Chunks) -> float:

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from dask.delayed import Delayed
 
 from tvideo.frames.base import Frames, Tile, extent
 from tvideo.frames.blocks import on_blocks
+from tvideo.frames.pixels import to_dtype
 from tvideo.frames.stage import Block, Input, Run, Stage, Staged
 from tvideo.frames.yuv import SIDE, YuvFormat
 from tvideo.methods.problem import Problem, Restored
@@ -22,7 +25,6 @@ from tvideo.methods.windowed.spectral.resampling import LOBES
 from tvideo.methods.windowed.spectral.ringing import filter_radius
 from tvideo.methods.windowed.spectral.solver import Layer, WindowSolver
 from tvideo.methods.windowed.spectral.transform import Transform, padded_shape
-from tvideo.methods.windowed.spectral.weights import Slices
 from tvideo.methods.windowed.spectral.yuv_planes import YuvPlanes
 from tvideo.options import Chunks
 from tvideo.runtime.tasks import tree_sum
@@ -36,8 +38,12 @@ def restore_by_windows(problem: Problem, layers: Callable[[np.ndarray], list[Lay
     sample = problem.sample
     assert sample is not None
     frames, strength = problem.frames, problem.options.strength
-    design = Design(frames.shape, frames.dtype, problem.blur, strength, sample.given)
-    stage = Windowed(problem.method, design, layers(sample.shares), sample.weights, problem.dtype)
+    shape, shares, usual, kind = frames.shape, sample.shares, sample.weights, Windowed
+    if problem.separate_channels:  # the grid and the halo must serve the most demanding one
+        shape, kind = (shape[0], 1, *shape[2:]), _EachChannel
+        shares, usual = shares.max(keepdims=True), usual.min(axis=0, keepdims=True)
+    design = Design(shape, frames.dtype, problem.blur, strength, sample.given)
+    stage = kind(problem.method, design, layers(shares), usual, problem.dtype)
     steps = max(layer.solver.steps for layer in stage.layers)
     solution = Solution(
         path="windows",
@@ -73,7 +79,7 @@ class Windowed(Stage):
         self.halo = design.windows.hop, self._halo, self._halo
         self.frame_step = design.windows.hop
 
-    def choose_weights(self, covariances: np.ndarray) -> list[Slices]:
+    def choose_weights(self, covariances: np.ndarray) -> list[Any]:
         return [self.design.rule(covariance) for covariance in covariances]
 
     def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
@@ -149,3 +155,45 @@ class Windowed(Stage):
         )
         work = planes * math.prod(padded_shape(rows, columns, self._padding))
         return blocks + max(work, channels * _MEASURING_BYTES) * design.dtype.itemsize
+
+
+class _EachChannel(Windowed):
+    """Restore each channel as a grey video of its own. The design is that of one channel."""
+
+    def choose_weights(self, covariances: np.ndarray) -> list[Any]:
+        return list(map(super().choose_weights, covariances))
+
+    def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
+        chosen = block.prepared or self.choose_weights(
+            self._measured(self.design.patches.corners, pixels, block)
+        )
+        channels, size = _channels(pixels, block), map(extent, block.tile)
+        result = np.empty((extent(block.span), len(channels), *size), block.dtype)
+        for channel, (grey, part) in enumerate(channels):
+            for number, frame in enumerate(
+                super().apply(grey, replace(part, prepared=chosen[channel]))
+            ):
+                result[number, channel] = to_dtype(frame[0], block.dtype)
+        return iter(result)
+
+    def _measured(
+        self, corners: Sequence[tuple[int, int]], pixels: np.ndarray, block: Block
+    ) -> np.ndarray:
+        measured = super()._measured
+        return np.stack([measured(corners, *channel) for channel in _channels(pixels, block)])
+
+    def takes_yuv(self, yuv: YuvFormat) -> bool:
+        return False
+
+    def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
+        read = math.prod(map(min, self.read_size(chunks), (source.shape[0], *source.shape[2:])))
+        blocks = read * source.dtype.itemsize + math.prod(chunks) * self.dtype.itemsize
+        return super().peak_bytes(source, chunks) + 2 * source.shape[1] * blocks
+
+
+def _channels(pixels: np.ndarray, block: Block) -> list[tuple[np.ndarray, Block]]:
+    """Return the pixels and the block of each channel alone."""
+    return [
+        (pixels[:, n : n + 1], replace(block, others=tuple(o[:, n : n + 1] for o in block.others)))
+        for n in range(pixels.shape[1])
+    ]
