@@ -1,5 +1,4 @@
 import pickle
-from dataclasses import fields
 
 import numpy as np
 import pytest
@@ -7,37 +6,27 @@ import pytest
 import tvideo
 from tvideo import InputError, TVideoWarning
 from tvideo.cli import run
-from tvideo.options import Options, flag
-from tvideo.spelling import command_line, spelled
+from tvideo.spelling import command_line, flag
 
 
 @pytest.mark.parametrize(
-    ("written", "read"),
+    ("marked", "written", "read"),
     [
-        ("add --overwrite to replace it.", "add overwrite=True to replace it."),
-        ("use --boundary zero or --method gmres.", 'use boundary="zero" or method="gmres".'),
-        ("try --method golub-kahan, which", 'try method="golub-kahan", which'),
-        ("such as --blur motion:9.5,30.", 'such as blur="motion:9.5,30".'),
-        ("give --blur to sharpen it", "give `blur` to sharpen it"),
-        ("give --memory 1.2GB or fewer --workers.", 'give memory="1.2GB" or fewer `workers`.'),
-        ("--crf 60 is too high", "crf=60 is too high"),
-        ("or add --frames 0:1.", 'or add frames="0:1".'),
-        ("--codec, --crf and --channel-mix are", "`codec`, `crf` and `channel_mix` are"),
-        ("`dask scheduler --scheduler-file`", "`dask scheduler --scheduler-file`"),
-        ("a--quiet /--quiet --quiet.mp4", "a--quiet /--quiet --quiet.mp4"),
+        (flag("overwrite", True), "--overwrite", "overwrite=True"),
+        (flag("method", "golub-kahan"), "--method golub-kahan", 'method="golub-kahan"'),
+        (flag("blur", "motion:9.5,30"), "--blur motion:9.5,30", 'blur="motion:9.5,30"'),
+        (flag("channel_mix"), "--channel-mix", "`channel_mix`"),
+        (flag("memory", "1.2GB"), "--memory 1.2GB", 'memory="1.2GB"'),
+        (flag("crf", 60), "--crf 60", "crf=60"),
+        ("--method tv", "--method tv", "--method tv"),
     ],
 )
-def test_python_reads_keywords_and_the_command_flags(written, read):
-    for message in (InputError(written), TVideoWarning(written)):
-        message = pickle.loads(pickle.dumps(message))  # as from a worker
-        assert str(message) == read
+def test_python_reads_keywords_and_the_command_flags(marked, written, read):
+    for kind in (InputError, TVideoWarning):
+        message = pickle.loads(pickle.dumps(kind(f"Give {marked}.")))  # as from a worker
+        assert str(message) == f"Give {read}."
         with command_line():
-            assert str(message) == written
-
-
-def test_every_option_has_a_keyword():
-    for field in fields(Options):
-        assert spelled(flag(field.name)) in (f"`{field.name}`", f"{field.name}=True")
+            assert str(message) == f"Give {written}."
 
 
 def test_a_files_name_is_never_rewritten(tmp_path, capsys):

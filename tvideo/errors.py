@@ -9,7 +9,7 @@ _QUERY = re.compile(r"(://[^\s?]*)\?[^\s'\"]*=[^\s'\"]*")
 
 
 class _Message(Exception):
-    """Written with flags, and shown with keywords to a Python caller."""
+    """A message whose marked options are spelled for its reader."""
 
     def __str__(self) -> str:
         return spelled(super().__str__())

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, Literal, Self, get_args
 
 from tvideo.errors import InputError
+from tvideo.spelling import flag
 
 Boundary = Literal["open", "reflect", "zero", "periodic"]
 MethodName = Literal["learned", "adaptive", "tv", "golub-kahan", "gmres"]
@@ -64,11 +65,14 @@ class Options:
             if getattr(self, first) is not None and getattr(self, second) is not None:
                 raise InputError(f"{flag(first)} and {flag(second)} conflict; give only one.")
         if self.method != "gmres" and (self.restart or self.cycles):
-            raise InputError("--restart and --cycles belong to GMRES; add --method gmres.")
+            raise InputError(
+                f"{flag('restart')} and {flag('cycles')} belong to GMRES; "
+                f"add {flag('method', 'gmres')}."
+            )
         if self.method == "gmres" and self.boundary == "open":
             raise InputError(
                 "gmres needs a square operator, and an open boundary has none; "
-                "use --boundary reflect or --method golub-kahan."
+                f"use {flag('boundary', 'reflect')} or {flag('method', 'golub-kahan')}."
             )
 
     @classmethod
@@ -99,10 +103,6 @@ def switch(name: str, value: object) -> bool:
         return value is not None and _switch(value)
     except (ValueError, TypeError):
         raise InputError(f"`{name}` cannot be {value!r}; give True or False.") from None
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def _require(condition: bool) -> None:

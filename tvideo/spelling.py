@@ -1,72 +1,61 @@
 """Messages name options as their reader gives them: flags in the command, keywords in Python.
 
-Every message is written with flags. `spelled` turns them into keywords unless the command is
-running, and leaves alone whatever has been passed to `keep_verbatim`.
+A message marks each option that it names, with `flag`. Only marked text is ever rewritten, so
+paths and other text of the user's stay as they are.
 """
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, TypeVar
 
-# A value is what follows a flag, less the sentence's punctuation.
-_NUMBER = r"-?[\d:](?:[\w:,./-]*[\w:])?"
-_GRAMMAR = "a|an|and|are|as|cannot|does|for|has|if|in|is|must|needs|on|only|or|the|to|was|with"
-_NAME = rf"(?!(?:{_GRAMMAR})\b)\w(?:[\w:,.-]*\w)?"
+T = TypeVar("T")
 
-_SWITCHES = ("overwrite", "quiet", "salvage")
-_VALUES = {
-    **dict.fromkeys((*_SWITCHES, "report", "scheduler", "scratch"), "(?!)"),
-    **dict.fromkeys(("axes", "blur", "boundary", "codec", "dtype", "method", "preset"), _NAME),
-    **dict.fromkeys(("channel-mix", "frame-mix", "noise", "relative-noise", "shutter"), _NUMBER),
-    **dict.fromkeys(("chunks", "crf", "cycles", "frames", "memory", "restart"), _NUMBER),
-    **dict.fromkeys(("seed", "strength", "workers"), _NUMBER),
-}
-_FLAG = re.compile(
-    r"(?<![^\s(])--(?:"
-    + "|".join(rf"{name}(?![\w-]|\.\w)(?: {value})?" for name, value in _VALUES.items())
-    + ")"
-)
-
-_verbatim: set[str] = set()  # only text that could be taken for a flag, so next to nothing
-_on_command_line = False
+_MARK = "\N{INVISIBLE SEPARATOR}"
+_is_command = ContextVar("is_command", default=False)
 
 
-def keep_verbatim(text: str) -> None:
-    """Note a user's own text, such as a path, so that no message changes it or a name in it."""
-    if "--" in text:
-        _verbatim.update(part for part in re.split(r"[/\\]", text) if _FLAG.search(part))
+def flag(name: str, value: object = None) -> str:
+    """Return an option as marked text for a message: alone, with a value, or switched on (True)."""
+    given = "" if value is None else " " if value is True else f" {value}"
+    return f"{_MARK}--{name.replace('_', '-')}{given}{_MARK}"
 
 
 @contextmanager
 def command_line() -> Iterator[None]:
-    """Within this, messages keep their flags."""
-    global _on_command_line
-    before, _on_command_line = _on_command_line, True
+    """Within this, messages are spelled with flags."""
+    token = _is_command.set(True)
     try:
         yield
     finally:
-        _on_command_line = before
+        _is_command.reset(token)
 
 
 def spelled(message: str) -> str:
-    """`message` for its reader: in Python, ``--method tv`` becomes ``method="tv"``."""
-    if _on_command_line:
-        return message
-    kept = [
-        range(*found.span())
-        for text in tuple(_verbatim)
-        for found in re.finditer(re.escape(text), message)
-    ]
+    """Return `message` for its reader: in Python, ``--method tv`` becomes ``method="tv"``."""
+    pieces = message.split(_MARK)
+    pieces[1::2] = map(str.rstrip if _is_command.get() else _keyword, pieces[1::2])
+    return "".join(pieces)
 
-    def keyword(found: re.Match[str]) -> str:
-        if any(found.start() in span for span in kept):
-            return found[0]
-        name, _, value = found[0][2:].partition(" ")
-        name = name.replace("-", "_")
-        if name in _SWITCHES and not message.startswith((" cannot", " has"), found.end()):
-            return f"{name}=True"
-        if not value:
-            return f"`{name}`"
-        return f"{name}={value}" if re.fullmatch(r"-?[\d.]+", value) else f'{name}="{value}"'
 
-    return _FLAG.sub(keyword, message)
+def spelled_within(record: T) -> T:
+    """Return a dataclass with all the text in it, and in those that it holds, `spelled`."""
+
+    def visit(value: Any) -> Any:
+        if is_dataclass(value) and not isinstance(value, type):
+            return replace(value, **{f.name: visit(getattr(value, f.name)) for f in fields(value)})
+        if isinstance(value, tuple):
+            return tuple(map(visit, value))
+        return spelled(value) if isinstance(value, str) else value
+
+    return visit(record)
+
+
+def _keyword(marked: str) -> str:
+    name, has_value, value = marked.removeprefix("--").partition(" ")
+    name = name.replace("-", "_")
+    if not has_value:
+        return f"`{name}`"
+    is_literal = not value.strip("-.0123456789")
+    return f"{name}={value or True}" if is_literal else f'{name}="{value}"'

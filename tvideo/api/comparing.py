@@ -14,6 +14,7 @@ from tvideo.options import Options
 from tvideo.pipeline.job import Source, job_for
 from tvideo.pipeline.metrics import Measure
 from tvideo.runtime.sink import Sink
+from tvideo.spelling import flag
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ def compare(result: Source, original: Source, **options: Unpack[CompareOptions])
         if other.shape != sharp.shape:
             raise InputError(
                 f"The result has {_described(other)} and the original {_described(sharp)}; "
-                "compare videos of one size, with --frames for a part of the original."
+                f"compare videos of one size, with {flag('frames')} for a part of the original."
             )
         totals = _Totals()
         job.write(Measure()(sharp, other), totals, "Comparing")

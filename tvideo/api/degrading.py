@@ -15,6 +15,7 @@ from tvideo.pipeline.degrade import degrade as degrade_frames
 from tvideo.pipeline.footage import search_in
 from tvideo.pipeline.job import Job, Path, Source, job_for
 from tvideo.pipeline.picture import PictureView
+from tvideo.spelling import flag
 
 
 @public
@@ -91,7 +92,9 @@ def degrade_file(
 
 def _named(job: Job, spec: BlurSpec) -> Blur:
     if search_in(spec):
-        raise InputError("degrade cannot guess a blur; name one, such as --blur gaussian:2.")
+        raise InputError(
+            f"degrade cannot guess a blur; name one, such as {flag('blur', 'gaussian:2')}."
+        )
     return parse_blur(spec, job.options, job.video.colours)
 
 

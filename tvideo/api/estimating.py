@@ -10,6 +10,7 @@ from tvideo.estimation.shots import Shot, main_shot, overall
 from tvideo.options import Options
 from tvideo.pipeline.footage import analyse
 from tvideo.pipeline.job import Source, job_for
+from tvideo.spelling import spelled_within
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +63,7 @@ def estimate(source: Source, **options: Unpack[EstimateOptions]) -> Estimate:
     """
     checked = replace(Options.from_keywords(options), noise=None, relative_noise=None)
     with job_for(source, checked) as job:
-        shots = analyse(job, "auto", job.span).analysis.shots
+        shots = spelled_within(analyse(job, "auto", job.span).analysis.shots)
     main = main_shot(shots)
     return Estimate(
         **asdict(overall(shots)), noise=main.noise, codec_noise=main.codec_noise, shots=shots

@@ -17,9 +17,10 @@ from typing import Any, ParamSpec, TypedDict, TypeVar, get_args
 from numpy.typing import DTypeLike
 
 from tvideo.errors import TVideoWarning
-from tvideo.options import Boundary, Chunks, MethodName, Options, PixelType, flag
+from tvideo.methods import METHODS
+from tvideo.options import Boundary, Chunks, MethodName, Options, PixelType
 from tvideo.pipeline.footage import search_in
-from tvideo.spelling import keep_verbatim
+from tvideo.spelling import flag
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -157,9 +158,6 @@ def public(function: Callable[P, R]) -> Callable[P, R]:
 
     @wraps(function)
     def checked(*arguments: P.args, **keywords: P.kwargs) -> R:
-        for value in (*arguments, *keywords.values()):
-            if isinstance(value, str | os.PathLike):
-                keep_verbatim(str(value))
         given = declared.bind(*arguments, **keywords).arguments
         asked = given.get("options", {})
         for message in _without_effect(function.__name__, taken, asked, given.get("blur")):
@@ -197,9 +195,9 @@ def _without_effect(
     options = Options.from_keywords(asked)
     idle = {name: f"on {function}" for name in asked if name not in taken}
     if not (options.noise or options.relative_noise):
-        idle.setdefault("seed", "without --noise or --relative-noise")
-    if options.method not in ("golub-kahan", "gmres"):
-        idle.setdefault("scratch", f"with --method {options.method or 'learned or adaptive'}")
+        idle.setdefault("seed", f"without {flag('noise')} or {flag('relative_noise')}")
+    if not options.method or METHODS[options.method].is_windowed:
+        idle.setdefault("scratch", f"with {flag('method', options.method or 'learned')}")
     if blur is not None and not search_in(blur):
         idle.setdefault("shutter", "on a blur that is given in full")
     for name, reason in idle.items():

@@ -12,6 +12,7 @@ from tvideo.blur.kernel_arrays import as_kernel
 from tvideo.blur.model import Blur
 from tvideo.errors import InputError
 from tvideo.options import Options
+from tvideo.spelling import flag
 
 MAX_FRAME_HALO = 32  # frames to each side; every block is read with this many more
 
@@ -90,8 +91,8 @@ def _channel_mix(weights: Sequence[float] | None, channels: int) -> np.ndarray |
         return None
     if len(weights) != channels:
         raise InputError(
-            f"--channel-mix has {len(weights)} weight(s) and the video {channels} channel(s); "
-            "give one weight for each channel, alpha excepted."
+            f"{flag('channel_mix')} has {len(weights)} weight(s) and the video {channels} "
+            "channel(s); give one weight for each channel, alpha excepted."
         )
     return np.divide(weights, sum(weights)) if any(weights[1:]) else None
 
@@ -103,7 +104,7 @@ def _frame_mix(weights: Sequence[float] | None) -> np.ndarray | None:
     halo = int(np.abs(offsets).max())
     if halo > MAX_FRAME_HALO:
         raise InputError(
-            f"--frame-mix reaches {halo} frames from its centre and the limit is "
+            f"{flag('frame_mix')} reaches {halo} frames from its centre and the limit is "
             f"{MAX_FRAME_HALO}; give at most {2 * MAX_FRAME_HALO + 1} weights."
         )
     taps = np.zeros(2 * halo + 1)

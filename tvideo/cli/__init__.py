@@ -65,7 +65,8 @@ def _fail(message: str, status: int) -> int:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    click.echo(f"Warning: {message}", err=True)
+    with command_line():  # it may come from another thread
+        click.echo(f"Warning: {message}", err=True)
 
 
 def _interrupt(_signal: int, _frame: FrameType | None) -> None:

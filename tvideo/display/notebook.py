@@ -14,7 +14,6 @@ from tvideo.methods.report import Report
 from tvideo.pipeline.excerpt import most_blurred
 from tvideo.pipeline.footage import Footage
 from tvideo.pipeline.job import Job
-from tvideo.spelling import spelled
 
 _SHOWN_PIXELS = 640 * 360
 _FEWEST_FRAMES, _MOST_FRAMES = 4, 24
@@ -81,12 +80,12 @@ def _facts(report: Report) -> dict[str, str]:
         "blur": blur,
         **shots,
         "more shots": f"{more}, in report.shots" * (more > 0),
-        "left": spelled(" ".join(dict.fromkeys(why for shot in report.shots for why in shot.left))),
+        "left": " ".join(dict.fromkeys(why for shot in report.shots for why in shot.left)),
         "noise": f"{255 * report.noise:.2g}/255 ({report.noise_source})",
         "method": f"{report.method}, {report.boundary} boundary, strength {report.strength:g}",
         "weight": f"{report.weight:.3g}" if report.weight else "",
         "steps": f"{report.steps}: {report.stopped}",
-        "notes": spelled(" ".join(report.estimate.notes)) if report.estimate else "",
+        "notes": " ".join(report.estimate.notes) if report.estimate else "",
     }
 
 

@@ -11,6 +11,7 @@ from tvideo.errors import InputError
 from tvideo.frames.base import Shape, Tile
 from tvideo.media.labels import DIMS
 from tvideo.media.video import Video
+from tvideo.spelling import flag
 
 CANONICAL = "tcyx"
 _NAMES = {
@@ -46,7 +47,7 @@ def _given(shape: Sequence[int], axes: str) -> str:
     distinct = set(layout)
     if not (len(layout) == len(distinct) == len(shape) and {"y", "x"} <= distinct <= set("tcyx")):
         raise InputError(
-            f"--axes {axes} does not fit an array of shape {tuple(shape)}; "
+            f"{flag('axes', axes)} does not fit an array of shape {tuple(shape)}; "
             "give one of t, c, y and x for each axis, such as tyxc."
         )
     return layout
@@ -72,7 +73,7 @@ def _completed(shape: Sequence[int], letters: list[str]) -> str:
     if unknown or not {"y", "x"} <= set(letters):
         raise InputError(
             f"The axes of an array of shape {tuple(shape)} are not time, channel, y and x; "
-            "select one plane of any other axis, or name them with --axes."
+            f"select one plane of any other axis, or name them with {flag('axes')}."
         )
     return "".join(letters).replace("?", "-")
 

@@ -11,6 +11,7 @@ import numpy as np
 from tvideo.errors import InputError, TooLittleMemoryError
 from tvideo.frames.base import Frames, Shape
 from tvideo.frames.cost import BlockCost
+from tvideo.spelling import flag
 
 MAX_SIDE = 65_536
 MAX_FRAME_VALUES = 2**31
@@ -65,7 +66,7 @@ def check_shape(shape: Shape, name: object) -> None:
         if size > limit:
             raise InputError(
                 f"{name} is too large: {size:,} {what}, and the limit is {limit:,}; "
-                "cut it up, or give --axes if its axes were misread."
+                f"cut it up, or give {flag('axes')} if its axes were misread."
             )
     check_room(shape, np.dtype(float).itemsize, held=0)
 

@@ -10,6 +10,7 @@ from tvideo.frames.base import Frames, ReadableFrames, Shape, Tile
 from tvideo.frames.derived import frame_range, range_of
 from tvideo.media.limits import checked
 from tvideo.media.video import Video
+from tvideo.spelling import flag
 from tvideo.storage.failures import Visible, reading
 from tvideo.storage.location import Location
 from tvideo.storage.stamps import quick_stamp
@@ -62,7 +63,9 @@ def select(video: Video, frames: slice | None) -> Video:
     start, stop, step = frames.indices(count)
     if start >= stop or step != 1:
         asked = ":".join("" if end is None else str(end) for end in (frames.start, frames.stop))
-        raise InputError(f"--frames {asked} selects no run of frames; choose within 0:{count}.")
+        raise InputError(
+            f"{flag('frames', asked)} selects no run of frames; choose within 0:{count}."
+        )
     if stop - start == count:
         return video
     info, times = video.info, video.times

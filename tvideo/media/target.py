@@ -25,6 +25,7 @@ from tvideo.media.stored import decoder_bytes
 from tvideo.media.video import Video
 from tvideo.media.workspace import Workspace
 from tvideo.options import Options
+from tvideo.spelling import flag
 from tvideo.storage.failures import writing
 from tvideo.storage.location import Location
 
@@ -90,7 +91,8 @@ def _kind(
         return Workspace.check_file, partial(MovieSink, video=video, encoding=encoding)
     if (options.codec, options.crf, options.preset) != (None, None, None):
         raise InputError(
-            f"--codec, --crf and --preset are for video files, and {target.name} is none; "
+            f"{flag('codec')}, {flag('crf')} and {flag('preset')} are for video files, "
+            f"and {target.name} is none; "
             "leave them out."
         )
     if suffix == ".zarr":
@@ -119,10 +121,11 @@ def _with_pixel_type(video: Video, target: Location, name: str) -> Video:
     suffixes = {PurePath(file).suffix.lower() for file in names.names} if names else {target.suffix}
     if not suffixes <= {".zarr", ".npy", *TIFF_SUFFIXES}:
         raise InputError(
-            f"--dtype is for a .zarr, .npy or .tif target, and {target.name} is none; leave it out."
+            f"{flag('dtype')} is for a .zarr, .npy or .tif target, and {target.name} is none; "
+            "leave it out."
         )
     if dtype.kind == "u":
-        remedy = "give --dtype float32, or scale the values to 0 to 1 first"
+        remedy = f"give {flag('dtype', 'float32')}, or scale the values to 0 to 1 first"
         check_levels(video, f"A target of {name}", remedy)
         info = replace(info, depth=info.depth and min(info.depth, 8 * dtype.itemsize))
     if info.tiff or suffixes & set(TIFF_SUFFIXES):

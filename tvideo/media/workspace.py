@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from tvideo.errors import InputError, TVideoError, TVideoWarning
+from tvideo.spelling import flag
 from tvideo.storage.atomic import DRAFT_PREFIX
 from tvideo.storage.failures import reading, writing
 from tvideo.storage.location import Location, digest
@@ -28,7 +29,7 @@ def check_file_target(target: Location, overwrite: bool) -> None:
     if target.is_folder() or (target.is_local and not Path(target.text).is_file()):
         raise InputError(f"{target} is a folder or device, and is never replaced; name a file.")
     if not overwrite:
-        raise InputError(f"{target} exists; add --overwrite to replace it.")
+        raise InputError(f"{target} exists; add {flag('overwrite', True)} to replace it.")
 
 
 def whole_copy(location: Location) -> Location:

@@ -10,12 +10,14 @@ from tvideo.methods import METHODS
 from tvideo.options import Options
 from tvideo.pipeline.footage import Search
 from tvideo.pipeline.scanning import joined
+from tvideo.spelling import flag
 
 REFOCUS, MOTION = "refocus", "motion"
 
 _SKIPPED = "The plan skips this shot."
 _MOTION_LEFT = (
-    "The motion blur is left, as taking it out needs a learned prior; --blur motion takes it out."
+    "The motion blur is left, as taking it out needs a learned prior; "
+    f"{flag('blur', 'motion')} takes it out."
 )
 _MOTION_LEFT_FOR_MEMORY = "The motion blur is left, as there is too little memory to take it out."
 _ONLY_MOTION = "The changing focus is left, as only motion blur was asked for."

@@ -27,6 +27,7 @@ from tvideo.pipeline.job import Job
 from tvideo.pipeline.picture import PictureView, tagged_scan
 from tvideo.pipeline.saved import Saved
 from tvideo.runtime.progress import say
+from tvideo.spelling import spelled_within
 from tvideo.storage.scratch import Scratch
 
 T = TypeVar("T")
@@ -153,6 +154,7 @@ def restored(
     )
     if all(not part.shot.stages for part in parts):
         frames = Convert(dtype)(job.video.frames)
+    report = spelled_within(report)
     return Restoration(
         frames, footage.kernel(main if main.stages else replace(main, blur="none"), job), report
     )

@@ -23,6 +23,7 @@ from tvideo.runtime.memory import PROCESS_BYTES, WORKER_FILL, Budget, default_li
 from tvideo.runtime.progress import say
 from tvideo.runtime.tasks import Check, active_client
 from tvideo.runtime.workers import check_scheduler_versions, checked_workers, first_complaint
+from tvideo.spelling import flag
 from tvideo.storage.failures import TransientComplaint
 
 if TYPE_CHECKING:
@@ -88,7 +89,7 @@ def _in_plain_words(client: "Client") -> Iterator[None]:
             checked_workers(client)  # one that joined late may have another version
             raise TVideoError(
                 "One block killed several workers in turn, most likely for lack of memory; "
-                "give the workers more, or use smaller --chunks."
+                f"give the workers more, or use smaller {flag('chunks')}."
             ) from None
         except (Exception, CancelledError) as error:
             # What a lost scheduler raises depends on the call that meets it.
@@ -128,7 +129,7 @@ def _worker_limit(limit: int, workers: int) -> int:
         needed = max(workers * least / _WORKERS_SHARE, PROCESS_BYTES / (1 - _WORKERS_SHARE))
         raise InputError(
             f"{readable(limit)} of memory is too little for {workers} worker processes; "
-            f"give --memory {readable(needed, up=True)} or more, or fewer --workers."
+            f"give {flag('memory', readable(needed, up=True))} or more, or fewer {flag('workers')}."
         )
     return each
 

@@ -8,6 +8,8 @@ from typing import Self
 
 import psutil
 
+from tvideo.spelling import flag
+
 PROCESS_BYTES = 220_000_000  # an interpreter with the numerical stack, and its allocator's slack
 WORKER_FILL = 0.75  # a Dask worker pauses at 80% of its limit
 
@@ -97,9 +99,8 @@ class Budget:
         worker = self._worker_needs(task_bytes)
         if self.worker_limit and not self.local_workers and worker > self.worker_limit:
             return f"give each worker {readable(worker, up=True)} or more"
-        return (
-            f"give --memory {readable(self.needed(threads, task_bytes, buffered_bytes), up=True)}"
-        )
+        needed = self.needed(threads, task_bytes, buffered_bytes)
+        return f"give {flag('memory', readable(needed, up=True))}"
 
     @property
     def tightest(self) -> int:

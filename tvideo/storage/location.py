@@ -19,7 +19,6 @@ from urllib.parse import unquote
 import fsspec
 
 from tvideo.errors import URL_USER, InputError, redact
-from tvideo.spelling import keep_verbatim
 from tvideo.storage.atomic import replacing
 from tvideo.storage.remote import Download, RemoteFile, serves_ranges, web_session
 from tvideo.storage.retry import cause_of, http_status, is_transient, retried
@@ -52,9 +51,6 @@ class Location:
 
     text: str
     link_suffix: str | None = field(default=None, compare=False)
-
-    def __post_init__(self) -> None:
-        keep_verbatim(self.text)
 
     @classmethod
     def of(cls, given: str | os.PathLike[str]) -> Self:

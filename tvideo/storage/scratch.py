@@ -16,6 +16,7 @@ from typing import Any
 from dask.utils import format_bytes
 
 from tvideo.errors import InputError, StorageError, TVideoError
+from tvideo.spelling import flag
 from tvideo.storage.location import Location
 from tvideo.storage.retry import is_transient
 
@@ -100,7 +101,9 @@ class Scratch:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         # The name can be foretold, and the temporary folder is open to everyone.
         if folder.is_symlink() or (hasattr(os, "getuid") and _is_foreign(folder)):
-            raise InputError(f"The scratch folder {self} is not yours; choose another --scratch.")
+            raise InputError(
+                f"The scratch folder {self} is not yours; choose another {flag('scratch')}."
+            )
         held = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
         room = shutil.disk_usage(folder).free + held
         if room < needed_bytes:
@@ -108,8 +111,8 @@ class Scratch:
                 folder.rmdir()
             raise InputError(
                 f"The solver needs {format_bytes(needed_bytes)} of scratch space and "
-                f"{folder.parent} has {format_bytes(room)}; choose another --scratch, "
-                "or use --method adaptive, which needs none."
+                f"{folder.parent} has {format_bytes(room)}; choose another {flag('scratch')}, "
+                f"or use {flag('method', 'adaptive')}, which needs none."
             )
 
     @contextmanager
@@ -127,7 +130,7 @@ class Scratch:
             return str(error)
         # A backend's own message may quote the URL, and so its credentials.
         cause = getattr(error, "strerror", None) or type(error).__name__
-        return f"Cannot use the scratch folder {self} ({cause}); choose another --scratch."
+        return f"Cannot use the scratch folder {self} ({cause}); choose another {flag('scratch')}."
 
 
 def _is_foreign(folder: Path) -> bool:
@@ -147,5 +150,6 @@ def _complaint(folder: Location, visit: bytes) -> str | None:
         if writable and (folder / _MARK).read() == visit:
             return None
     return (
-        f"Workers cannot use the scratch folder {folder}; give --scratch a shared folder or a URL."
+        f"Workers cannot use the scratch folder {folder}; "
+        f"give {flag('scratch')} a shared folder or a URL."
     )

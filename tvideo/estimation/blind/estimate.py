@@ -9,6 +9,7 @@ from tvideo.estimation.blind.candidate import SHARP, Candidate, Kind
 from tvideo.estimation.blind.planes import SMALLEST_SIDE, grey_planes
 from tvideo.estimation.blind.verdict import Verdict, judge
 from tvideo.estimation.flow import halved
+from tvideo.spelling import flag
 
 _SURE = 0.75
 _WORTH_TRYING = 0.01
@@ -58,7 +59,7 @@ def estimate_blur(samples: Sequence[np.ndarray]) -> BlurEstimate:
     if verdict is None:
         note = (
             f"The picture is too flat, or too small (under {SMALLEST_SIDE} pixels a side), to "
-            "tell its blur; give --blur to sharpen it."
+            f"tell its blur; give {flag('blur')} to sharpen it."
         )
         return _estimate(SHARP, 0.0, [], note)
     verdict = _wider_at_half_scale(planes, verdict) or verdict

@@ -10,6 +10,7 @@ from av.container import InputContainer
 from tvideo.errors import InputError
 from tvideo.media.movie import ebml
 from tvideo.media.movie.packets import Listing, Packets
+from tvideo.spelling import flag
 from tvideo.storage.location import Location
 
 _CUT = "it ends in the middle of its data"
@@ -28,7 +29,7 @@ _OGG_PAGE = 65_307  # bytes at most
 def damaged(location: Location, cause: object) -> InputError:
     return InputError(
         f"{location} is cut off or damaged ({cause}); get a whole copy, "
-        "or add --salvage to keep what can be read."
+        f"or add {flag('salvage', True)} to keep what can be read."
     )
 
 

@@ -15,6 +15,7 @@ from tvideo.media.movie.process import manual, threads
 from tvideo.media.video import Video, VideoInfo
 from tvideo.options import Options
 from tvideo.runtime.memory import PROCESS_BYTES, default_limit
+from tvideo.spelling import flag
 
 CONTAINERS = {
     **dict.fromkeys((".mp4", ".m4v"), "mp4"),
@@ -204,14 +205,16 @@ def _encoder(muxer: str, codec: str | None, video: Video, alpha: bool, depth: in
     info = video.info
     if muxer in ANIMATIONS:
         if codec not in (None, muxer):
-            raise InputError(f"{ANIMATIONS[muxer].name} cannot hold --codec {codec}; leave it out.")
+            raise InputError(
+                f"{ANIMATIONS[muxer].name} cannot hold {flag('codec', codec)}; leave it out."
+            )
         return "ffv1"
     if codec is not None:
         encoder = _ALIASES.get(codec.lower(), codec.lower())
         if encoder not in _KNOWN_FORMATS and encoder not in _video_encoders():
             raise InputError(
                 f"ffmpeg has no video encoder {codec!r}; "
-                "use --codec libx264, libx265, libvpx-vp9, libsvtav1, prores or ffv1."
+                f"use {flag('codec', 'libx264')}, libx265, libvpx-vp9, libsvtav1, prores or ffv1."
             )
         return encoder
     if muxer == "webm":
@@ -262,7 +265,7 @@ def _pixel_format(encoder: str, muxer: str, video: Video, alpha: bool, depth: in
     names = listed[1].split() if listed else ["gray", "rgb24", "rgba", "rgb48le", "yuv444p"]
     forms = [pixel_formats()[n] for n in names if n in pixel_formats() and n != "pal8"]
     if not (forms := [form for form in forms if not form.is_float]):
-        raise InputError(f"--codec {encoder} takes no ordinary frames; choose another.")
+        raise InputError(f"{flag('codec', encoder)} takes no ordinary frames; choose another.")
     if encoder == "ffv1":  # older decoders know 8-bit RGB only in its packed form
         forms = [form for form in forms if form.name not in ("gbrp", "gbrap")]
     return min(forms, key=shortfall)
@@ -293,15 +296,17 @@ def _quality(encoder: str, options: Options) -> list[str]:
     for name, value in (("crf", crf), ("preset", preset)):
         is_deadline = name == "preset" and encoder.startswith("libvpx")
         if value is not None and f"  -{name} " not in offered and not is_deadline:
-            raise InputError(f"This target's codec has no --{name}; leave it out.")
+            raise InputError(f"This target's codec has no {flag(name)}; leave it out.")
     if encoder in _X26X and (crf or 0) > 51:
-        raise InputError(f"--crf {crf:g} is too high for {encoder}; give 0 to 51.")
+        raise InputError(
+            f"{flag('crf', format(crf, 'g'))} is too high for {encoder}; give 0 to 51."
+        )
     presets = _PRESETS.split()
     if encoder in _X26X or encoder.startswith("libvpx"):
         preset = preset or "fast"
         if preset not in presets:
             raise InputError(
-                f"{encoder} has no --preset {preset}; use one of {', '.join(presets)}."
+                f"{encoder} has no {flag('preset', preset)}; use one of {', '.join(presets)}."
             )
     crf = _CRF.get(encoder) if crf is None else crf
     arguments = [] if crf is None else ["-crf", f"{crf:g}"]

@@ -51,6 +51,7 @@ from tvideo.media.movie.picture import FrameFormat
 from tvideo.media.movie.serve import ffmpeg_input
 from tvideo.media.movie.timeline import Shifts, align, usual_step
 from tvideo.media.video import DEFAULT_RATE, Stream, Video, VideoInfo, nearest_rate
+from tvideo.spelling import flag
 from tvideo.storage.location import Location, digest
 
 _FREE_CLOCKS = ("mpegts", "mpeg")  # these start at any reading, and may leap
@@ -204,8 +205,8 @@ def _unreadable(location: Location) -> InputError:
     is_mp4 = opening[4:8] == b"ftyp" and location.suffix in (".mp4", ".m4v", ".mov", ".3gp")
     if is_mp4 or opening.startswith(b"\x1a\x45\xdf\xa3"):
         return InputError(
-            f"{location} is cut off or damaged (its index is missing, which even --salvage "
-            "needs); get a whole copy."
+            f"{location} is cut off or damaged (its index is missing, "
+            f"which even {flag('salvage', True)} needs); get a whole copy."
         )
     return InputError(
         f"{location} is not a video or picture that can be read; check that it is whole."
@@ -231,7 +232,7 @@ def _check_codec(location: Location, probe: _Probe, salvage: bool) -> str | None
     if change and not salvage:
         raise InputError(
             f"{location} {change}, as where recordings were joined; restore each by itself, or "
-            "add --salvage to keep the frames in the first codec."
+            f"add {flag('salvage', True)} to keep the frames in the first codec."
         )
     return change
 
@@ -241,7 +242,8 @@ def _check_frames(location: Location, probe: _Probe, index: Index, salvage: bool
         raise damaged(location, f"frame {min(harmed)} cannot be decoded")
     if not len(index.ticks):
         raise InputError(
-            f"{location} has no frame that can be decoded, so there is none for --salvage to keep; "
+            f"{location} has no frame that can be decoded, "
+            f"so there is none for {flag('salvage', True)} to keep; "
             "it is cut off, damaged or in a format that cannot be read."
         )
     for form in index.formats.values():

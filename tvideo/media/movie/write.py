@@ -22,6 +22,7 @@ from tvideo.media.sink import GatheringSink
 from tvideo.media.video import Stream, Video
 from tvideo.media.workspace import Workspace
 from tvideo.runtime.tasks import Check
+from tvideo.spelling import flag
 from tvideo.storage.failures import Visible, writing
 from tvideo.storage.fence import Fence
 from tvideo.storage.location import Location, in_parallel
@@ -102,7 +103,7 @@ class MovieSink(GatheringSink):
             return bool(made)
 
         codecs, kept = {}, set()
-        with first.explained(InputError, "choose another --codec or suffix"):
+        with first.explained(InputError, f"choose another {flag('codec')} or suffix"):
             if encoding.muxer in _SEGMENT_MUXERS:
                 run(first.arguments(encoding.pixels, segment), given=frame, cwd=segment.parent)
             if encoding.muxer not in ANIMATIONS:  # which hold nothing but the picture

@@ -16,6 +16,7 @@ from tvideo.media.axes import canonical_shape, layout_of
 from tvideo.media.limits import check_shape, pixel_type
 from tvideo.media.npy import RawFrames
 from tvideo.media.video import Video, VideoInfo, regular_times
+from tvideo.spelling import flag
 from tvideo.storage.location import Location, digest
 
 FITS_SIGNATURE, SER_SIGNATURE = b"SIMPLE  =", b"LUCAM-RECORDER"
@@ -180,7 +181,9 @@ def open_ser(location: Location, salvage: bool) -> Video:
     if present < count:
         loss = f"{location} is cut off, with {max(present, 0)} of its {count} frames"
         if not salvage:
-            raise InputError(f"{loss}; copy it again, or add --salvage to keep those.")
+            raise InputError(
+                f"{loss}; copy it again, or add {flag('salvage', True)} to keep those."
+            )
         warnings.warn(f"{loss}; the rest are lost.", TVideoWarning, stacklevel=2)
     count = min(count, present) if count > 0 else present  # 0 if the recorder never finished
     shape = (max(count, 0), 1 if colour == _SER_GREY else 3, height, width)

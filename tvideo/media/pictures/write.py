@@ -22,6 +22,7 @@ from tvideo.media.pictures.tiff_write import is_one_page, write_tiff
 from tvideo.media.sink import GatheringSink
 from tvideo.media.video import Video, VideoInfo
 from tvideo.media.workspace import Workspace
+from tvideo.spelling import flag
 from tvideo.storage.location import Location
 
 _WRITTEN = (*STILL_SUFFIXES, *TIFF_SUFFIXES)
@@ -104,7 +105,8 @@ class StillSink(GatheringSink):
         if count > 1:
             raise InputError(
                 f"{work.target.name} holds one picture and the source has {count} frames; "
-                f"name a folder or a pattern such as frame%04d{suffix}, or add --frames 0:1."
+                f"name a folder or a pattern such as frame%04d{suffix}, "
+                f"or add {flag('frames', '0:1')}."
             )
         self._format, self._file = _Format(suffix, video, dtype), work.local / "picture"
         super().__init__(work, video, self._format.dtype)
@@ -179,7 +181,9 @@ class Names:
         if work.job and work.progress.get("job") == work.job and work.progress.get("moving"):
             return
         if (kin if self.pattern else present) and not work.overwrite:
-            raise InputError(f"{work.target} exists; add --overwrite to replace its pictures.")
+            raise InputError(
+                f"{work.target} exists; add {flag('overwrite', True)} to replace its pictures."
+            )
         if others := kin - set(self.names):
             message = f"{len(others)} other pictures in {self.folder} are left as they are."
             warnings.warn(message, TVideoWarning, stacklevel=2)

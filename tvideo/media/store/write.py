@@ -32,6 +32,7 @@ from tvideo.media.video import Video
 from tvideo.media.workspace import Workspace
 from tvideo.options import Chunks
 from tvideo.runtime.sink import Stager
+from tvideo.spelling import flag
 from tvideo.storage.failures import Visible, writing
 from tvideo.storage.fence import Fence, revoke_all
 from tvideo.storage.location import Location, digest
@@ -57,7 +58,7 @@ def check_store_target(work: Workspace) -> None:
             "choose another target, or remove it yourself."
         )
     if not (work.overwrite or _is_unfinished(marks) or _is_own_result(marks, work)):
-        raise InputError(f"{target} exists; add --overwrite to replace it.")
+        raise InputError(f"{target} exists; add {flag('overwrite', True)} to replace it.")
 
 
 def _is_unfinished(marks: dict[str, Any] | None) -> bool:
@@ -236,7 +237,7 @@ def _warn_of_scale(video: Video, dtype: np.dtype) -> None:
     if "units" in video.labels.attrs and source.kind in "iu" and dtype != source:
         warnings.warn(
             f"The source's units are kept, but its {source} values are rescaled to {dtype}, on "
-            f"which 1 or the largest integer is white; --dtype {source} keeps their scale.",
+            f"which 1 or the largest integer is white; {flag('dtype', source)} keeps their scale.",
             TVideoWarning,
             stacklevel=2,
         )

@@ -9,14 +9,15 @@ from tvideo.methods.global_krylov import collapse, iteration
 from tvideo.methods.global_krylov.task import GlobalTask
 from tvideo.methods.problem import Problem, Restored
 from tvideo.methods.report import Curve, Solution
+from tvideo.spelling import flag
 
 _WARNINGS = {
     Stop.OUT_OF_STEPS: "{method} took {steps} steps and did not reach the noise level, so the "
-    "result may be noisy; give a larger --noise, or check the blur.",
+    f"result may be noisy; give a larger {flag('noise')}, or check the blur.",
     Stop.STAGNATED: "{method} stopped gaining after {steps} steps, above the noise level; "
-    "try --method golub-kahan, which suits any blur.",
+    f"try {flag('method', 'golub-kahan')}, which suits any blur.",
     Stop.BOUND_ABOVE_DATA: "The noise level is above all that the blur could account for, so "
-    "{method} sharpened nothing; give a smaller --noise.",
+    f"{{method}} sharpened nothing; give a smaller {flag('noise')}.",
 }
 
 
