@@ -116,3 +116,11 @@ def test_reductions_are_in_float64(wrap):
 def test_says_what_is_wrong(call, message):
     with pytest.raises(InputError, match=message):
         call(np.ones((2, 3, 4)))
+
+
+def test_large_blocks_are_multiplied_in_several_tasks_and_summed_by_a_tree(rng, monkeypatch):
+    monkeypatch.setattr("tvideo.algebra.fourier._TASK_BYTES", 600)  # two pairs of these blocks
+    a, b = rng.normal(size=(4, 22, 3)), rng.normal(size=(22, 3, 3))
+    product = t.tprod(da.from_array(a, (2, 2, 3)), da.from_array(b, (2, 2, 3)))
+    assert any(key[0].startswith("tree-sum") for key in product.dask)
+    close(product.compute(), by_definition(a, b), atol=1e-10)

@@ -100,3 +100,12 @@ def test_quadrature_rules_close_in_on_the_residual_from_both_sides(weight, rng):
 def test_arnoldi_refuses_a_rectangular_operator():
     with pytest.raises(InputError, match="square"):
         arnoldi(np.ones((4, 3, 2)), np.ones((4, 1, 2)), 2)
+
+
+def test_reorthogonalised_bases_stay_orthonormal(rng):
+    matrix, start = np.diag(np.geomspace(1, 1e-6, 60)), rng.normal(size=60)
+    plain, kept = (golub_kahan(matrix, start, 40, reorthogonalise=on) for on in (False, True))
+    assert abs(diamond(plain.right, plain.right) - np.eye(40)).max() > 0.1
+    close(diamond(kept.left, kept.left), np.eye(41))
+    close(diamond(kept.right, kept.right), np.eye(40))
+    close(np.array(kept.right) @ matrix, combine(kept.left, kept.matrix))

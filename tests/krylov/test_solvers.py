@@ -6,33 +6,24 @@ import pylops
 import pytest
 import scipy.sparse.linalg
 
+from tests.krylov.problems import dense_tikhonov, ill_posed, smoothing
 from tvideo.algebra import identity, norm, tprod
 from tvideo.errors import InputError
-from tvideo.krylov import Stop, TProductOperator, gcv, gmres, golub_kahan_tikhonov, l_curve
+from tvideo.krylov import (
+    Stop,
+    TProductOperator,
+    gcv,
+    gmres,
+    golub_kahan_tikhonov,
+    gradient,
+    l_curve,
+)
 
 close = partial(np.testing.assert_allclose, atol=1e-8)
 SOLVERS = {
     "gmres": partial(gmres, restart=3, cycles=2, rule=gcv),
     "golub-kahan": partial(golub_kahan_tikhonov, noise_norm=0.1),
 }
-
-
-def smoothing(rows, columns, depth=3):
-    offsets = np.linspace(0, 1, rows)[:, None] - np.linspace(0, 1, columns)
-    return np.exp(-60 * offsets**2)[:, :, None] * 0.3 ** np.arange(1, depth + 1)
-
-
-def ill_posed(rng, rows=12, columns=12):
-    operator = TProductOperator(smoothing(rows, columns), columns=2)
-    exact = np.sin(np.linspace(0, 4, columns))[:, None, None] + rng.random((1, 2, 3))
-    noise = rng.normal(0, 0.01, operator.range_shape)
-    return operator, operator.apply(exact) + noise, norm(noise), exact
-
-
-def dense_tikhonov(operator, rhs, weight):
-    dense = operator.as_scipy() @ np.eye(np.prod(operator.domain_shape))
-    normal = dense.T @ dense + weight * np.eye(dense.shape[1])
-    return np.linalg.solve(normal, dense.T @ rhs.ravel()).reshape(operator.domain_shape)
 
 
 @pytest.mark.parametrize("shape", [(12, 12), (15, 10), (10, 15)])
@@ -88,6 +79,7 @@ def test_plain_gmres_has_the_iterates_of_scipy(depth, rng):
     close(tprod(a, solved.solution), rhs)
 
 
+@pytest.mark.filterwarnings("ignore:gmres is diverging")
 @pytest.mark.parametrize("rule", [partial(gcv, capped=False), l_curve])
 def test_a_whole_cycle_of_regularised_gmres_is_the_dense_tikhonov_solution(rule, rng):
     operator, rhs, _, exact = ill_posed(rng)
@@ -180,6 +172,18 @@ def test_breakdown_on_a_singular_operator_leaves_the_least_residual(solver, diag
         (lambda a, b: gmres(a, b, rule="gcv"), "give the function"),
         (lambda a, b: golub_kahan_tikhonov(a, b, -1), "noise_norm cannot be"),
         (lambda a, b: golub_kahan_tikhonov(a, b, 1, weight_limits=(2, 1)), "weight_limits"),
+        (lambda a, b: golub_kahan_tikhonov(a, b, 1, weight=1), "noise_norm and weight each"),
+        (lambda a, b: golub_kahan_tikhonov(a, b, rule="gcv"), "give the function"),
+        (lambda a, b: golub_kahan_tikhonov(a, b, weight=-1), "weight cannot be -1"),
+        (lambda a, b: golub_kahan_tikhonov(a, b, weight=np.nan), "weight cannot be nan"),
+        (lambda a, b: golub_kahan_tikhonov(a, b * np.nan), "NaN"),
+        (lambda a, b: golub_kahan_tikhonov(a, b * np.nan, 1, bounds=(0, 1)), "NaN"),
+        (lambda a, b: golub_kahan_tikhonov(a, b, bounds=(1, 0)), "lower <= upper"),
+        (lambda a, b: golub_kahan_tikhonov(a, b, bounds=0), "bounds must be"),
+        (lambda a, b: golub_kahan_tikhonov(a, b, bounds=(np.zeros(5), None)), "broadcasts"),
+        (lambda a, b: golub_kahan_tikhonov(a, b, penalty=gradient((4, 2))), "The penalty maps"),
+        (lambda a, b: golub_kahan_tikhonov(a, b, 1, preconditioner=-np.eye(4)), "positive def"),
+        (lambda a, b: golub_kahan_tikhonov(a, b, exact=b[:1]), "operator needs"),
     ],
 )
 def test_says_what_is_wrong(call, message):

@@ -1,11 +1,18 @@
 """Mode 3 in the Fourier domain, where a T-product is one matrix product a slice."""
 
+from typing import Any
+
 import dask.array as da
 import numpy as np
 import scipy.fft
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Task, TaskRef
 
-from tvideo.algebra.arrays import Array, inexact, is_lazy
-from tvideo.algebra.tree import FAN_IN
+from tvideo.algebra.arrays import Array, chunked, cut_like, inexact, is_lazy
+from tvideo.algebra.tree import sum_tree
+
+_TASK_BYTES = 2**27  # of the blocks that one task multiplies and adds up
 
 
 def to_slices(tensor: Array, *, real: bool) -> Array:
@@ -42,7 +49,11 @@ def from_slices(slices: Array, depth: int, *, real: bool) -> Array:
 
 
 def slice_product(left: Array, right: Array) -> Array:
-    """The matrix product of each pair of slices."""
+    """The matrix product of each pair of slices.
+
+    On Dask, one `slice-product` task makes a block of the result if the blocks that it needs are
+    small together. Otherwise several do, and `tree-sum` adds up their parts.
+    """
     if not is_lazy(left, right):
         return left @ right
     # The shared axis is cut as one operand has it: the union of two ragged cuts makes slivers.
@@ -50,28 +61,37 @@ def slice_product(left: Array, right: Array) -> Array:
         (a.chunks[axis] for a, axis in ((left, 2), (right, 1)) if is_lazy(a)),
         key=len,
     )
-    left = da.asarray(left).rechunk({0: -1, 2: shared})
-    right = da.asarray(right).rechunk({0: -1, 1: shared})
-    dtype = np.result_type(left.dtype, right.dtype)
-    partial = da.blockwise(
-        _partial_product,
-        "jsik",
-        left,
-        "sij",
-        right,
-        "sjk",
-        token="slice-product",
-        adjust_chunks={"j": 1},
-        meta=np.empty((0, 0, 0, 0), dtype),
-    )
-    return da.reduction(
-        partial, np.sum, np.sum, 0, dtype=dtype, split_every=FAN_IN, name="tree-sum"
-    )
+    rows = left.chunks[1] if is_lazy(left) else cut_like(shared, left.shape[1])
+    columns = right.chunks[2] if is_lazy(right) else cut_like(shared, right.shape[2])
+    depth, dtype = left.shape[:1], np.result_type(left.dtype, right.dtype)
+    left, right = chunked(left, (depth, rows, shared)), chunked(right, (depth, shared, columns))
+    pair_bytes = depth[0] * max(shared) * (max(rows) + max(columns)) * dtype.itemsize
+    group = max(_TASK_BYTES // pair_bytes, 1)
+    token = tokenize(left, right)
+    name = f"{'slice-product' if group >= len(shared) else 'tree-sum'}-{token}"
+    graph: dict[Any, Task] = {}
+    for i, k in np.ndindex(len(rows), len(columns)):
+        products = []
+        for first in range(0, len(shared), group):
+            pairs = range(first, min(first + group, len(shared)))
+            blocks = [key for j in pairs for key in ((left.name, 0, i, j), (right.name, 0, j, k))]
+            products.append(key := (f"slice-product-{token}", first, i, k))
+            graph[key] = Task(key, _summed_products, *map(TaskRef, blocks))
+        if len(products) > 1:
+            tree, root = sum_tree(products, f"{token}-{i}-{k}")
+            last = tree.pop(root)
+            graph |= tree | {(name, 0, i, k): Task((name, 0, i, k), last.func, *last.args)}
+    layers = HighLevelGraph.from_collections(name, graph, dependencies=[left, right])  # type: ignore[list-item]
+    return da.Array(layers, name, (depth, rows, columns), meta=np.empty((0, 0, 0), dtype))
 
 
 def are_real(*tensors: Array) -> bool:
     return all(tensor.dtype.kind != "c" for tensor in tensors)
 
 
-def _partial_product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    return (left @ right)[None]
+def _summed_products(*blocks: np.ndarray) -> np.ndarray:
+    """Return ``a @ b + c @ d + ...`` for the blocks a, b, c, d and so on."""
+    total = blocks[0] @ blocks[1]
+    for left, right in zip(blocks[2::2], blocks[3::2], strict=True):
+        total += left @ right
+    return total

@@ -10,7 +10,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 from numpy.typing import ArrayLike
 
-from tvideo.algebra.arrays import Array, as_array, inexact, is_lazy
+from tvideo.algebra.arrays import Array, as_array, chunked, inexact, is_lazy
 from tvideo.algebra.tree import sum_tree
 from tvideo.errors import InputError
 
@@ -52,8 +52,8 @@ def inner(a: Array, b: Array) -> Array:
     chunks = (a if is_lazy(a) else b).chunks
     partial = da.map_blocks(
         _block_dot,
-        _chunked(a, chunks),
-        _chunked(b, chunks),
+        chunked(a, chunks),
+        chunked(b, chunks),
         chunks=tuple((1,) * len(sizes) for sizes in chunks),
         meta=np.empty((0,) * a.ndim),
         token="partial-sum",
@@ -165,7 +165,7 @@ def combine(tensors: Sequence[Array] | Array, weights: ArrayLike) -> Array:
     dtype = np.result_type(*(member.dtype for member in members), *weights.tolist())
     return da.map_blocks(
         _weighted_sum,
-        *(_chunked(member, chunks) for member in members),
+        *(chunked(member, chunks) for member in members),
         weights=weights.tolist(),
         meta=np.empty((0,) * len(chunks), dtype),
         token="combine",
@@ -189,10 +189,6 @@ def _members(tensors: Sequence[Array] | Array, width: int) -> list[Array]:
     if len(shapes := {member.shape for member in members}) != 1:
         raise InputError(f"The tensors have shapes {sorted(shapes)}; give some, of one shape.")
     return members
-
-
-def _chunked(array: Array, chunks: tuple[tuple[int, ...], ...]) -> da.Array:
-    return array.rechunk(chunks) if is_lazy(array) else da.from_array(array, chunks, name=False)
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> float:

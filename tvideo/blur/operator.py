@@ -14,6 +14,7 @@ from dask.task_spec import DataNode, List, Task, TaskRef
 from tvideo.algebra.arrays import Array, is_lazy
 from tvideo.blur.halo import UNCUT, Axis, Cuts, Region, Window, in_block, index_of, whole
 from tvideo.blur.model import Blur
+from tvideo.blur.preconditioner import SpectralInverse
 from tvideo.blur.stencil import Stencil
 from tvideo.errors import InputError
 from tvideo.krylov.operator import Operator, checked
@@ -65,6 +66,13 @@ class BlurOperator(Operator):
     def adjoint(self, tensor: Array) -> Array:
         return self._map(checked(tensor, self.range_shape), adjoint=True)
 
+    def preconditioner(self, weight: float, penalty: Operator | None = None) -> Operator:
+        """Return an approximate inverse of ``A.T @ A + weight * L.T @ L``, by fast transforms.
+
+        Give the method itself to `krylov.golub_kahan_tikhonov`, which calls it for each weight.
+        """
+        return SpectralInverse(self.blur, self.domain_shape, weight, penalty)
+
     def block(self, read: Reader, region: Region, *, adjoint: bool = False) -> np.ndarray:
         """One region of the result, from a function that reads regions of the argument."""
         window, fold = self.windows(region, adjoint=adjoint)
@@ -105,19 +113,26 @@ class BlurOperator(Operator):
         parts = [_parts(axis, at, adjoint) for axis, at in zip(self.axes, cuts, strict=True)]
         name = f"{'blur-adjoint' if adjoint else 'blur'}-{tokenize(self, tensor)}"
         graph: dict[Any, Any] = {f"operator-{name}": DataNode(f"operator-{name}", self)}
+        wanted: dict[tuple[int, ...], list[Any]] = {}  # the halos that each block has to supply
         for (i, t), (j, y), (k, x) in product(*map(enumerate, parts)):
             window, fold = self.windows((t, y, x), cuts, adjoint=adjoint)
             pieces = []
-            for number, box in enumerate(window.boxes):
-                key = (f"halo-{name}", i, j, k, number)
+            for box in window.boxes:
                 (first, *rest), inside = in_block(box, cuts)
-                graph[key] = Task(
-                    key, getitem, TaskRef((tensor.name, first, 0, *rest)), index_of(inside)
-                )
-                pieces.append(TaskRef(key))
+                source, part = (first, 0, *rest), index_of(inside)
+                if source == (i, 0, j, k):
+                    pieces.append(Task(None, getitem, TaskRef((tensor.name, *source)), part))
+                else:
+                    halos = wanted.setdefault(source, [])
+                    halos.append(part)
+                    supplier = TaskRef((f"halo-{name}", *source))
+                    pieces.append(Task(None, getitem, supplier, len(halos) - 1))
             key = (name, i, 0, j, k)
             this = TaskRef(f"operator-{name}")
             graph[key] = Task(key, BlurOperator.convolve, this, List(*pieces), window, fold)
+        for source, halos in wanted.items():
+            halo_key = (f"halo-{name}", *source)
+            graph[halo_key] = Task(halo_key, _cut_out, TaskRef((tensor.name, *source)), halos)
         frames, rows, columns = (tuple(p.stop - p.start for p in along) for along in parts)
         layers = HighLevelGraph.from_collections(name, graph, dependencies=[tensor])  # type: ignore[list-item]
         chunks = (frames, tensor.chunks[1], rows, columns)
@@ -132,6 +147,10 @@ def circulant(column: np.ndarray) -> np.ndarray:
 def mix_channels(matrix: np.ndarray, block: np.ndarray) -> np.ndarray:
     flat = block.reshape(*block.shape[:2], -1)
     return (matrix.astype(block.dtype) @ flat).reshape(block.shape)
+
+
+def _cut_out(block: np.ndarray, parts: Sequence[tuple[slice, ...]]) -> list[np.ndarray]:
+    return [block[part] for part in parts]
 
 
 def _mix_frames(block: np.ndarray, taps: np.ndarray) -> np.ndarray:

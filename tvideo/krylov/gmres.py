@@ -1,53 +1,82 @@
 """Restarted global GMRES, plain or with Tikhonov regularisation of each cycle."""
 
-from dataclasses import dataclass, replace
+import math
+import warnings
+from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from tvideo.algebra.arrays import Array
-from tvideo.errors import InputError
+from tvideo.errors import TVideoWarning
+from tvideo.krylov.adapters import as_operator
 from tvideo.krylov.arnoldi import arnoldi_steps
-from tvideo.krylov.operator import Operator
+from tvideo.krylov.monitor import Monitor
 from tvideo.krylov.process import Direction, extended
-from tvideo.krylov.result import Callback, Choice, Result, Step, Stop
-from tvideo.krylov.rules import Rule, SmallProblem
-from tvideo.krylov.space import Space, Terms
-from tvideo.krylov.system import System, require_at_least, system_of
+from tvideo.krylov.result import Callback, Choice, Result, Step, Stop, stops
+from tvideo.krylov.rules import Rule, SmallProblem, require_rule
+from tvideo.krylov.space import Space, Terms, Vector
+from tvideo.krylov.system import System, equation_of, require_at_least
+
+# These were chosen on five photographs, under five blurs and noise from 0.1% to 5%.
+_RESIDUAL_POWER = 1.5  # in the score of an iterate
+_PATIENCE = 10  # steps without a better score
+_DIVERGED = 5.0  # times the best iterate's estimated error
+
+
+class _NotGiven(int):
+    """A default that can be told from the same number when a caller gives it."""
+
+
+_CYCLES = _NotGiven(10)
 
 
 def gmres(
-    operator: Operator | Array,
+    operator: Any,
     rhs: Array,
     *,
     guess: Array = None,
     restart: int = 10,
-    cycles: int = 10,
+    cycles: int | None = _CYCLES,
     rule: Rule | None = None,
     rtol: float = 1e-6,
     atol: float = 0.0,
+    preconditioner: Any = None,
     callback: Callback | None = None,
+    exact: Array = None,
+    quiet: bool = False,
 ) -> Result:
     """Solve ``A(x) = rhs`` for a square operator by restarted global GMRES.
 
     Parameters
     ----------
-    operator : Operator or array
+    operator : Operator, or anything that `as_operator` takes
         The linear map A. A tensor stands for the T-product with it.
     rhs : array
         The right-hand side, as a NumPy or Dask tensor.
     guess : array, optional
         Where to start. Default: zero.
-    restart, cycles : int, default 10
-        The steps in a cycle, and the most cycles to run.
+    restart : int, default 10
+        The steps in a cycle.
+    cycles : int, optional
+        How many cycles to run, unless the residual reaches its bound. If it is not given, at most
+        10 are run, and with a `rule` the solver returns the iterate before noise took over.
     rule : callable, optional
         `gcv`, `l_curve` or a function like them, which chooses a Tikhonov weight for each
         cycle's correction from its Hessenberg matrix. None gives plain GMRES.
     rtol, atol : float, default 1e-6 and 0
         Stop once the residual's norm is at most `atol`, or `rtol` times that of `rhs`. For noisy
         data, give the noise's norm as `atol`.
+    preconditioner : Operator, or anything that `as_operator` takes, optional
+        An approximate inverse M of A. It is applied on the right, so residuals stay those of A.
     callback : callable, optional
-        Called with a `Step` after every step.
+        Called with a `Step` after every step. It may raise `StopIteration` to end the work.
+    exact : array, optional
+        The true solution, if it is known. The result then has the `errors` of the iterates.
+    quiet : bool, default False
+        Show no progress. Otherwise a solve shows it after three seconds.
 
     Returns
     -------
@@ -58,6 +87,11 @@ def gmres(
     ------
     InputError
         If the operator is not square, a shape does not fit, or a setting is out of range.
+
+    Warns
+    -----
+    TVideoWarning
+        If the `cycles` that were given with a `rule` have amplified the noise.
 
     Examples
     --------
@@ -71,19 +105,78 @@ def gmres(
     ('CONVERGED', True)
     """
     require_at_least(0, rtol=rtol, atol=atol)
-    system = system_of(operator, rhs, guess, square=True)
+    equation = equation_of(operator, rhs, guess, square=True)
+    shape, system = (
+        equation.operator.domain_shape,
+        equation.system(plain=preconditioner is not None),
+    )
     bound = max(atol, rtol * system.residual(None)[1])
-    result = RestartedSolver(bound, restart, cycles, rule).solve(system, callback)
-    return replace(result, solution=system.space.leave(result.solution, domain=True))
+    leave: Any = partial(system.space.leave, domain=True)
+    if preconditioner is not None:  # solve A(M(y)) = rhs - A(guess), and then x = guess + M(y)
+        inverse, start = as_operator(preconditioner, shape, shape), system.or_zero(system.guess)
+        misfit = system.residual(system.guess)[0]
+        system = equation_of(equation.operator @ inverse, misfit, square=True).system()
+
+        def leave(vector: Vector) -> Array:
+            return start + inverse.apply(vector)
+
+    guarded = rule is not None and (cycles is None or cycles is _CYCLES)
+    solver = RestartedSolver(
+        bound, restart, _CYCLES if cycles is None else cycles, rule, guarded=guarded
+    )
+    with Monitor(leave, shape, callback, exact, quiet) as monitor:
+        return monitor.finished(solver.solve(system, monitor))
+
+
+@dataclass
+class _History:
+    """The residual of each step, and which step balanced it best against amplified noise.
+
+    An iterate is the guess plus ``p(A)`` times its residual, for a polynomial p. Noise lies mostly
+    where A is nearly zero, so it is amplified by about ``p(0)``. Where A has eigenvalues of both
+    signs, the inverse of the Hessenberg matrix shows a larger gain. The score of an iterate is the
+    largest such gain so far times a power of the residual, after the rule of Hanke and Raus.
+    """
+
+    residuals: list[float] = field(default_factory=list)
+    weight: float = 0.0
+    choice: Choice | None = None
+    at_zero: float = 0.0  # p(0) at the end of the last cycle
+    gain: float = 0.0
+    best_score: float = math.inf
+    best: tuple[int, float, Choice | None] = (0, 0.0, None)  # its steps, weight and choice
+    best_error: float = math.inf  # its gain times its residual
+    drift: float = 0.0  # how far the iterates have moved since
+
+    def add(self, residual: float, gain: float) -> bool:
+        """Record a step, and return whether it is the best so far."""
+        self.residuals.append(residual)
+        self.gain = max(self.gain, gain)
+        score = self.gain * residual**_RESIDUAL_POWER
+        if is_best := score <= self.best_score:
+            self.best_score, self.best = score, (len(self.residuals), self.weight, self.choice)
+            self.best_error = self.gain * residual
+        return is_best
+
+    def has_drifted(self, factor: float = 1.0) -> bool:
+        """Return whether the iterates have left the best one by `factor` times its own error."""
+        return self.drift > factor * self.best_error
 
 
 @dataclass(frozen=True)
 class RestartedSolver:
     """`gmres` in any space.
 
-    Each chosen weight is raised to `least_weight` and multiplied by `factor`. A cycle that takes
-    less than the share `least_gain` off the residual is the last. With `whole_cycles`, the
-    residual is held against the bound only at the end of each.
+    Attributes
+    ----------
+    least_weight, factor
+        Each chosen weight is raised to the first and multiplied by the second.
+    least_gain
+        A cycle that takes less than this share off the residual is the last.
+    whole_cycles
+        Whether the residual is compared with the bound only at the end of each cycle.
+    guarded
+        Whether to stop, and go back to the best iterate, once steps amplify the noise.
     """
 
     bound: float
@@ -94,61 +187,95 @@ class RestartedSolver:
     least_weight: float = 0.0
     least_gain: float | None = None
     whole_cycles: bool = False
+    guarded: bool = False
 
     def __post_init__(self) -> None:
         require_at_least(1, restart=self.restart, cycles=self.cycles)
-        if self.rule is not None and not callable(self.rule):
-            raise InputError(f"rule cannot be {self.rule!r}; give the function gcv or l_curve.")
+        require_rule(self.rule)
 
     def solve(self, system: System, callback: Callback | None = None) -> Result:
-        solution, choice, stopped = system.guess, None, None
-        history: list[Step] = []
+        solution, best, stopped = system.guess, None, None
+        history = _History()
         for _ in range(self.cycles):
             start = Direction(*system.residual(solution))
             if start.norm <= (0 if self.whole_cycles else self.bound):
                 at_once = Stop.BOUND_ABOVE_DATA if start.norm else Stop.ZERO_RHS
-                stopped = Stop.CONVERGED if history else at_once
+                stopped = Stop.CONVERGED if history.residuals else at_once
                 break
-            terms, choice, stopped = self._cycle(system.space, start, history, callback)
-            solution, _ = system.space.combine(
-                terms if solution is None else [*terms, (1.0, solution)]
-            )
-            del terms  # or two bases would be held at once
+            last, better, stopped = self._cycle(system.space, solution, start, history, callback)
+            solution = system.space.sum(last)
+            if self.guarded and better:
+                best = solution if better is last else system.space.sum(better)
+            del last, better  # or two bases would be held at once
             if stopped is not None:
                 break
-        return Result(
-            system.or_zero(solution),
-            len(history),
-            history[-1].weight if history else 0.0,
-            tuple(step.residual for step in history),
-            stopped or Stop.OUT_OF_STEPS,
-            choice,
-        )
+        steps, weight, choice = len(history.residuals), history.weight, history.choice
+        if history.has_drifted() and stopped not in (Stop.CONVERGED, Stop.CALLBACK):
+            if self.guarded:
+                solution, (steps, weight, choice), stopped = best, history.best, Stop.NOISE
+            elif self.rule and not self.whole_cycles and history.has_drifted(_DIVERGED):
+                warnings.warn(
+                    f"gmres is diverging: after step {history.best[0]} of {steps} it amplified "
+                    "the noise; leave --cycles out, and it stops in time.",
+                    TVideoWarning,
+                    stacklevel=3,
+                )
+        residuals, stopped = tuple(history.residuals[:steps]), stopped or Stop.OUT_OF_STEPS
+        return Result(system.or_zero(solution), steps, weight, residuals, stopped, choice)
 
     def _cycle(
-        self, space: Space, start: Direction, history: list[Step], callback: Callback | None
-    ) -> tuple[Terms, Choice | None, Stop | None]:
-        """The correction, how its weight was chosen, and the reason, if any, to go no further."""
-        hessenberg, basis = np.zeros((1, 0)), []
+        self,
+        space: Space,
+        solution: Vector,
+        start: Direction,
+        history: _History,
+        callback: Callback | None,
+    ) -> tuple[Terms, Terms, Stop | None]:
+        """Return the terms of the last iterate and of a new best one, and any reason to stop."""
+        hessenberg, basis, at_zero = np.zeros((1, 0)), [], [1 / start.norm]
+        better: Terms = []
+        stopped, anchor, earlier_drift = None, np.empty(0), history.drift
         for extension in islice(arnoldi_steps(space, start), self.restart):
             basis.append(extension.right)
             hessenberg = extended(hessenberg, extension)
             rhs = start.norm * np.eye(1, len(hessenberg))[0]
-            choice = None if self.rule is None else self.rule(hessenberg, rhs)
-            weight = 0.0 if choice is None else max(choice.weight, self.least_weight) * self.factor
-            coefficients = SmallProblem(hessenberg, rhs).solution(weight)
+            if self.rule is not None:
+                history.choice = self.rule(hessenberg, rhs)
+                history.weight = max(history.choice.weight, self.least_weight) * self.factor
+            small = SmallProblem(hessenberg, rhs)
+            coefficients = small.solution(history.weight)
             residual = float(np.linalg.norm(rhs - hessenberg @ coefficients))
-            history.append(Step(len(history) + 1, weight, residual))
-            if callback is not None:
-                callback(history[-1])
-            if residual <= self.bound and not self.whole_cycles:
+            terms = [
+                (y / d.norm, d.vector) for y, d in zip(coefficients.tolist(), basis, strict=True)
+            ]
+            terms += [] if solution is None else [(1.0, solution)]
+            # Arnoldi's recurrence gives the value at zero of each basis tensor's polynomial.
+            value = history.at_zero + float(coefficients @ at_zero)
+            at_zero.append(-float(hessenberg[:-1, -1] @ at_zero) / (extension.left.norm or 1.0))
+            gain = abs(value)
+            if len(basis) == len(history.residuals) + 1:  # in the first cycle
+                gain = max(gain, small.smallest**-0.5)
+            if history.add(residual, gain):
+                better, anchor = terms, coefficients
+                earlier_drift = 0.0
+            moved = coefficients - np.pad(anchor, (0, len(coefficients) - len(anchor)))
+            history.drift = earlier_drift + float(np.linalg.norm(moved))
+            steps = len(history.residuals)
+            if stops(callback, Step(steps, history.weight, residual, partial(space.sum, terms))):
+                stopped = Stop.CALLBACK
+            elif self.guarded and steps >= history.best[0] + _PATIENCE and history.has_drifted():
+                stopped = Stop.NOISE
+            if stopped or (residual <= self.bound and not self.whole_cycles):
                 break
-        stopped = None
+        history.at_zero = value
+        return terms, better, stopped or self._ending(start.norm, residual, extension.left.norm)
+
+    def _ending(self, before: float, residual: float, next_norm: float) -> Stop | None:
+        """Return the reason, if any, to start no further cycle."""
         if residual <= self.bound:
-            stopped = Stop.CONVERGED
-        elif extension.left.norm == 0:
-            stopped = Stop.BREAKDOWN
-        elif self.least_gain is not None and residual > (1 - self.least_gain) * start.norm:
-            stopped = Stop.STAGNATED
-        pairs = zip(coefficients.tolist(), basis, strict=True)
-        return [(value / d.norm, d.vector) for value, d in pairs], choice, stopped
+            return Stop.CONVERGED
+        if next_norm == 0:
+            return Stop.BREAKDOWN
+        if self.least_gain is not None and residual > (1 - self.least_gain) * before:
+            return Stop.STAGNATED
+        return None

@@ -1,30 +1,45 @@
 """The global Golub-Kahan process."""
 
+import warnings
 from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 from tvideo.algebra.arrays import Array
-from tvideo.krylov.operator import Operator
-from tvideo.krylov.process import Direction, Extension, factorise
+from tvideo.algebra.reductions import inner
+from tvideo.errors import TVideoWarning
+from tvideo.krylov.process import Direction, Extension, factorise, orthogonalised
 from tvideo.krylov.result import Callback, Factorisation
 from tvideo.krylov.space import Space, Terms
-from tvideo.krylov.system import BREAKDOWN, finite, system_of
+from tvideo.krylov.system import BREAKDOWN, equation_of, finite
+from tvideo.options import switch
+
+_SKEW = 1e-3  # of the largest entry of the matrix; rounding leaves far less
 
 
 def golub_kahan(
-    operator: Operator | Array, start: Array, steps: int, *, callback: Callback | None = None
+    operator: Any,
+    start: Array,
+    steps: int,
+    *,
+    reorthogonalise: bool = False,
+    callback: Callback | None = None,
 ) -> Factorisation:
     """Run the global Golub-Kahan bidiagonalisation.
 
     Parameters
     ----------
-    operator : Operator or array
+    operator : Operator, or anything that `as_operator` takes
         The linear map A. A tensor stands for the T-product with it.
     start : array
         The first tensor of the basis, of any norm, in the range of the operator.
     steps : int
         How many steps to take, unless the space is exhausted sooner.
+    reorthogonalise : bool, default False
+        Orthogonalise each new tensor against its whole basis. Without that, the bases lose
+        orthogonality once a singular value has converged.
     callback : callable, optional
-        Called with a `Step` after every step.
+        Called with a `Step` after every step. It may raise `StopIteration` to end the work.
 
     Returns
     -------
@@ -36,10 +51,10 @@ def golub_kahan(
     InputError
         If `start` does not fit the operator.
 
-    Notes
+    Warns
     -----
-    The bases are not reorthogonalised, so they lose orthogonality once a singular value has
-    converged.
+    TVideoWarning
+        If the bases show that the operator's adjoint is wrong.
 
     Examples
     --------
@@ -53,22 +68,43 @@ def golub_kahan(
     >>> np.allclose(image, algebra.combine(found.left, found.matrix[:, 2]))
     True
     """
-    return factorise(golub_kahan_steps, system_of(operator, start), steps, callback)
+    process = partial(golub_kahan_steps, reorthogonalise=switch("reorthogonalise", reorthogonalise))
+    found = factorise(process, equation_of(operator, start).system(), steps, callback)
+    if len(found.left) > found.steps > 0:
+        # With a true adjoint, neighbours in a basis stay orthogonal however long the process runs.
+        skew = abs(float(inner(*found.left[-2:]))) * found.matrix[-1, -1]
+        if skew > _SKEW * found.matrix.max():
+            message = "The operator's adjoint is wrong, and so are the bases; see krylov.dot_test."
+            warnings.warn(message, TVideoWarning, stacklevel=2)
+    return found
 
 
-def golub_kahan_steps(space: Space, left: Direction) -> Iterator[Extension]:
-    """Steps until a breakdown, each of two passes over the data, holding two tensors."""
+def golub_kahan_steps(
+    space: Space, left: Direction, reorthogonalise: bool = False
+) -> Iterator[Extension]:
+    """Yield steps until a breakdown. Each is two passes over the data, and holds two tensors."""
+    bases: dict[bool, list[Direction]] = {False: [left] if reorthogonalise else [], True: []}
+
+    def following(last: Direction, earlier: Terms, adjoint: bool) -> Direction:
+        new = Direction(*space.product(1 / last.norm, last.vector, earlier, adjoint=adjoint))
+        finite(new.norm)
+        if reorthogonalise:
+            if bases[adjoint]:
+                new, _ = orthogonalised(space, bases[adjoint], new.vector)
+            bases[adjoint].append(new)
+        return new
+
     earlier: Terms = ()
     largest = 0.0
     while left.norm:
-        right, alpha = space.product(1 / left.norm, left.vector, earlier, adjoint=True)
-        earlier = ()
-        largest = max(largest, finite(alpha))
+        right = following(left, earlier, adjoint=True)
+        earlier, alpha = (), right.norm
+        largest = max(largest, alpha)
         negligible = BREAKDOWN * space.precision * largest
         if alpha <= negligible:
             return
-        left = Direction(*space.product(1 / alpha, right, [(-alpha / left.norm, left.vector)]))
-        if finite(left.norm) <= negligible:
+        left = following(right, [(-alpha / left.norm, left.vector)], adjoint=False)
+        if left.norm <= negligible:
             left = Direction(left.vector, 0.0)
-        earlier = [(-left.norm / alpha, right)]
-        yield Extension(Direction(right, alpha), left, (alpha, left.norm))
+        earlier = [(-left.norm / alpha, right.vector)]
+        yield Extension(right, left, (alpha, left.norm))

@@ -1,13 +1,15 @@
 """Turns the steps of a Krylov process into its bases and its small matrix."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from tvideo.algebra.arrays import Array
-from tvideo.krylov.result import Callback, Factorisation, Step, Stop
+from tvideo.algebra.reductions import combine
+from tvideo.krylov.result import Callback, Factorisation, Step, Stop, stops
 from tvideo.krylov.space import Space, Vector
 from tvideo.krylov.system import System, require_at_least
 
@@ -43,22 +45,36 @@ def factorise(
         return Factorisation([], [], np.zeros((0, 0)), 0.0, (), Stop.ZERO_RHS)
 
     def tensor(direction: Direction, *, domain: bool) -> Array:
-        return space.leave(
-            space.combine([(1 / direction.norm, direction.vector)])[0], domain=domain
-        )
+        return space.leave(direction.vector, domain=domain) * (1 / direction.norm)
 
-    left, right, residuals = [tensor(start, domain=False)], [], []
-    matrix = np.zeros((1, 0))
+    def iterate(matrix: np.ndarray) -> Array:
+        rhs = start.norm * np.eye(1, len(matrix))[0]
+        return combine(right[: matrix.shape[1]], np.linalg.lstsq(matrix, rhs)[0])
+
+    left, residuals = [tensor(start, domain=False)], []
+    right: list[Array] = []
+    matrix, stopped = np.zeros((1, 0)), None
     for extension in islice(process(space, start), steps):
         matrix = extended(matrix, extension)
         right.append(tensor(extension.right, domain=True))
         if extension.left.norm:
             left.append(tensor(extension.left, domain=False))
         residuals.append(start.norm * abs(float(np.linalg.qr(matrix, "complete").Q[0, -1])))
-        if callback is not None:
-            callback(Step(len(right), 0.0, residuals[-1]))
-    stopped = Stop.OUT_OF_STEPS if len(left) > steps else Stop.BREAKDOWN
+        if stops(callback, Step(len(right), 0.0, residuals[-1], partial(iterate, matrix))):
+            stopped = Stop.CALLBACK
+            break
+    stopped = stopped or (Stop.OUT_OF_STEPS if len(left) > steps else Stop.BREAKDOWN)
     return Factorisation(left, right, matrix[: len(left)], start.norm, tuple(residuals), stopped)
+
+
+def orthogonalised(
+    space: Space, basis: Sequence[Direction], vector: Vector
+) -> tuple[Direction, np.ndarray]:
+    """Run classical Gram-Schmidt once, and return what is left and the components taken out."""
+    vectors, norms = [d.vector for d in basis], np.array([d.norm for d in basis])
+    components = space.inner(vectors, vector) / norms
+    terms = zip((-components / norms).tolist(), vectors, strict=True)
+    return Direction(*space.combine([(1.0, vector), *terms])), components
 
 
 def extended(matrix: np.ndarray, extension: Extension) -> np.ndarray:

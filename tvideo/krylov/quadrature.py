@@ -79,6 +79,26 @@ class Quadrature:
     def gauss(self) -> "Quadrature":
         return Quadrature(self.entries[:-1], self.norm)
 
+    def extended(self, column: tuple[float, ...]) -> "Quadrature":
+        """Return the problem after one more Golub-Kahan step, which gave alpha and beta."""
+        return Quadrature(np.append(self.entries, column), self.norm)
+
+    def dense(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the matrix of the Gauss-Radau rule and its right-hand side."""
+        steps = len(self.entries) // 2
+        matrix = np.eye(steps + 1, steps) * self.entries[::2]
+        matrix += np.eye(steps + 1, steps, -1) * self.entries[1::2]
+        return matrix, self.norm * np.eye(1, steps + 1)[0]
+
+    def norms(self, weights: np.ndarray) -> np.ndarray:
+        """Return two rows: the norms of the residual and of the solution at each weight."""
+        pairs = [list(map(np.linalg.norm, self._solve(weight))) for weight in weights]
+        return self.norm * np.transpose(pairs)
+
+    def residual_share(self, weight: float) -> float:
+        """Return the residual's inner product with the right-hand side, over that one's square."""
+        return float(self._solve(weight)[0][0])
+
     def residual(self, weight: float) -> float:
         return self.norm * float(np.linalg.norm(self._solve(weight)[0]))
 
@@ -86,7 +106,7 @@ class Quadrature:
         return self.norm * self._solve(weight)[1]
 
     def weight_for(self, bound: float, start: float, least: float) -> float:
-        """The weight, `least` or more, at which the residual is `bound`; `start` is above it.
+        """Find the weight, `least` or more, at which the residual is `bound`, from `start` down.
 
         Newton's method on 1 / residual as a function of 1 / weight. That is concave and nearly
         linear, so the iterates approach from one side, and fast.

@@ -1,6 +1,7 @@
 """Rules that choose the Tikhonov weight of a small problem without knowing the noise."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,6 +38,19 @@ class SmallProblem:
         kept = self.values > self.rounding
         values = self.values[kept]
         return (values * self.data[kept] / (values**2 + weight)) @ self._right[kept]
+
+    def with_l_curve(self, choice: Choice) -> Choice:
+        """Return `choice` with the norms of the residual and the solution at its weights."""
+        weights = choice.weights[:, None]
+        damped = self.data / (self.values**2 + weights)
+        misfits = np.sqrt(((weights * damped) ** 2).sum(axis=1) + self.unreachable)
+        sizes = np.linalg.norm(self.values * damped, axis=1)
+        return replace(choice, norms=np.array([misfits, sizes]))
+
+
+def require_rule(rule: object) -> None:
+    if rule is not None and not callable(rule):
+        raise InputError(f"rule cannot be {rule!r}; give the function gcv or l_curve.")
 
 
 def gcv(matrix: ArrayLike, rhs: ArrayLike, *, capped: bool = True) -> Choice:
@@ -85,7 +99,7 @@ def gcv(matrix: ArrayLike, rhs: ArrayLike, *, capped: bool = True) -> Choice:
         return ((damping / damping.sum(axis=1, keepdims=True) * problem.data) ** 2).sum(axis=1)
 
     most = problem.smallest if switch("capped", capped) else problem.largest
-    return _best("gcv", score, problem.smallest * 1e-8, most, sign=1)
+    return problem.with_l_curve(best_weight("gcv", score, problem.smallest * 1e-8, most))
 
 
 def l_curve(matrix: ArrayLike, rhs: ArrayLike) -> Choice:
@@ -134,18 +148,24 @@ def l_curve(matrix: ArrayLike, rhs: ArrayLike) -> Choice:
         ratio = weights * size / misfit
         return 2 * ratio * (1 / rate - 1 - ratio) / (1 + ratio**2) ** 1.5
 
-    return _best("l-curve", curvature, problem.smallest * 1e-2, problem.largest, sign=-1)
+    corner = best_weight("l-curve", curvature, problem.smallest * 1e-2, problem.largest, sign=-1)
+    return problem.with_l_curve(corner)
 
 
-def _best(
-    rule: str, function: Callable[[np.ndarray], np.ndarray], least: float, most: float, sign: int
+def best_weight(
+    rule: str,
+    function: Callable[[np.ndarray], np.ndarray],
+    least: float,
+    most: float,
+    sign: int = 1,
+    zooms: int = _ZOOMS,
 ) -> Choice:
-    """The global minimum of ``sign * function``, by ever finer grids; if flat, the least weight."""
+    """Minimise ``sign * function`` on ever finer grids. If it is flat, the weight is `least`."""
     weights = grid = np.geomspace(least, most, _GRID)
     values = function(weights)
     if np.ptp(values) <= 1e-12 * np.abs(values).max():
         return Choice(rule, float(least), weights, values)
-    for _ in range(_ZOOMS):
+    for _ in range(zooms):
         best = int(np.argmin(sign * function(grid)))
         weight = float(grid[best])
         grid = np.geomspace(grid[max(best - 1, 0)], grid[min(best + 1, _GRID - 1)], _GRID)

@@ -6,14 +6,22 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-from dask.base import compute, persist
 from scipy.linalg.blas import daxpy, ddot, dscal
 
 from tvideo.algebra.arrays import Array, is_lazy
 from tvideo.algebra.reductions import combine, inner
+from tvideo.krylov import passes
 
 Vector: TypeAlias = Any  # whatever a space makes of a tensor; never changed once made
 Terms: TypeAlias = Sequence[tuple[float, Vector]]
+Map: TypeAlias = Callable[[Array], Array]
+
+_MOST_SPARE_BYTES = 2**29  # whatever the budget: a checkpoint would have to save them too
+
+
+def spare_vectors(room: float, size: int) -> int:
+    """Return how many vectors of `size` bytes a solver may keep in `room`, to save passes."""
+    return max(int(min(room, _MOST_SPARE_BYTES) // size), 0)
 
 
 class Space(ABC):
@@ -46,6 +54,10 @@ class Space(ABC):
     def inner(self, vectors: Sequence[Vector], other: Vector) -> np.ndarray:
         """The inner product of each of `vectors` with `other`."""
 
+    def sum(self, terms: Terms) -> Vector:
+        """The sum of weighted vectors, where its norm is not needed."""
+        return self.combine(terms)[0]
+
     def enter(self, tensor: Array, *, domain: bool) -> Vector:
         """The vector for a tensor of the operator's domain, or else of its range."""
         return tensor
@@ -58,30 +70,43 @@ class Space(ABC):
 
 
 class ArraySpace(Space):
-    """NumPy or Dask arrays. Each Dask vector is persisted, so its graph is just its blocks."""
+    """NumPy or Dask arrays. Each Dask vector is persisted, so its graph is just its blocks.
 
-    def __init__(
-        self, apply: Callable[[Array], Array], adjoint: Callable[[Array], Array], dtype: np.dtype
-    ) -> None:
+    `like` has the precision of the vectors, and `size` is the most entries that one has.
+    """
+
+    def __init__(self, apply: Map, adjoint: Map, like: Array, size: int = 0) -> None:
         self._apply, self._adjoint = apply, adjoint
-        self.precision = float(np.finfo(dtype).eps)
+        self.precision = float(np.finfo(like.dtype).eps)
+        if size:
+            self.spare_vectors = spare_vectors(math.inf, size * like.dtype.itemsize)
 
     def product(
         self, scale: float, vector: Vector, plus: Terms = (), *, adjoint: bool = False
     ) -> tuple[Vector, float]:
         image = self._adjoint(vector) if adjoint else self._apply(vector)
-        return self.combine([*plus, (scale, image)])
+        return self._sum("slice-product", [*plus, (scale, image)])
 
     def combine(self, terms: Terms) -> tuple[Vector, float]:
-        total = combine([vector for _, vector in terms], [weight for weight, _ in terms])
-        square = inner(total, total)
-        if is_lazy(total):
-            total, square = persist(total, square)
-        return total, math.sqrt(float(square))
+        return self._sum("combine", terms)
+
+    def sum(self, terms: Terms) -> Vector:
+        return self._sum("combine", terms, with_norm=False)[0]
 
     def inner(self, vectors: Sequence[Vector], other: Vector) -> np.ndarray:
-        products = [inner(vector, other) for vector in vectors]
-        return np.array(compute(*products) if is_lazy(*products) else products)
+        if is_lazy(*vectors, other):
+            return passes.inner_products(vectors, other)
+        return np.array([inner(vector, other) for vector in vectors])
+
+    def enter(self, tensor: Array, *, domain: bool) -> Vector:
+        return tensor.persist() if is_lazy(tensor) else tensor
+
+    def _sum(self, name: str, terms: Terms, with_norm: bool = True) -> tuple[Vector, float]:
+        weights, vectors = [float(weight) for weight, _ in terms], [vector for _, vector in terms]
+        if is_lazy(*vectors):
+            return passes.combination(name, vectors, weights, with_norm)
+        total = combine(vectors, weights)
+        return total, math.sqrt(inner(total, total)) if with_norm else math.nan
 
 
 class DiagonalSpace(Space):

@@ -2,16 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
-import dask.array as da
-
-from tvideo.algebra.arrays import Array, as_array, is_lazy
+from tvideo.algebra.arrays import Array, as_array, chunked, chunks_like, is_lazy
 from tvideo.errors import InputError
+from tvideo.krylov.adapters import as_operator
 from tvideo.krylov.operator import Operator, checked
 from tvideo.krylov.space import Space, Vector
-from tvideo.krylov.tproduct import TProductOperator
 
-BREAKDOWN = 16  # a new direction this many roundings long, or less, is no direction
+BREAKDOWN = 16  # a new direction of at most this many rounding errors counts as zero
 
 
 @dataclass(frozen=True)
@@ -33,13 +32,25 @@ class System:
         return self.space.product(0.0, self.rhs, adjoint=True)[0] if solution is None else solution
 
 
-def system_of(
-    operator: Operator | Array, rhs: Array, guess: Array = None, *, square: bool = False
-) -> System:
-    """For an operator, or a tensor that stands for the T-product with it."""
-    if not isinstance(operator, Operator):
-        rhs = as_array(rhs)
-        operator = TProductOperator(operator, columns=rhs.shape[1] if rhs.ndim > 1 else 1)
+@dataclass(frozen=True)
+class Equation:
+    """``A(x) = rhs`` for the caller's tensors, with an initial guess or None for zero."""
+
+    operator: Operator
+    rhs: Array
+    guess: Array
+
+    def system(self, *, plain: bool = False) -> System:
+        """Move into the operator's fastest space or, if `plain`, that of the tensors themselves."""
+        space = (self.operator.plain_space if plain else self.operator.space)(self.rhs)
+        guess = None if self.guess is None else space.enter(self.guess, domain=True)
+        return System(space, space.enter(self.rhs, domain=False), guess)
+
+
+def equation_of(source: Any, rhs: Array, guess: Array = None, *, square: bool = False) -> Equation:
+    """Check a caller's arguments. `source` is anything that `as_operator` takes."""
+    rhs = as_array(rhs)
+    operator = as_operator(source, None, rhs.shape)
     if square and operator.domain_shape != operator.range_shape:
         raise InputError(
             f"The operator maps {operator.domain_shape} to {operator.range_shape}, and Arnoldi "
@@ -48,11 +59,11 @@ def system_of(
     rhs = checked(rhs, operator.range_shape)
     if guess is not None:
         guess = checked(guess, operator.domain_shape).astype(rhs.dtype, copy=False)
-        if is_lazy(rhs, guess):
-            rhs, guess = da.asarray(rhs), da.asarray(guess)
-    space = operator.space(rhs)
-    entered = None if guess is None else space.enter(guess, domain=True)
-    return System(space, space.enter(rhs, domain=False), entered)
+        if is_lazy(guess) and not is_lazy(rhs):
+            rhs = chunked(rhs, chunks_like(guess, rhs.shape))
+        elif is_lazy(rhs) and not is_lazy(guess):
+            guess = chunked(guess, chunks_like(rhs, guess.shape))
+    return Equation(operator, rhs, guess)
 
 
 def finite(norm: float) -> float:

@@ -10,7 +10,7 @@ from tvideo.blur.model import Blur
 from tvideo.blur.operator import BlurOperator
 from tvideo.errors import InputError, TVideoWarning
 from tvideo.krylov import golub_kahan_tikhonov
-from tvideo.methods.global_krylov import golub_kahan, layout, task
+from tvideo.methods.global_krylov import golub_kahan, layout
 from tvideo.methods.global_krylov.space import BlockSpace
 from tvideo.runtime.memory import Resources
 
@@ -149,7 +149,7 @@ def test_a_kept_basis_saves_the_second_run_and_gives_its_answer(monkeypatch):
 
 
 def test_past_the_spare_room_memory_does_not_grow_with_the_steps(monkeypatch):
-    monkeypatch.setattr(task, "_MOST_SPARE_BYTES", 3_000_000)  # three vectors
+    monkeypatch.setattr("tvideo.krylov.space._MOST_SPARE_BYTES", 3_000_000)  # three vectors
 
     def peak(noise):
         video, _ = footage(Blur(SHAKE), (8, 3, 60, 70), noise)

@@ -26,10 +26,10 @@ from tvideo.frames.blocks import on_blocks
 from tvideo.frames.cost import BlockCost
 from tvideo.frames.pixels import to_dtype, to_float, working_dtype
 from tvideo.frames.stage import Stage, Staged
-from tvideo.krylov.space import DiagonalSpace
+from tvideo.krylov.space import DiagonalSpace, spare_vectors
 from tvideo.krylov.system import System
 from tvideo.methods.global_krylov.noise import Moments, partial_sums
-from tvideo.methods.global_krylov.task import GlobalTask, Solved, signature, spare_vectors
+from tvideo.methods.global_krylov.task import GlobalTask, Solved, signature
 from tvideo.methods.problem import Problem
 from tvideo.options import Chunks
 from tvideo.runtime.batches import batches, computed

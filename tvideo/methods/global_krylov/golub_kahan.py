@@ -3,7 +3,7 @@
 import math
 from functools import partial
 
-from tvideo.krylov.tikhonov import DiscrepancySolver
+from tvideo.krylov.discrepancy import DiscrepancySolver
 from tvideo.methods.global_krylov.noise import Moments, noise_of
 from tvideo.methods.global_krylov.solve import restore_globally
 from tvideo.methods.global_krylov.task import GlobalTask

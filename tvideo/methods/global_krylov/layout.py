@@ -8,7 +8,8 @@ import numpy as np
 from tvideo.blur.operator import BlurOperator
 from tvideo.blur.spectral import suits_spectral
 from tvideo.frames.pixels import working_dtype
-from tvideo.methods.global_krylov.task import GlobalTask, spare_vectors
+from tvideo.krylov.space import spare_vectors
+from tvideo.methods.global_krylov.task import GlobalTask
 from tvideo.methods.global_krylov.tensor import Grid
 from tvideo.methods.problem import Problem
 from tvideo.options import Chunks

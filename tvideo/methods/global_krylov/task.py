@@ -13,7 +13,6 @@ from tvideo.methods.global_krylov.noise import Moments
 from tvideo.methods.problem import Problem
 
 _CHECKPOINT_FORMAT = 2  # raise it when a solver's sequence of passes changes
-_MOST_SPARE_BYTES = 2**29  # whatever the budget: a checkpoint would have to save them too
 
 
 class Solver(Protocol):
@@ -48,11 +47,6 @@ class Solved:
     result: Result
     moments: Moments
     frames: Frames
-
-
-def spare_vectors(room: float, size: int) -> int:
-    """Return how many vectors of `size` bytes a solver may keep in `room`, to save passes."""
-    return max(int(min(room, _MOST_SPARE_BYTES) // size), 0)
 
 
 def signature(problem: Problem) -> str:
