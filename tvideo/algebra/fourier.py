@@ -81,7 +81,7 @@ def slice_product(left: Array, right: Array) -> Array:
             tree, root = sum_tree(products, f"{token}-{i}-{k}")
             last = tree.pop(root)
             graph |= tree | {(name, 0, i, k): Task((name, 0, i, k), last.func, *last.args)}
-    layers = HighLevelGraph.from_collections(name, graph, dependencies=[left, right])  # type: ignore[list-item]
+    layers = HighLevelGraph.from_collections(name, graph, dependencies=[left, right])
     return da.Array(layers, name, (depth, rows, columns), meta=np.empty((0, 0, 0), dtype))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from tvideo.algebra.arrays import Array
 from tvideo.errors import InputError
-from tvideo.krylov.space import ArraySpace, Space, Vector
+from tvideo.krylov.space import Space, Vector
 from tvideo.krylov.system import finite
 
 _HALVINGS = 30  # of a step that the bounds have spoilt
@@ -37,8 +37,8 @@ class Objective:
         For a weight, the space of an approximate inverse of ``A^T A + weight L^T L``.
     """
 
-    data: ArraySpace
-    penalty: ArraySpace
+    data: Space
+    penalty: Space
     rhs: Vector
     guess: Vector
     bounds: tuple[Array, Array] | None = None

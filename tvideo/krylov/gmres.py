@@ -23,6 +23,7 @@ from tvideo.krylov.system import System, equation_of, require_at_least
 # These were chosen on five photographs, under five blurs and noise from 0.1% to 5%.
 _RESIDUAL_POWER = 1.5  # in the score of an iterate
 _PATIENCE = 10  # steps without a better score
+_LEAST_NOISE = 1e-5  # of the first residual; less is taken for rounding
 _DIVERGED = 5.0  # times the best iterate's estimated error
 
 
@@ -138,6 +139,7 @@ class _History:
     largest such gain so far times a power of the residual, after the rule of Hanke and Raus.
     """
 
+    start: float = 0.0  # the norm of the first residual
     residuals: list[float] = field(default_factory=list)
     weight: float = 0.0
     choice: Choice | None = None
@@ -155,7 +157,7 @@ class _History:
         score = self.gain * residual**_RESIDUAL_POWER
         if is_best := score <= self.best_score:
             self.best_score, self.best = score, (len(self.residuals), self.weight, self.choice)
-            self.best_error = self.gain * residual
+            self.best_error = self.gain * max(residual, _LEAST_NOISE * self.start)
         return is_best
 
     def has_drifted(self, factor: float = 1.0) -> bool:
@@ -202,6 +204,7 @@ class RestartedSolver:
                 at_once = Stop.BOUND_ABOVE_DATA if start.norm else Stop.ZERO_RHS
                 stopped = Stop.CONVERGED if history.residuals else at_once
                 break
+            history.start = history.start or start.norm
             last, better, stopped = self._cycle(system.space, solution, start, history, callback)
             solution = system.space.sum(last)
             if self.guarded and better:

@@ -20,7 +20,7 @@ from tvideo.krylov.probing import check_adjoint, white_noise
 from tvideo.krylov.result import Callback, Result
 from tvideo.krylov.rules import Rule, gcv, require_rule
 from tvideo.krylov.space import ArraySpace, Space, Vector
-from tvideo.krylov.system import Equation, equation_of, require_at_least
+from tvideo.krylov.system import Equation, System, equation_of, require_at_least
 from tvideo.options import switch
 
 _RTOL = 1e-6
@@ -134,7 +134,7 @@ def golub_kahan_tikhonov(
     general = not (penalty is None and bounds is None and preconditioner is None)
     system = equation.system(plain=general)
     noise = _check_adjoint(equation.operator, system.space, like)
-    objective = _objective(equation, penalty, bounds, preconditioner) if general else None
+    objective = _objective(equation, system, penalty, bounds, preconditioner) if general else None
 
     def leave(vector: Vector) -> Array:
         tensor = system.space.leave(vector, domain=True)
@@ -182,9 +182,10 @@ def _check_adjoint(operator: Operator, space: Space, like: Array, name: str = "o
     return y
 
 
-def _objective(equation: Equation, penalty: Any, bounds: Any, preconditioner: Any) -> Objective:
+def _objective(
+    equation: Equation, system: System, penalty: Any, bounds: Any, preconditioner: Any
+) -> Objective:
     shape, rhs = equation.operator.domain_shape, equation.rhs
-    system = equation.system(plain=True)
     roughness = ArraySpace(_unchanged, _unchanged, rhs)
     if penalty is not None:
         penalty = _acting_on(shape, penalty, "penalty")

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 
@@ -28,11 +30,21 @@ EVEN_MIX, UNEVEN_MIX = np.array([0.8, 0.1, 0.1]), np.array([0.7, 0.2, 0.1])
 )
 def test_every_path_gives_the_iterates_of_the_plain_solver(blur, path):
     video, _ = footage(blur, SHAPE, 0.01)
-    plain = gmres(BlurOperator(blur, SHAPE), video, restart=4, cycles=3, rule=gcv)
-    result, solution = restored(video, blur, method="gmres", restart=4, cycles=3)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "gmres is diverging")
+        plain = gmres(BlurOperator(blur, SHAPE), video, restart=4, cycles=3, rule=gcv)
+        result, solution = restored(video, blur, method="gmres", restart=4, cycles=3)
     assert (solution.path, solution.steps, solution.curve.rule) == (path, 12, "gcv")
     np.testing.assert_allclose(solution.residuals, plain.residuals, rtol=1e-5)
     np.testing.assert_allclose(result, plain.solution, atol=1e-6)
+
+
+def test_cycles_that_amplify_the_noise_are_warned_of():
+    blur = Blur(GAUSSIAN, "zero", EVEN_MIX)
+    video, sharp = footage(blur, SHAPE, 0.01)
+    with pytest.warns(TVideoWarning, match="diverging"):
+        result, _ = restored(video, blur, method="gmres", restart=4, cycles=3)
+    assert gain(result, video, sharp) < 0
 
 
 def test_without_cycles_it_stops_at_the_noise_level():
