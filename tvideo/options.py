@@ -1,6 +1,7 @@
 """What a user can ask for, checked once. Imports nothing numerical, so the CLI starts fast."""
 
 import math
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
@@ -12,7 +13,7 @@ from tvideo.errors import InputError
 from tvideo.spelling import flag
 
 Boundary = Literal["open", "reflect", "zero", "periodic"]
-MethodName = Literal["learned", "adaptive", "tv", "golub-kahan", "gmres"]
+MethodName = Literal["learned", "adaptive", "tv", "golub-kahan", "gmres", "model"]
 PixelType = Literal["uint8", "uint16", "float32", "float64"]
 Chunks = tuple[int, int, int]
 
@@ -33,6 +34,8 @@ class Options:
     strength: float = 1.0
     restart: int | None = None
     cycles: int | None = None
+    model: str | None = None
+    device: str | None = None
     seed: int = 0
 
     frames: slice | None = None
@@ -64,6 +67,7 @@ class Options:
         for first, second in (("noise", "relative_noise"), ("workers", "scheduler")):
             if getattr(self, first) is not None and getattr(self, second) is not None:
                 raise InputError(f"{flag(first)} and {flag(second)} conflict; give only one.")
+        self._check_model()
         if self.method != "gmres" and (self.restart or self.cycles):
             raise InputError(
                 f"{flag('restart')} and {flag('cycles')} belong to GMRES; "
@@ -74,6 +78,18 @@ class Options:
                 "gmres needs a square operator, and an open boundary has none; "
                 f"use {flag('boundary', 'reflect')} or {flag('method', 'golub-kahan')}."
             )
+
+    def _check_model(self) -> None:
+        """Let --model choose its method, and refuse what contradicts it."""
+        if self.model is None:
+            if self.device or self.method == "model":
+                asked = flag("device") if self.device else flag("method", "model")
+                raise InputError(f"{asked} is for a network of your own; add {flag('model')}.")
+            return
+        object.__setattr__(self, "method", self.method or "model")
+        for name, allowed in (("method", "model"), ("channel_mix", None), ("frame_mix", None)):
+            if getattr(self, name) != allowed:
+                raise InputError(f"{flag('model')} and {flag(name)} conflict; give only one.")
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
@@ -92,6 +108,7 @@ class Options:
     def shaping_result(self) -> dict[str, str]:
         """The options that change what is written, as opposed to where and how it is computed."""
         logistics = {"chunks", "workers", "scheduler", "memory", "scratch", "overwrite", "quiet"}
+        logistics |= {"model", "device"}  # a job knows its model by the hash
         return {
             f.name: repr(getattr(self, f.name)) for f in fields(self) if f.name not in logistics
         }
@@ -202,6 +219,8 @@ _PARSERS: dict[str, tuple[Any, str]] = {
     "strength": (partial(_between, 0.01, 100), "a number from 0.01 to 100; 1 is automatic"),
     "restart": (partial(_whole, 1, 1000), "a whole number from 1 to 1000"),
     "cycles": (partial(_whole, 1, 100_000), "a whole number from 1 to 100000"),
+    "model": (os.fspath, "the path or URL of an ONNX file"),
+    "device": (str, "an execution provider of ONNX Runtime, such as cuda"),
     "seed": (partial(_whole, 0, math.inf), "a whole number of 0 or more"),
     "frames": (_frames, "START:STOP in frames, such as 100:200"),
     "chunks": (_chunks, "frames, rows and columns, such as 16,540,960"),

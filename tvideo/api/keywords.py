@@ -43,6 +43,8 @@ class _Solving(TypedDict, total=False):
     shutter: float | str | None
     restart: int | None
     cycles: int | None
+    model: str | os.PathLike[str] | None
+    device: str | None
 
 
 class _Reading(TypedDict, total=False):
@@ -115,6 +117,8 @@ _DOCS = {
     ),
     "restart": ("int", "GMRES: the steps in a cycle."),
     "cycles": ("int", "GMRES: how many cycles to run. Default: stop at the noise level."),
+    "model": ("str or path", "An ONNX network from RGB to RGB, to run in place of a method."),
+    "device": ("str", 'Where ONNX Runtime runs `model`, such as "cuda". Default: "cpu".'),
     "noise": (
         "float or str",
         'Standard deviation of the white noise on the pixel scale, such as "2/255". By default a '
@@ -198,6 +202,9 @@ def _without_effect(
         idle.setdefault("seed", f"without {flag('noise')} or {flag('relative_noise')}")
     if not options.method or METHODS[options.method].is_windowed:
         idle.setdefault("scratch", f"with {flag('method', options.method or 'learned')}")
+    if options.model:
+        unused = ("strength", "shutter", "noise", "relative_noise")
+        idle |= dict.fromkeys(unused, f"with {flag('model')}")
     if blur is not None and not search_in(blur):
         idle.setdefault("shutter", "on a blur that is given in full")
     for name, reason in idle.items():

@@ -4,12 +4,14 @@ from typing import Unpack
 
 from tvideo.api.keywords import PreviewOptions, public
 from tvideo.display.contact_sheet import contact_sheet
+from tvideo.errors import InputError
 from tvideo.media.kernels import BlurSpec
 from tvideo.options import Options
 from tvideo.pipeline.footage import blur_or_search
 from tvideo.pipeline.job import Path, Source, job_for
 from tvideo.pipeline.outputs import SmallFile
 from tvideo.pipeline.preview import write_preview
+from tvideo.spelling import flag
 from tvideo.storage.location import Location
 
 
@@ -48,6 +50,8 @@ def preview(
     """
     checked = Options.from_keywords(options)
     is_sheet = Location.of(sheet).suffix == ".png"
+    if is_sheet and checked.model:
+        raise InputError(f"A sheet varies the blur, which {flag('model')} ignores; give an .mp4.")
     file = SmallFile(sheet, checked.overwrite, source, blur, suffix=".png") if is_sheet else None
     with job_for(source, checked) as job:
         if file:

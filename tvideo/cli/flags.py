@@ -58,6 +58,8 @@ method = _together(
     _text("--strength", "S", "Above 1 sharper, below 1 smoother than the automatic choice."),
     _text("--restart", "M", "GMRES: steps in a cycle."),
     _text("--cycles", "K", "GMRES: run this many cycles (default: stop at the noise level)."),
+    _text("--model", "FILE.onnx", "Run your own network from RGB to RGB, in place of a method."),
+    _text("--device", "NAME", "Where ONNX Runtime runs it, such as cuda (default: cpu)."),
 )
 part = _together(_text("--frames", "A:B", "Only frames A up to B, counted from 0."), axes, salvage)
 encoding = _together(

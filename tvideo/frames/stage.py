@@ -103,6 +103,8 @@ class Stage:
         Blocks whose length is a multiple of this waste no work.
     bytes_per_value
         Peak memory for each value of a block with its halo, unless `peak_bytes` is overridden.
+    unsent
+        The attributes that `apply` does not read and that are too large to send with each task.
     """
 
     name: str
@@ -113,6 +115,7 @@ class Stage:
     whole_frames: bool = False
     frame_step: int = 1
     bytes_per_value: int = 16
+    unsent: tuple[str, ...] = ()
 
     def __call__(self, *sources: Frames) -> Frames:
         return Staged(sources, self)
@@ -187,7 +190,8 @@ class Stage:
     def tasks(self, frames: "Staged", span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
         """Return one lazy block of `frames`, the stage's result, for each tile."""
         run, stage = Run(frames, span, tiles), copy(self)
-        stage.table = Stage.table
+        for name in ("table", *self.unsent):
+            vars(stage).pop(name, None)
         prepared = self.prepare(run)
         return [
             frame_by_frame(

@@ -45,4 +45,5 @@ METHODS = {
     "tv": Method("windowed.tv"),
     "golub-kahan": Method("global_krylov.golub_kahan", is_windowed=False),
     "gmres": Method("global_krylov.gmres", is_windowed=False),
+    "model": Method("model.stage", needs_kernel=False),
 }

@@ -7,6 +7,7 @@ import numpy as np
 from tvideo.blur.model import Blur
 from tvideo.estimation.timeline import Timeline
 from tvideo.frames.base import Frames
+from tvideo.methods.model.network import UserModel
 from tvideo.methods.report import Solution
 from tvideo.methods.windowed.sample import NoiseSample
 from tvideo.options import Options
@@ -34,6 +35,8 @@ class Problem:
         What the scan found in each of `frames`, such as cuts; None if the blur was given.
     separate_channels
         Whether the channels may show different things, so that none may leak into another.
+    model
+        The network that --model names.
     """
 
     frames: Frames
@@ -47,6 +50,7 @@ class Problem:
     is_estimate: bool = False
     timeline: Timeline | None = None
     separate_channels: bool = False
+    model: UserModel | None = None
 
     @property
     def method(self) -> str:

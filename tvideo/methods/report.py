@@ -25,7 +25,7 @@ class Solution:
     ----------
     path
         Which algorithm ran: "windows", "collapse", "iteration", "frames" for focus that
-        changes, "flow" for motion blur alone, or "copy" where nothing was undone.
+        changes, "flow" for motion blur alone, "model", or "copy" where nothing was undone.
     weight
         The factor of the squared penalty; for windowed methods, that of the still luma slice.
     steps, residuals
@@ -37,6 +37,8 @@ class Solution:
         then by temporal slice.
     fallback
         Why `learned` left the work to `adaptive` alone, if it did.
+    model_sha256
+        The hash of the file that --model named.
     """
 
     path: str
@@ -47,6 +49,7 @@ class Solution:
     slice_weights: tuple[tuple[float, ...], ...] = ()
     curve: Curve | None = None
     fallback: str | None = None
+    model_sha256: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,6 +104,8 @@ class Report(Solution):
             found = "The blur that was found is left" if is_left else "No blur to take out"
             return f"{found}: the frames are unchanged."
         rgb = f"; through RGB for {', '.join(self.rgb_stages)}" * bool(self.rgb_stages)
+        if self.model_sha256:
+            return f"Ran the model (SHA-256 {self.model_sha256[:12]}) on {self.shape[0]} frames."
         if self.blur in ("auto", "motion"):
             blurred = [shot for shot in self.shots if shot.stages]
             count = min(sum(shot.length for shot in blurred), self.shape[0])

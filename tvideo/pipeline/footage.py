@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from tvideo.blur.model import Blur
+from tvideo.errors import InputError
 from tvideo.estimation.analysis import Analysis
 from tvideo.estimation.shots import NOTHING, Shot
 from tvideo.media import Video
@@ -16,6 +17,7 @@ from tvideo.pipeline.job import Job
 from tvideo.pipeline.saved import Saved
 from tvideo.pipeline.scanning import scanned, shot_over
 from tvideo.plain import parsed, plain
+from tvideo.spelling import flag
 
 Search = Literal["auto", "motion"]
 _SEARCHES: dict[str, Search] = {"auto": "auto", "motion": "motion", "motion:auto": "motion"}
@@ -58,6 +60,8 @@ def search_in(spec: object) -> Search | None:
 def blur_or_search(job: Job, spec: BlurSpec) -> Blur | Search:
     """Return the blur, or what to search for. The mixes are checked either way, before any work."""
     search = search_in(spec)
+    if job.model and search != "auto":
+        raise InputError(f"{flag('model')} and {flag('blur')} conflict; give only one.")
     blur = parse_blur("none" if search else spec, job.options, job.video.colours)
     return search or blur
 
@@ -79,6 +83,7 @@ def analyse(job: Job, blur: Blur | Search, span: slice, saved: Saved | None = No
 def _analysed(
     job: Job, blur: Blur | Search, span: slice, saved: Saved
 ) -> tuple[Analysis, list[Finding]]:
+    job.check_room_to_read()
     given = blur if isinstance(blur, Blur) else None
     needs_kernel = METHODS[job.method].needs_kernel
     if blur == "motion" or not needs_kernel:

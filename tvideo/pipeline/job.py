@@ -21,11 +21,14 @@ from tvideo.frames.yuv import SIDE, YuvFormat
 from tvideo.media import Video
 from tvideo.media.arrays import as_labelled
 from tvideo.media.axes import CANONICAL, layout_of, rearranged
+from tvideo.media.limits import TIMING_BYTES
 from tvideo.media.stored import select
 from tvideo.media.watch import SourceChangedError, Watch, open_watched
+from tvideo.methods.model.network import UserModel, check_source, open_model
 from tvideo.options import MethodName, Options
+from tvideo.pipeline.room import refusing_too_large, too_little_memory
 from tvideo.runtime.cluster import check_on_workers, complaint_of_workers, scheduler_for
-from tvideo.runtime.memory import Budget, readable
+from tvideo.runtime.memory import Budget
 from tvideo.runtime.plan import Traffic, plan, warn_of_tiny_blocks
 from tvideo.runtime.progress import say
 from tvideo.runtime.routes import DecodedHere, Transfer
@@ -38,9 +41,6 @@ if TYPE_CHECKING:
 
 Path = str | os.PathLike[str]
 Source: TypeAlias = "Path | np.ndarray | da.Array | xr.DataArray"
-
-# What restoring takes at least beside the codecs: for a task, and in frames that wait.
-_LEAST_TASK_BYTES, _LEAST_FRAMES = 100_000_000, 24
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,8 @@ class Job:
         The opened source, the frames of it that were asked for, and those as a video.
     decoder_bytes, encoder_bytes
         What has been taken off `budget` for the source's decoder and for the target.
+    model
+        The network that --model names.
     """
 
     source: Any
@@ -67,6 +69,7 @@ class Job:
     watches: list[Watch] = field(default_factory=list)
     source_checks: list[Check] = field(default_factory=list)
     encoder_bytes: int = 0
+    model: UserModel | None = None
 
     @property
     def method(self) -> MethodName:
@@ -93,13 +96,14 @@ class Job:
 
     def too_little_memory(self, task_bytes: float) -> TooLittleMemoryError:
         """Return the refusal of an analysis, with an amount that also holds a restoration."""
-        _, channels, height, width = self.whole.frames.shape
-        waiting = _LEAST_FRAMES * channels * height * width * self.whole.frames.dtype.itemsize
-        remedy = self.budget.remedy(1, task_bytes + _LEAST_TASK_BYTES, waiting)
-        return TooLittleMemoryError(
-            f"{readable(self.budget.tightest)} of memory is too little to analyse frames of "
-            f"{width} x {height}; {remedy}."
-        )
+        return too_little_memory(self.budget, self.whole.frames, task_bytes, self.model)
+
+    def check_room_to_read(self) -> None:
+        """Refuse to analyse a source of which this process cannot even decode one frame."""
+        reading = self.whole.frames.cost.peak_bytes((1, 1, 1))
+        budget = self.budget.less(-self.encoder_bytes)  # the encoder has not started yet
+        if budget.worker_limit is None and not budget.holds(1, reading, 0):
+            raise self.too_little_memory(reading)
 
     def check_sources(self, *, if_due: bool = False) -> None:
         for watch in self.watches:
@@ -112,7 +116,8 @@ class Job:
         identity = None
         if self.video.fingerprint is not None:
             made_by = metadata.version("tvideo"), self.options.shaping_result(), *recipe
-            identity = tokenize(self.video.fingerprint, made_by)
+            model = self.model and self.model.network.sha256
+            identity = tokenize(self.video.fingerprint, made_by, model)
         with media.open_target(path, self.video, self.options, job=identity, dtype=dtype) as sink:
             check_on_workers(sink.worker_check)
             if sink.done:
@@ -134,7 +139,8 @@ class Job:
     def beside(self, source: Source, frames: slice | None) -> Frames:
         """A second source for the same run."""
         axes, salvage = self.options.axes, self.options.salvage
-        video, watch = open_watched(source, frames=frames, axes=axes, salvage=salvage)
+        with refusing_too_large(self.options):
+            video, watch = open_watched(source, frames=frames, axes=axes, salvage=salvage)
         self.watches.extend(filter(None, [watch]))
         reachable, checks = _reachable(video.frames, self.options.quiet)
         self.source_checks.extend(checks)
@@ -213,18 +219,22 @@ class Target:
 
 @contextmanager
 def job_for(source: Source, options: Options) -> Iterator[Job]:
-    video, watch = open_watched(
-        source, frames=options.frames, axes=options.axes, salvage=options.salvage
-    )
+    with refusing_too_large(options):
+        video, watch = open_watched(
+            source, frames=options.frames, axes=options.axes, salvage=options.salvage
+        )
     if options.chunks:
         warn_of_tiny_blocks(video.frames.shape, options.chunks)
     decoder_bytes = media.decoder_bytes(video.frames)
     with scheduler_for(options) as budget:
         frames, checks = _reachable(video.frames, options.quiet)
         video, watches = replace(video, frames=frames), [watch] if watch else []
-        budget = budget.less(decoder_bytes)
+        budget = budget.less(decoder_bytes + TIMING_BYTES * len(video.times))
         span = slice(0, frames.shape[0])
         job = Job(source, video, span, video, options, budget, decoder_bytes, watches, checks)
+        if options.model:
+            check_source(video)
+            job = replace(job, model=open_model(options.model, options.device))
         with _blaming_a_change(job):
             yield job
         job.check_sources()

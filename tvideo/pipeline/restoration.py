@@ -195,7 +195,8 @@ def _restored_part(
     blur, is_estimate = view.blur(footage.kernel(shot, job)), isinstance(footage.blur, str)
     setting = dtype, options, job.budget.resources, scratch
     apart = job.video.has_separate_channels and blur.channel_mix is None
-    problem = Problem(frames, blur, shot.noise, *setting, sample, is_estimate, timeline, apart)
+    found = sample, is_estimate, timeline, apart
+    problem = Problem(frames, blur, shot.noise, *setting, *found, job.model)
     if job.method in shot.stages:
         steady = method.restore(problem)
         frames, solution = steady.frames, steady.solution

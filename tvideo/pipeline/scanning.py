@@ -24,6 +24,7 @@ from tvideo.runtime.sink import ArraySink
 from tvideo.storage.location import digest
 
 _BLOCK_PIXELS, _LONGEST_BLOCK = 2**25, 64
+_RECORD_COPIES = 2  # the records, and the timelines that are made from them
 
 
 def shot_over(video: Video, span: slice) -> Shot:
@@ -103,6 +104,7 @@ def _records(
         _scan(job, view, own, measures_blur) for (view, _), own in zip(views, times, strict=True)
     ]
     frames = concatenate(scans)
+    job = replace(job, budget=job.budget.less(_RECORD_COPIES * RECORD.itemsize * frames.shape[0]))
     name = f"scan-{digest(RECORD, label, [span for _, span in views])[:8]}"
     earlier = saved.read(name)
     with saved.appending(name, len(earlier)) as add:
