@@ -64,10 +64,12 @@ def test_no_pixels_of_a_store_pass_through_the_client(stored, scheduler, monkeyp
 
         monkeypatch.setattr(RemoteStore, name, noting)
     target = stored.replace("in.zarr", "direct.zarr")
-    tvideo.restore_file(stored, target, "disk:2", scheduler=scheduler, quiet=True)
+    tvideo.restore_file(
+        stored, target, "disk:2", method="adaptive", scheduler=scheduler, quiet=True
+    )
     assert "video/zarr.json" in touched
     assert not [key for key in touched if key.startswith("video/c")]
-    np.testing.assert_allclose(pixels(target), in_memory(), atol=1e-4)
+    np.testing.assert_allclose(pixels(target), in_memory(method="adaptive"), atol=1e-4)
 
 
 def test_large_blocks_draw_no_warning_from_dask(scheduler, tmp_path):
@@ -151,5 +153,5 @@ def test_tls_comes_from_dasks_configuration(tmp_path, monkeypatch):
     np.save(tmp_path / "in.npy", BLURRED[:8])
     with dask_cluster(tmp_path, workers=1, protocol="tls") as (file, _):
         assert "tls://" in file.read_text()
-        finished("restore", "in.npy", "out.npy", "--blur=disk:2", "--scheduler", file, cwd=tmp_path)
-    np.testing.assert_allclose(np.load(tmp_path / "out.npy"), in_memory(slice(8)), atol=1e-4)
+        finished("convert", "in.npy", "out.npy", "--scheduler", file, cwd=tmp_path)
+    np.testing.assert_array_equal(np.load(tmp_path / "out.npy"), BLURRED[:8])

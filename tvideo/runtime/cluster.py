@@ -56,9 +56,12 @@ def scheduler_for(options: Options) -> Iterator[Budget]:
         ):
             stack.enter_context(_in_plain_words(client))
             check_scheduler_versions(client)
-            stack.enter_context(_first_worker(client, options.quiet))
-            _greet_workers(client, options.quiet)
-            budget = _budget_of(client, limit)
+            workers: list[dict[str, Any]] = []
+            while not workers:  # a batch job may end just as its workers are greeted
+                stack.enter_context(_first_worker(client, options.quiet))
+                _greet_workers(client, options.quiet)
+                workers = list(client.scheduler_info(n_workers=-1)["workers"].values())
+            budget = _budget_of(workers, limit)
         else:
             threads = dask.config.get("num_workers", None) or cpu_count()
             # Each thread needs room for a block; a small budget is better spent on few.
@@ -207,10 +210,8 @@ def _greet_workers(client: "Client", quiet: bool) -> None:
         )
 
 
-def _budget_of(client: "Client", limit: int) -> Budget:
-    workers = client.scheduler_info(n_workers=-1)["workers"].values()
-    if not workers:
-        raise TVideoError("The cluster's workers have gone; start some, and run this again.")
+def _budget_of(workers: list[dict[str, Any]], limit: int) -> Budget:
+    """Return the budget of the worker that has the least memory for a task."""
     budgets = [
         Budget(
             limit,

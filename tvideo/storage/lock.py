@@ -8,7 +8,7 @@ import threading
 import time
 import uuid
 from abc import ABC, abstractmethod
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -44,27 +44,32 @@ def lock_for(folder: Location, target: Location) -> Lock:
 
 
 class _FileLock(Lock):
-    """The kernel lets go of it when the process dies."""
+    """A lock on a local file, which the kernel releases when the process dies."""
 
     def acquire(self) -> None:
-        import fcntl
-
         path = Path(self.file.text)
         self._made = [folder for folder in path.parents[1:] if not folder.exists()]
         while True:
             path.parent.mkdir(parents=True, exist_ok=True)
-            self._handle = path.open("ab")
-            try:
-                fcntl.flock(self._handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                self._handle.close()
-                raise InputError(self.busy) from None
-            except OSError:  # some cluster file systems have no locks
-                return
-            with suppress(FileNotFoundError):  # the last holder may just have removed it
-                if os.path.samestat(os.fstat(self._handle.fileno()), path.stat()):
+            with ExitStack() as unless_locked:
+                self._handle = unless_locked.enter_context(path.open("ab"))
+                if self._lock(path):
+                    unless_locked.pop_all()
                     return
-            self._handle.close()
+
+    def _lock(self, path: Path) -> bool:
+        """Lock the open file. Return False if its last holder has removed it meanwhile."""
+        import fcntl
+
+        try:
+            fcntl.flock(self._handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(self.busy) from None
+        except OSError:  # some cluster file systems have no locks
+            return True
+        with suppress(FileNotFoundError):
+            return os.path.samestat(os.fstat(self._handle.fileno()), path.stat())
+        return False
 
     def release(self) -> None:
         path = Path(self.file.text)
