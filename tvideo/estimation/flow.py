@@ -12,6 +12,8 @@ import numpy as np
 from tvideo.blur.smear import Smear
 
 _SMALLEST_SIDE = 32  # OpenCV's DIS flow crashes the process on some frames with a side under 16
+_LONGEST_SIDE = 32_766  # that cv2.remap takes, which DIS uses too
+_CUBIC_RADIUS = 3
 
 
 def optical_flow(first: np.ndarray, second: np.ndarray, *, quick: bool = False) -> np.ndarray:
@@ -20,6 +22,10 @@ def optical_flow(first: np.ndarray, second: np.ndarray, *, quick: bool = False) 
     A `quick` flow takes a fifth of the time, and follows the outlines of things less well.
     """
     height, width = first.shape
+    if max(height, width) > _LONGEST_SIDE:
+        shape = min(height, _LONGEST_SIDE), min(width, _LONGEST_SIDE)
+        shrunk = (cv2.resize(each, shape[::-1]) for each in (first, second))
+        return resized_flow(optical_flow(*shrunk, quick=quick), first.shape)
     padding = [(0, max(_SMALLEST_SIDE - side, 0)) for side in first.shape]
     # Equal brightness and full contrast let the flow through fades and dark scenes.
     pair = []
@@ -66,7 +72,17 @@ def sampled(
     picture: np.ndarray, places: np.ndarray, interpolation: int = cv2.INTER_LINEAR
 ) -> np.ndarray:
     """The picture at the coordinates that `destinations` gave, its edge repeated outside."""
-    return cv2.remap(picture, places, None, interpolation, borderMode=cv2.BORDER_REPLICATE)
+    if max(*picture.shape[:2], *places.shape[:2]) <= _LONGEST_SIDE:
+        return cv2.remap(picture, places, None, interpolation, borderMode=cv2.BORDER_REPLICATE)
+    # Each half of the places is taken from the part of the picture that it points into.
+    axis, halves = int(places.shape[1] > places.shape[0]), []
+    last = np.array(picture.shape[1::-1]) - 1
+    for half in (half for half in np.array_split(places, 2, axis) if half.size):
+        low = (np.nan_to_num(half.min((0, 1))) - _CUBIC_RADIUS).clip(0, last).astype(int)
+        high = (np.nan_to_num(half.max((0, 1))) + _CUBIC_RADIUS).clip(0, last).astype(int)
+        part = picture[low[1] : high[1] + 1, low[0] : high[0] + 1]
+        halves.append(sampled(part, half - low.astype(np.float32), interpolation))
+    return np.concatenate(halves, axis)
 
 
 def warped(picture: np.ndarray, flow: np.ndarray) -> np.ndarray:

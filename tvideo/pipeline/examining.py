@@ -27,6 +27,7 @@ from tvideo.media.kernels import parse_blur
 from tvideo.methods.windowed.sample import NoiseSample, sample_noise
 from tvideo.options import Options
 from tvideo.pipeline.job import Job
+from tvideo.pipeline.magnitude import check_magnitude
 from tvideo.pipeline.picture import PictureView
 from tvideo.pipeline.saved import Saved
 from tvideo.plain import parsed, plain
@@ -149,6 +150,8 @@ class _Examination:
     def run(self, *values: np.ndarray) -> Finding:
         """Take a block of one frame for each of `numbers`, and then any bars that were found."""
         stills = dict(zip(self.numbers, values, strict=False))
+        for still in stills.values():
+            check_magnitude(still)
         shot, blur, options = self.question.shot, self.question.blur, self.options
         if self.question.checks_layout:
             seen = self._with_layout(stills, np.array(values[len(stills) :]))

@@ -24,6 +24,7 @@ from tvideo.pipeline.choose import MOTION, REFOCUS, Part, choose, undoes_motion
 from tvideo.pipeline.examining import Question, examined
 from tvideo.pipeline.footage import Footage, sample_key
 from tvideo.pipeline.job import Job
+from tvideo.pipeline.magnitude import magnitude_checked
 from tvideo.pipeline.picture import PictureView, tagged_scan
 from tvideo.pipeline.saved import Saved
 from tvideo.runtime.progress import say
@@ -192,6 +193,8 @@ def _restored_part(
     frames, solution = view.frames, _ALL_LEFT if any(each.left for each in part.shots) else _COPY
     if not shot.stages:
         return Restored(frames, solution)
+    if method.is_windowed and not timeline:  # the scan has checked every frame, if there was one
+        frames = magnitude_checked(frames)
     blur, is_estimate = view.blur(footage.kernel(shot, job)), isinstance(footage.blur, str)
     setting = dtype, options, job.budget.resources, scratch
     apart = job.video.has_separate_channels and blur.channel_mix is None

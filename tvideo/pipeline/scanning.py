@@ -18,6 +18,7 @@ from tvideo.frames.base import Frames, Tile, shifted
 from tvideo.frames.derived import concatenate
 from tvideo.media import Video
 from tvideo.pipeline.job import Job
+from tvideo.pipeline.magnitude import magnitude_checked
 from tvideo.pipeline.picture import PictureView, tagged_scan
 from tvideo.pipeline.saved import Saved
 from tvideo.runtime.sink import ArraySink
@@ -116,7 +117,7 @@ def _records(
 
 
 def _scan(job: Job, view: PictureView, times: np.ndarray, measures_blur: bool) -> Frames:
-    frames, yuv = view.frames, job.coded_as
+    frames, yuv = magnitude_checked(view.frames), job.coded_as
     packed = yuv and frames.as_yuv(yuv)
     source, any_scale = packed or frames, job.video.is_measurement
     return Scan(source, times, yuv if packed else None, any_scale, measures_blur)(source)

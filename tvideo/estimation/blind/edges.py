@@ -10,6 +10,8 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
+from tvideo.estimation.flow import sampled
+
 EDGES = 96
 ACROSS = np.array([-13, -10, -7.5, *range(-5, 6), 7.5, 10, 13], np.float32)  # pixels, uphill
 ALONG = np.array([-3, 0, 3], np.float32)
@@ -52,7 +54,7 @@ def _edges_of(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     centres = lefts + steepest % _CELL + 1j * (tops + steepest // _CELL)
     points = centres[:, None] + uphill[:, None] * (ACROSS + 1j * ALONG[:, None]).ravel()
     x, y = points.real.astype(np.float32), points.imag.astype(np.float32)
-    profiles = cv2.remap(plane, x, y, cv2.INTER_CUBIC, None, cv2.BORDER_REPLICATE)
+    profiles = sampled(plane, np.dstack([x, y]), cv2.INTER_CUBIC)
     contrast = np.ptp(profiles, axis=1) + _TINY
     profiles = (profiles - profiles[:, [profiles.shape[1] // 2]]) / contrast[:, None]
     coherence = np.abs((slopes**2).sum(axis=1)) / ((np.abs(slopes) ** 2).sum(axis=1) + _TINY**2)
