@@ -169,3 +169,10 @@ def test_an_earlier_runs_cut_off_picture_is_not_published(tmp_path, source):
     cut_off(next(tmp_path.glob("*/pictures/000002.png")))
     with pytest.raises(tvideo.TVideoError, match="frames 0:32 were lost"):
         convert(source, tmp_path / "b")
+
+
+def test_segments_of_another_ffmpeg_are_not_joined(tmp_path, monkeypatch, source):
+    convert(source, tmp_path / "b.mp4", stop=112)
+    monkeypatch.setattr("tvideo.media.target.version", lambda: "ffmpeg version 99")
+    with pytest.warns(tvideo.TVideoWarning, match="starting again"):
+        assert convert(source, tmp_path / "b.mp4") == 0

@@ -112,7 +112,7 @@ class Journal:
         """Return a new zarr array for a slot. A chunk that was never written reads as NaN."""
         import zarr  # slow to import
 
-        self.scratch.discard(slot.name)  # what a killed run left of it
+        self.scratch.discard(slot.name)
         return zarr.create_array(
             self.scratch.store(slot.name),
             shape=slot.shape,
@@ -120,6 +120,7 @@ class Journal:
             dtype=dtype,
             compressors=None,  # Krylov vectors are noise to a compressor
             fill_value=np.nan,
+            overwrite=True,  # if storage failed to discard what a killed run left
             config={"write_empty_chunks": True},
         )
 

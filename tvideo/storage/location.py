@@ -1,4 +1,4 @@
-"""Paths and fsspec URLs behind one face, and keeping their credentials out of messages."""
+"""One interface to paths and fsspec URLs, which keeps their credentials out of messages."""
 
 import errno
 import hashlib
@@ -26,6 +26,7 @@ from tvideo.storage.retry import cause_of, http_status, is_transient, retried
 T = TypeVar("T")
 
 _URL = re.compile(r"(\w+::)*[A-Za-z][\w+.-]+://")
+_CLOUD = re.compile(r"(s3a?|gc?s|az|abfss?|https?)://")
 _SECTOR_BYTES = 512
 _FIRST_READ, _LARGEST_READ = 2**18, 2**23
 REQUESTS_AT_ONCE = 32
@@ -115,14 +116,15 @@ class Location:
 
     @property
     def path(self) -> str:
-        """As `fs` spells it."""
+        """The path as `fs` spells it."""
         return self._resolve()[1]
 
     def _resolve(self) -> tuple[Any, str]:
         if self.is_local:
             return fsspec.filesystem("file"), self.text
-        # Other processes write there too, so no listing may be cached.
-        url, options = self.text, dict[str, Any](use_listings_cache=False)
+        url, options = self.text, dict[str, Any]()
+        if _CLOUD.match(url):  # other processes write there too
+            options["use_listings_cache"] = False
         if self.is_web:
             options["get_client"] = web_session
         elif self.is_s3 and (user := URL_USER.search(url)):
@@ -141,7 +143,14 @@ class Location:
         """Return `call(fs, path)`. Transient faults of remote storage are retried."""
         if self.is_local:
             return call(*self._resolve())
-        return retried(lambda: call(*self._resolve()), self.text)
+
+        def attempt() -> T:
+            fs, path = self._resolve()
+            if not _CLOUD.match(self.text):  # not every back end can turn its cache off
+                fs.invalidate_cache()
+            return call(fs, path)
+
+        return retried(attempt, self.text)
 
     def _facts(self) -> dict[str, Any]:
         if self.is_local:
@@ -238,6 +247,7 @@ class Location:
         return not self.is_web or self.request(serves_ranges)
 
     def open(self) -> Any:
+        """Return a seekable binary file to read from."""
         if self.is_local:
             return self.fs.open(self.path, "rb")
         if self.has_ranges:
@@ -255,7 +265,7 @@ class Location:
         return b"".join(self._downloaded(start, stop))
 
     def pieces(self, start: int, stop: int) -> Iterator[bytes]:
-        """A range in growing pieces, for a reader that may well stop early."""
+        """Yield a range in growing pieces, for a reader that may well stop early."""
         if not self.has_ranges:
             yield from self._downloaded(start, stop)
             return
@@ -274,7 +284,7 @@ class Location:
                 start += len(piece)
 
     def write(self, content: bytes) -> None:
-        """Whole or not at all, as object stores do by themselves."""
+        """Write the file whole or not at all, as object stores do by themselves."""
         if not self.is_local:
             self.request(lambda fs, path: fs.pipe_file(path, content))
             return
@@ -388,7 +398,7 @@ def _local_files(root: str) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def _local_facts(path: Path) -> dict[str, Any]:
-    """The time of the last change counts too: `cp -p` and archives set back that of writing."""
+    """Return a file's kind, size and dates. `cp -p` sets back the mtime, so ctime counts too."""
     facts = path.stat()
     kind = "directory" if stat.S_ISDIR(facts.st_mode) else "file"
     return {"type": kind, "size": facts.st_size, "mtime": (facts.st_mtime_ns, facts.st_ctime_ns)}
