@@ -105,7 +105,7 @@ class Report(Solution):
             return f"{found}: the frames are unchanged."
         rgb = f"; through RGB for {', '.join(self.rgb_stages)}" * bool(self.rgb_stages)
         if self.model_sha256:
-            return f"Ran the model (SHA-256 {self.model_sha256[:12]}) on {self.shape[0]} frames."
+            return f"Restored by the model whose SHA-256 begins {self.model_sha256[:12]}{rgb}."
         if self.blur in ("auto", "motion"):
             blurred = [shot for shot in self.shots if shot.stages]
             count = min(sum(shot.length for shot in blurred), self.shape[0])

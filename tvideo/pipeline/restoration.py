@@ -64,7 +64,8 @@ def within_memory(
     """
     progress, saved = work.progress if work else {}, Saved(work.scratch if work else None)
     fallback = _fallback(job, footage)
-    say_all(findings(footage, job.span), job)
+    if METHODS[job.method].needs_kernel:  # else no kernel was looked for
+        say_all(findings(footage, job.span), job)
     if not (reason := progress.get("fallback")):
         done = restored(job, footage, dtype, scratch, saved)
         say_all(_reasons(done.report.shots), job)
