@@ -16,6 +16,7 @@ from tvideo.media.movie.segment import SegmentEncoder
 from tvideo.media.movie.write import MovieSink
 from tvideo.media.sink import TargetSink
 from tvideo.runtime import routes
+from tvideo.storage.atomic import draft_in
 
 pytestmark = pytest.mark.filterwarnings("ignore::tvideo.TVideoWarning")
 
@@ -176,3 +177,10 @@ def test_segments_of_another_ffmpeg_are_not_joined(tmp_path, monkeypatch, source
     monkeypatch.setattr("tvideo.media.target.version", lambda: "ffmpeg version 99")
     with pytest.warns(tvideo.TVideoWarning, match="starting again"):
         assert convert(source, tmp_path / "b.mp4") == 0
+
+
+def test_a_draft_that_a_failure_left_behind_is_not_in_the_way(tmp_path):
+    (tmp_path / "b.npy.tvideo-partial").mkdir()
+    draft_in(tmp_path / "b.npy.tvideo-partial").touch()
+    write(np.zeros((2, 8, 8), "u1"), tmp_path / "b.npy")
+    assert [path.name for path in tmp_path.iterdir()] == ["b.npy"]

@@ -100,7 +100,7 @@ class Workspace:
     def held(self) -> Iterator[None]:
         with ExitStack() as stack:
             with writing(self.target, InputError):
-                names = self.folder.names()
+                names = [n for n in self.folder.names() if not n.startswith(DRAFT_PREFIX)]
                 is_link = self.folder.is_local and Path(self.folder.text).is_symlink()
                 if is_link or (names and not {LOCK, _RECORD} & set(names)):
                     raise InputError(f"{self.folder} is in the way and is not tvideo's; move it.")
@@ -129,9 +129,9 @@ class Workspace:
             owner = self.local.lstat().st_uid
             if owner != os.getuid():
                 raise InputError(f"{self.local} belongs to another user; set TMPDIR elsewhere.")
+        self.save(job=self.job)  # first, since the record shows whose folder this is
         if self.scratch.is_local:
             Path(self.scratch.text).mkdir(exist_ok=True)
-        self.save(job=self.job)
 
     def save(self, **progress: Any) -> None:
         self._lock.check()
