@@ -100,8 +100,8 @@ class DiscrepancySolver:
     ) -> Vector:
         """Return the solution for a weight. The basis is made again unless it was kept."""
         space, solution = system.space, system.guess
-        again = map(attrgetter("right"), golub_kahan_steps(space, start))
-        # Other rounding may meet a breakdown sooner, and then nothing is left to add.
+        process = golub_kahan_steps(space, start, norms=radau.entries.tolist())
+        again = map(attrgetter("right"), process)
         weighted = map(_weighted, radau.solution(weight).tolist(), basis or again)
         at_once = len(basis) or max(space.spare_vectors, 1)
         while terms := list(islice(weighted, at_once)):

@@ -1,7 +1,7 @@
 """The global Golub-Kahan process."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -80,13 +80,18 @@ def golub_kahan(
 
 
 def golub_kahan_steps(
-    space: Space, left: Direction, reorthogonalise: bool = False
+    space: Space, left: Direction, reorthogonalise: bool = False, norms: Iterable[float] = ()
 ) -> Iterator[Extension]:
-    """Yield steps until a breakdown. Each is two passes over the data, and holds two tensors."""
+    """Yield steps until a breakdown. Each is two passes over the data, and holds two tensors.
+
+    `norms` are alpha_1, beta_2, alpha_2 and so on, where an earlier run has found them.
+    """
+    known = iter(norms)
     bases: dict[bool, list[Direction]] = {False: [left] if reorthogonalise else [], True: []}
 
     def following(last: Direction, earlier: Terms, adjoint: bool) -> Direction:
-        new = Direction(*space.product(1 / last.norm, last.vector, earlier, adjoint=adjoint))
+        scale, norm = 1 / last.norm, next(known, None)
+        new = Direction(*space.product(scale, last.vector, earlier, adjoint=adjoint, norm=norm))
         finite(new.norm)
         if reorthogonalise:
             if bases[adjoint]:

@@ -42,9 +42,18 @@ class Space(ABC):
 
     @abstractmethod
     def product(
-        self, scale: float, vector: Vector, plus: Terms = (), *, adjoint: bool = False
+        self,
+        scale: float,
+        vector: Vector,
+        plus: Terms = (),
+        *,
+        adjoint: bool = False,
+        norm: float | None = None,
     ) -> tuple[Vector, float]:
-        """``scale * A(vector)`` plus the weighted vectors of `plus`, and its norm."""
+        """``scale * A(vector)`` plus the weighted vectors of `plus`, and its norm.
+
+        A caller that knows the `norm` gives it, so that a cluster need not be waited for.
+        """
 
     @abstractmethod
     def combine(self, terms: Terms) -> tuple[Vector, float]:
@@ -82,10 +91,17 @@ class ArraySpace(Space):
             self.spare_vectors = spare_vectors(math.inf, size * like.dtype.itemsize)
 
     def product(
-        self, scale: float, vector: Vector, plus: Terms = (), *, adjoint: bool = False
+        self,
+        scale: float,
+        vector: Vector,
+        plus: Terms = (),
+        *,
+        adjoint: bool = False,
+        norm: float | None = None,
     ) -> tuple[Vector, float]:
         image = self._adjoint(vector) if adjoint else self._apply(vector)
-        return self._sum("slice-product", [*plus, (scale, image)])
+        total, measured = self._sum("slice-product", [*plus, (scale, image)], norm is None)
+        return total, measured if norm is None else norm
 
     def combine(self, terms: Terms) -> tuple[Vector, float]:
         return self._sum("combine", terms)
@@ -118,7 +134,13 @@ class DiagonalSpace(Space):
         self._values, self.spare_vectors = values, spare_vectors
 
     def product(
-        self, scale: float, vector: Vector, plus: Terms = (), *, adjoint: bool = False
+        self,
+        scale: float,
+        vector: Vector,
+        plus: Terms = (),
+        *,
+        adjoint: bool = False,
+        norm: float | None = None,
     ) -> tuple[Vector, float]:
         return self._sum(dscal(scale, self._values * vector), plus)
 

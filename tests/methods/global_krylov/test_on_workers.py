@@ -137,6 +137,18 @@ def test_a_worker_may_die_with_its_vectors(job, request, cluster, tmp_path, monk
     client.wait_for_workers(2, timeout=120)
 
 
+def test_the_second_run_of_the_steps_sums_no_norms(request, depths, monkeypatch):
+    monkeypatch.setattr("tvideo.krylov.space._MOST_SPARE_BYTES", 0)
+    video, _ = footage(DISK, (2, 3, 14, 18), 0.04)
+    expected, report = restored(video, DISK, noise=0.04, chunks=(1, 14, 18))
+    request.getfixturevalue("client")
+    result, _ = restored(video, DISK, noise=0.04, chunks=(1, 14, 18))
+    np.testing.assert_array_equal(result, expected)
+    names = Counter(map(key_split, depths))
+    passes = sum(names[name] for name in ("read", "mode-fft", "slice-product", "combine", "inner"))
+    assert passes - names["partial-sum"] == 2 * 2 * report.steps  # two blocks, two passes a step
+
+
 def test_a_lazy_result_outlives_the_client(cluster):
     video, _ = footage(DISK, (2, 3, 14, 18), 0.01)
     with Client(cluster) as client:

@@ -45,7 +45,6 @@ class Graph:
         self._token = uuid.uuid4().hex
         self._tasks: dict[Key, Any] = {}
         self._made: dict[Index, Key] = {}
-        self._sums: list[Key] = []
         self._placed: dict[Key, str | None] = {}
         self._halos: dict[_Route, list[List]] = {}  # one task for each route, however many blocks
         # Asked anew for each pass, since workers come and go.
@@ -57,9 +56,6 @@ class Graph:
         region = self._out.grid.region(index)
         made = self._task(self._name, index, _block, self._out.store, region, function, *arguments)
         self._made[index] = made
-        if self._out.store is None:  # a task of its own, or the tree would fetch whole blocks
-            made = self._task("partial-sum", index, attrgetter("sums"), TaskRef(made))
-        self._sums.append(made)
 
     def piece(self, index: Index, tensor: Tensor, box: Region | None = None) -> List:
         """Return an argument for block `index`: where a box lies, by default the block's own."""
@@ -83,24 +79,43 @@ class Graph:
         self._placed[value.key] = self._worker(index)
         return TaskRef(value.key)
 
-    def run(self, threads: int) -> np.ndarray:
-        """Put the blocks into `out`, and return the sums: all that comes back from a cluster."""
+    def run(self, threads: int, wait: bool = True) -> np.ndarray:
+        """Put the blocks into `out`, and return the sums: all that comes back from a cluster.
+
+        Without `wait`, blocks that stay on a cluster are only submitted, and the one sum is zero.
+        """
         for route, halos in self._halos.items():
             key = self._halo_key(route)
             self._tasks[key], self._placed[key] = Task(key, _halos, *halos), route[0]
-        tree, root = sum_tree(self._sums, self._token)
         kept = self._made if self._out.store is None else {}
-        graph, keys = self._tasks | tree, [root, *kept.values()]
         if self._client is None:
             get = threaded.get if len(self._made) > 1 and threads > 1 else get_sync
-            sums, *blocks = get(graph, keys, num_workers=threads)
-        else:
-            placed = {key: self._placed.get(key) or () for key in graph}
-            with dask.annotate(workers=placed.get, allow_other_workers=True):
-                total, *blocks = self._client.get(graph, keys, sync=False)
+            root = self._total()
+            sums, *blocks = get(self._tasks, [root, *kept.values()], num_workers=threads)
+        elif wait or not kept:
+            total, *blocks = self._submit([self._total(), *kept.values()])
             sums = total.result()
+        else:
+            sums, blocks = np.zeros(1), self._submit(list(kept.values()))
         self._out.blocks.update(zip(kept, blocks, strict=True))
         return sums
+
+    def _total(self) -> Key:
+        """Add the tasks that add up the blocks' sums, and return the key of the last."""
+        sums = list(self._made.values())
+        if self._out.store is None:  # tasks of their own, or the tree would fetch whole blocks
+            sums = [
+                self._task("partial-sum", index, attrgetter("sums"), TaskRef(made))
+                for index, made in self._made.items()
+            ]
+        tree, root = sum_tree(sums, self._token)
+        self._tasks.update(tree)
+        return root
+
+    def _submit(self, keys: list[Key]) -> list[Any]:
+        placed = {key: self._placed.get(key) or () for key in self._tasks}
+        with dask.annotate(workers=placed.get, allow_other_workers=True):
+            return self._client.get(self._tasks, keys, sync=False)
 
     def _task(self, name: str, index: Index, function: Callable[..., Any], *arguments: Any) -> Key:
         key = (f"{name}-{self._token}", len(self._tasks))

@@ -48,7 +48,13 @@ class BlockSpace(Space):
         self.sent_blur = self._client.compute(constant(blur, "blur")) if self._client else blur
 
     def product(
-        self, scale: float, vector: Slot, plus: Terms = (), *, adjoint: bool = False
+        self,
+        scale: float,
+        vector: Slot,
+        plus: Terms = (),
+        *,
+        adjoint: bool = False,
+        norm: float | None = None,
     ) -> tuple[Slot, float]:
         def add(graph: Graph, index: Index) -> None:
             source = self.tensor(vector)
@@ -58,8 +64,9 @@ class BlockSpace(Space):
             graph.add(index, _product, self.sent_blur, pieces, windows, scale, terms, adjoint)
 
         inputs = [vector, *(slot for _, slot in plus)]
-        slot, (square,) = self.each("slice-product", inputs, self.blur.shape(domain=adjoint), add)
-        return slot, math.sqrt(square)
+        shape = self.blur.shape(domain=adjoint)
+        slot, (square,) = self.each("slice-product", inputs, shape, add, wait=norm is None)
+        return slot, math.sqrt(square) if norm is None else norm
 
     def combine(self, terms: Terms) -> tuple[Slot, float]:
         def add(graph: Graph, index: Index) -> None:
@@ -86,9 +93,10 @@ class BlockSpace(Space):
         *,
         keep: bool = True,
         stored: bool = False,
+        wait: bool = True,
     ) -> tuple[Slot, list[float]]:
-        """`run`, where `add` gives the task for each block."""
-        return self.run(name, inputs, shape, partial(self._batches, name, add), keep, stored)
+        """Call `run`, where `add` gives the task for each block."""
+        return self.run(name, inputs, shape, partial(self._batches, name, add), keep, stored, wait)
 
     def run(
         self,
@@ -98,11 +106,13 @@ class BlockSpace(Space):
         batches: Callable[[Tensor, int], Batches],
         keep: bool = True,
         stored: bool = False,
+        wait: bool = True,
     ) -> tuple[Slot, list[float]]:
         """Make one pass, unless an earlier run did, and return its tensor and its sums.
 
         `batches` is given the tensor to fill, and how far an earlier run came. Without `keep` the
         pass only makes sums. With `stored`, its tensor goes to scratch whatever the layout.
+        Without `wait` its one sum is not needed, and may be given as zero.
         """
         journal, overflow = self.journal, not self.layout.in_memory
 
@@ -118,7 +128,7 @@ class BlockSpace(Space):
             for stop, graph in batches(slot.tensor, done):
                 if overflow and done:
                     journal.commit(within=(done, total))
-                done, total = stop, (total + graph.run(self.layout.threads)).tolist()
+                done, total = stop, (total + graph.run(self.layout.threads, wait)).tolist()
             if inputs and not np.isfinite(total).all():  # a missing chunk reads as NaN
                 raise journal.damaged()
             if not keep:
