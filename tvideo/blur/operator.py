@@ -1,6 +1,7 @@
 """The blur as a linear operator that is never formed."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import cached_property
 from itertools import accumulate, pairwise, product
 from operator import getitem
 from typing import Any, get_args
@@ -20,8 +21,6 @@ from tvideo.errors import InputError
 from tvideo.krylov.operator import Operator, checked
 from tvideo.options import Boundary
 
-Reader = Callable[[Region], np.ndarray]
-
 
 class BlurOperator(Operator):
     """The map from a sharp scene to the blurred video, on NumPy and Dask arrays.
@@ -37,7 +36,7 @@ class BlurOperator(Operator):
     ----------
     domain_shape
         That of the scene. With the open boundary it is larger than the video by the blur's
-        reach to each side, in time too.
+        radius on each side, in time too.
     picture
         The index of the part of the scene that the video shows.
 
@@ -73,15 +72,10 @@ class BlurOperator(Operator):
         """
         return SpectralInverse(self.blur, self.domain_shape, weight, penalty)
 
-    def block(self, read: Reader, region: Region, *, adjoint: bool = False) -> np.ndarray:
-        """One region of the result, from a function that reads regions of the argument."""
-        window, fold = self.windows(region, adjoint=adjoint)
-        return self.convolve([read(box) for box in window.boxes], window, fold)
-
     def windows(
         self, region: Region, cuts: Cuts = UNCUT, *, adjoint: bool = False
     ) -> tuple[Window, Window | None]:
-        """What a region of the result reads and, for the adjoint, how it is folded."""
+        """Return what a region of the result reads and, for the adjoint, how it is folded."""
         parts = list(zip(self.axes, region, strict=True))
         if not adjoint:
             return Window([axis.sources(part) for axis, part in parts], cuts), None
@@ -91,7 +85,7 @@ class BlurOperator(Operator):
     def convolve(
         self, pieces: Sequence[np.ndarray], window: Window, fold: Window | None
     ) -> np.ndarray:
-        """A region of the result, from what `windows` gave and the values in its boxes."""
+        """Compute a region of the result from what `windows` gave and the values in its boxes."""
         adjoint = fold is not None
         block = window.assemble(pieces)
         if (taps := self.blur.frame_mix) is not None:
@@ -105,8 +99,14 @@ class BlurOperator(Operator):
     def _map(self, tensor: Array, *, adjoint: bool) -> Array:
         if is_lazy(tensor):
             return self._map_lazily(tensor.rechunk({1: -1}), adjoint=adjoint)
-        region = whole(self.domain_shape if adjoint else self.range_shape)
-        return self.block(lambda box: tensor[index_of(box)], region, adjoint=adjoint)
+        window, fold = self._whole_windows[adjoint]
+        return self.convolve([tensor[index_of(box)] for box in window.boxes], window, fold)
+
+    @cached_property
+    def _whole_windows(self) -> list[tuple[Window, Window | None]]:
+        """The windows of `apply` and of `adjoint`. Making them costs as much as a small product."""
+        backward = self.windows(whole(self.domain_shape), adjoint=True)
+        return [self.windows(whole(self.range_shape)), backward]
 
     def _map_lazily(self, tensor: da.Array, *, adjoint: bool) -> da.Array:
         cuts = [list(accumulate(tensor.chunks[axis], initial=0)) for axis in (0, 2, 3)]
@@ -162,7 +162,7 @@ def _mix_frames(block: np.ndarray, taps: np.ndarray) -> np.ndarray:
 
 
 def _parts(axis: Axis, cuts: list[int], adjoint: bool) -> list[slice]:
-    """The result's chunks: the argument's, with the scene's margins put on or taken off."""
+    """Return the result's chunks: the argument's, with the scene's margins put on or taken off."""
     shift, length = (axis.margin, axis.scene) if adjoint else (-axis.margin, axis.length)
     inner = {cut + shift for cut in cuts[1:-1] if 0 < cut + shift < length}
     return [slice(start, stop) for start, stop in pairwise([0, *sorted(inner), length])]
