@@ -67,6 +67,13 @@ def test_every_form_gives_the_answer_of_numpy(settings, rng):
     np.testing.assert_allclose(result.errors, expected.errors, atol=1e-4)
 
 
+def test_preconditioned_gmres_gives_the_dense_solution(rng):
+    matrix, rhs = np.diag(np.arange(1.0, 7)) + rng.normal(0, 0.01, (6, 6)), rng.normal(size=(6, 2))
+    inverse = np.diag(1 / matrix.diagonal())
+    result = krylov.gmres(matrix, da.from_array(rhs, 3), preconditioner=inverse)
+    np.testing.assert_allclose(result.solution.compute(), np.linalg.solve(matrix, rhs), atol=1e-5)
+
+
 def test_a_rectangular_solve_on_a_cluster_gives_the_dense_solution(client, rng):
     operator, rhs, _, _ = ill_posed(rng, 15, 10)
     with get_task_stream(client) as stream:

@@ -82,6 +82,7 @@ def test_the_search_says_when_the_noise_norm_is_out_of_reach(rng):
     operator, rhs, noise, _ = ill_posed(rng)
     assert tikhonov(operator, rhs, noise, bounds=(0, 0.5)).stopped == Stop.STAGNATED
     assert tikhonov(operator, rhs, 100, bounds=(0, 2)).stopped == Stop.BOUND_ABOVE_DATA
+    assert tikhonov(operator, -abs(rhs), noise, bounds=(0, None)).stopped == Stop.STAGNATED
     limited = tikhonov(operator, rhs, noise, penalty=DIFFERENCES, weight_limits=(5, 9))
     assert (limited.stopped, limited.weight) == (Stop.WEIGHT_LIMIT, 5)
 

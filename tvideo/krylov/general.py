@@ -48,8 +48,8 @@ class GeneralSolver:
         """
         data, x = self.objective.data, self.objective.clipped(self.objective.guess)
         start = next(self.objective.iterates(0.0, x))
-        if start.gradient == 0 or (start.residual <= noise_norm and math.isinf(limits[1])):
-            return Result(x, 0, 0.0, (), Stop.BOUND_ABOVE_DATA if start.residual else Stop.ZERO_RHS)
+        if stopped := _reason_not_to_start(start, noise_norm, limits[1]):
+            return Result(x, 0, 0.0, (), stopped)
         noise_norm = max(noise_norm, data.precision * start.residual)
         penalty_gain = self.objective.penalty.product(1.0, probe)[1] / data.norm(probe) or 1.0
         # At this weight, the penalty is to the data's term as the noise is to the data.
@@ -108,6 +108,15 @@ class GeneralSolver:
             if len(self._residuals) >= self.max_steps:
                 return found, Stop.OUT_OF_STEPS
         return found, Stop.STAGNATED
+
+
+def _reason_not_to_start(start: Iterate, noise_norm: float, most_weight: float) -> Stop | None:
+    if start.residual == 0:
+        return Stop.ZERO_RHS
+    if start.residual <= noise_norm and math.isinf(most_weight):
+        return Stop.BOUND_ABOVE_DATA
+    # Without a gradient, no step within the bounds lowers the residual.
+    return Stop.STAGNATED if start.gradient == 0 else None
 
 
 def _next_jump(misses: list[tuple[float, float]]) -> float | None:
