@@ -7,6 +7,7 @@ from tvideo.errors import InputError, TVideoError, TVideoWarning
 
 if TYPE_CHECKING:
     from tvideo.algebra import tprod
+    from tvideo.api.batches import Summary, batch
     from tvideo.api.comparing import Comparison, compare
     from tvideo.api.degrading import degrade, degrade_file
     from tvideo.api.estimating import Estimate, estimate, info
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from tvideo.api.restoring import restore, restore_file
     from tvideo.api.result import Result
     from tvideo.api.showcase import demo
+    from tvideo.api.stills import still
     from tvideo.methods.report import Report
 
 __version__ = "0.1.0"
@@ -25,8 +27,10 @@ __all__ = [
     "InputError",
     "Report",
     "Result",
+    "Summary",
     "TVideoError",
     "TVideoWarning",
+    "batch",
     "compare",
     "convert",
     "degrade",
@@ -39,12 +43,14 @@ __all__ = [
     "restore",
     "restore_file",
     "save_video",
+    "still",
     "tprod",
 ]
 
 # Imported on first use, so that `tvideo --help` does not wait for the numerical stack.
 _HOMES = {
     "algebra": ("tprod",),
+    "api.batches": ("Summary", "batch"),
     "api.comparing": ("Comparison", "compare"),
     "api.degrading": ("degrade", "degrade_file"),
     "api.estimating": ("Estimate", "estimate", "info"),
@@ -53,6 +59,7 @@ _HOMES = {
     "api.restoring": ("restore", "restore_file"),
     "api.result": ("Result",),
     "api.showcase": ("demo",),
+    "api.stills": ("still",),
     "methods.report": ("Report",),
 }
 

@@ -2,14 +2,15 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from fractions import Fraction
 from functools import partial
 from typing import Any, Literal, Self, get_args
 
-from tvideo.errors import InputError
+from tvideo.errors import InputError, redact
 from tvideo.spelling import flag
 
 Boundary = Literal["open", "reflect", "zero", "periodic"]
@@ -18,6 +19,19 @@ PixelType = Literal["uint8", "uint16", "float32", "float64"]
 Chunks = tuple[int, int, int]
 
 _YES, _NO = ("true", "yes", "y", "on", "1"), ("false", "no", "n", "off", "0", "")
+_TIMECODE = re.compile(r"(?:(\d+):(?=[0-5]?\d:))?(\d+):([0-5]?\d(?:\.\d*)?)")
+_SMALLEST_REGION = 8  # pixels a side
+_CONFLICTS = (
+    ("noise", "relative_noise"),
+    ("workers", "scheduler"),
+    ("frames", "start"),
+    ("frames", "end"),
+    ("overwrite", "skip_existing"),
+)
+# These say where and how a result is computed, and do not change it.
+_LOGISTICS = {"chunks", "workers", "scheduler", "memory", "scratch"}
+_LOGISTICS |= {"overwrite", "skip_existing", "quiet", "progress"}
+_LOGISTICS |= {"model", "device"}  # a job knows its model by the hash
 
 
 @dataclass(frozen=True)
@@ -39,6 +53,9 @@ class Options:
     seed: int = 0
 
     frames: slice | None = None
+    start: float | None = None
+    end: float | None = None
+    region: tuple[int, int, int, int] | None = None
     axes: str | None = None
     salvage: bool = False
 
@@ -53,21 +70,21 @@ class Options:
     preset: str | None = None
     dtype: PixelType | None = None
     overwrite: bool = False
+    skip_existing: bool = False
     quiet: bool = False
+    progress: Literal["json"] | Callable[[dict[str, Any]], None] | None = None
 
     def __post_init__(self) -> None:
-        for name, (parse, expected) in _PARSERS.items():
-            value = getattr(self, name)
-            if value is None:
-                continue
-            try:
-                object.__setattr__(self, name, parse(value))
-            except (ValueError, TypeError, ArithmeticError):
-                raise InputError(f"{flag(name)} cannot be {value!r}; give {expected}.") from None
-        for first, second in (("noise", "relative_noise"), ("workers", "scheduler")):
-            if getattr(self, first) is not None and getattr(self, second) is not None:
+        for name in (field.name for field in fields(self) if field.name in _PARSERS):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, argument(name, value))
+        for first, second in _CONFLICTS:
+            values = getattr(self, first), getattr(self, second)
+            if all(value is not None and value is not False for value in values):
                 raise InputError(f"{flag(first)} and {flag(second)} conflict; give only one.")
         self._check_model()
+        if self.end is not None and self.end <= (self.start or 0):
+            raise InputError(f"{flag('end')} must be later than {flag('start')}, and than 0.")
         if self.method != "gmres" and (self.restart or self.cycles):
             raise InputError(
                 f"{flag('restart')} and {flag('cycles')} belong to GMRES; "
@@ -107,11 +124,26 @@ class Options:
 
     def shaping_result(self) -> dict[str, str]:
         """The options that change what is written, as opposed to where and how it is computed."""
-        logistics = {"chunks", "workers", "scheduler", "memory", "scratch", "overwrite", "quiet"}
-        logistics |= {"model", "device"}  # a job knows its model by the hash
-        return {
-            f.name: repr(getattr(self, f.name)) for f in fields(self) if f.name not in logistics
-        }
+        names = (field.name for field in fields(self) if field.name not in _LOGISTICS)
+        return {name: repr(getattr(self, name)) for name in names}
+
+    def given(self) -> dict[str, Any]:
+        """Return the options that are not at their default, as plain values without credentials."""
+        values = {f.name: v for f in fields(self) if (v := getattr(self, f.name)) != f.default}
+        values.pop("progress", None)
+        if self.frames:
+            ends = self.frames.start, self.frames.stop
+            values["frames"] = ":".join("" if end is None else str(end) for end in ends)
+        return {name: redact(v) if isinstance(v, str) else v for name, v in values.items()}
+
+
+def argument(name: str, value: object) -> Any:
+    """Return the value of an option, or of another argument that `_PARSERS` knows, checked."""
+    parse, expected = _PARSERS[name]
+    try:
+        return parse(value)
+    except (ValueError, TypeError, ArithmeticError):
+        raise InputError(f"{flag(name)} cannot be {value!r}; give {expected}.") from None
 
 
 def switch(name: str, value: object) -> bool:
@@ -184,6 +216,24 @@ def _frames(value: str | slice | Iterable[int | None]) -> slice:
     return slice(start, stop)
 
 
+def _seconds(value: str | float) -> float:
+    if isinstance(value, str) and (timecode := _TIMECODE.fullmatch(value.strip())):
+        hours, minutes, seconds = (float(part or 0) for part in timecode.groups())
+        return 3600 * hours + 60 * minutes + seconds
+    return _between(0, math.inf, value)
+
+
+def _region(value: str | Iterable[int]) -> tuple[int, int, int, int]:
+    x, y, width, height = (_whole(0, math.inf, item) for item in _items(value))
+    _require(min(width, height) >= _SMALLEST_REGION)
+    return x, y, width, height
+
+
+def _progress(value: object) -> object:
+    _require(value == "json" or callable(value))
+    return value
+
+
 def _chunks(value: str | Iterable[int]) -> Chunks:
     frames, rows, columns = (_whole(1, math.inf, item) for item in _items(value))
     return frames, rows, columns
@@ -223,6 +273,15 @@ _PARSERS: dict[str, tuple[Any, str]] = {
     "device": (str, "an execution provider of ONNX Runtime, such as cuda"),
     "seed": (partial(_whole, 0, math.inf), "a whole number of 0 or more"),
     "frames": (_frames, "START:STOP in frames, such as 100:200"),
+    **dict.fromkeys(
+        ("start", "end", "at"), (_seconds, "seconds or [HH:]MM:SS.mmm, such as 83.5 or 1:23.5")
+    ),
+    "region": (
+        _region,
+        f"X,Y,WIDTH,HEIGHT in pixels from the top left, at least {_SMALLEST_REGION} a side",
+    ),
+    "scale": (partial(_between, 1, 8), "a number from 1 to 8"),
+    "progress": (_progress, "json, or in Python a function"),
     "chunks": (_chunks, "frames, rows and columns, such as 16,540,960"),
     "workers": (partial(_whole, 1, 1024), "a whole number from 1 to 1024"),
     "scheduler": (str, "an address or a scheduler file"),

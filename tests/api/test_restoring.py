@@ -53,7 +53,7 @@ def test_a_data_array_keeps_its_labels(footage):
     result = restore(video.transpose("band", "frame", "row", "col"), frames="2:").video
     assert result.dims == ("band", "frame", "row", "col")
     assert (list(result.frame[:2]), result.attrs) == ([4, 6], {"lens": "x"})
-    np.testing.assert_allclose(result.transpose(*video.dims), restore(blurred[2:]).video, atol=1e-5)
+    np.testing.assert_allclose(result.transpose(*video.dims), restore(blurred).video[2:], atol=1e-5)
 
 
 def test_a_long_lazy_video_is_only_sampled(footage):

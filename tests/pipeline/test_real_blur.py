@@ -83,7 +83,8 @@ def test_a_video_file_stays_in_yuv_and_launches_ffmpeg_six_times(tmp_path, monke
         process.subprocess, "Popen", lambda *a, **k: launches.append(a) or launch(*a, **k)
     )
     report = tvideo.restore_file(source, tmp_path / "out.mp4", crf=8, quiet=True)
-    assert 2 <= len([call for (call,) in launches if call[0] == process.executable()]) <= 6
+    on_video = [call for (call,) in launches if call[0] == process.executable() and "-i" in call]
+    assert 2 <= len(on_video) <= 6
     assert report.rgb_stages == ()
     assert frame_gains(decode(tmp_path / "out.mp4"), decode(source), sharp).mean() > 1.5
 

@@ -11,14 +11,15 @@ def count_to(total, quiet=False):
             bar.update()
 
 
-def test_a_log_gets_a_few_plain_lines_in_an_hour(capsys, monkeypatch):
+def test_a_log_gets_a_plain_line_a_minute_with_the_time_left(capsys, monkeypatch):
     seconds = iter(range(10_000))
     monkeypatch.setattr(progress, "monotonic", lambda: next(seconds))
     count_to(3600)
     log = capsys.readouterr().err
     assert "\r" not in log
-    assert 5 < len(log.splitlines()) < 15
-    assert log.splitlines()[-1].startswith("Writing: 3600 of 3600 frames in 1:00:")
+    assert 55 < len(log.splitlines()) < 70
+    assert all(line.endswith(" left") for line in log.splitlines()[:-1])
+    assert log.splitlines()[-1].startswith("Writing: 3600 of 3600 frames in 1:0")
 
 
 def test_work_that_fails_is_not_logged_as_finished(capsys):

@@ -65,8 +65,8 @@ def compare(result: Source, original: Source, **options: Unpack[CompareOptions])
     with job_for(original, checked) as job:
         sharp = job.video.frames
         other = job.beside(result, None)
-        if checked.frames and other.shape[0] != sharp.shape[0]:
-            other = job.beside(result, checked.frames)
+        if job.video is not job.whole and other.shape[0] != sharp.shape[0]:
+            other = job.beside(result, checked.frames or job.span)
         if other.shape != sharp.shape:
             raise InputError(
                 f"The result has {_described(other)} and the original {_described(sharp)}; "

@@ -13,7 +13,7 @@ from tvideo.media.kernels import BlurSpec, parse_blur
 from tvideo.options import Options
 from tvideo.pipeline.degrade import degrade as degrade_frames
 from tvideo.pipeline.footage import search_in
-from tvideo.pipeline.job import Job, Path, Source, job_for
+from tvideo.pipeline.job import Job, Path, Source, job_for, skips
 from tvideo.pipeline.picture import PictureView
 from tvideo.spelling import flag
 
@@ -84,7 +84,10 @@ def degrade_file(
     >>> np.load("soft.npy").shape
     (4, 32, 48, 3)
     """
-    with job_for(source, Options.from_keywords(options)) as job:
+    checked = Options.from_keywords(options)
+    if skips(source, target, checked):
+        return
+    with job_for(source, checked) as job:
         named, dtype = _named(job, blur), working_dtype(job.video.frames.dtype)
         with job.target(target, dtype, "degrade", named.kernel) as out:
             out.write(_degraded(out.job, named, out.sink.dtype), "Blurring")

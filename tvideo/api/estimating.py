@@ -1,6 +1,6 @@
 """What can be told of a video without restoring it."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Unpack
 
 from tvideo import media
@@ -8,8 +8,10 @@ from tvideo.api.keywords import EstimateOptions, public
 from tvideo.estimation.blind import BlurEstimate
 from tvideo.estimation.shots import Shot, main_shot, overall
 from tvideo.options import Options
-from tvideo.pipeline.footage import analyse
+from tvideo.pipeline.footage import footage_of
 from tvideo.pipeline.job import Source, job_for
+from tvideo.pipeline.plan_file import Signature, signature_of
+from tvideo.plain import plain
 from tvideo.spelling import spelled_within
 
 
@@ -26,11 +28,16 @@ class Estimate(BlurEstimate):
         Standard deviations on the pixel scale: all noise, and the part that compression added.
     shots
         What was found in each.
+    signature, timelines
+        What ties this to its video, and each shot's measurements frame by frame, as plain values.
+        `restore` needs them to take this as its `plan`.
     """
 
     noise: float
     codec_noise: float
     shots: tuple[Shot, ...] = ()
+    signature: Signature | None = field(default=None, repr=False)
+    timelines: list[dict[str, Any] | None] = field(default_factory=list, repr=False, hash=False)
 
 
 @public
@@ -45,7 +52,7 @@ def estimate(source: Source, **options: Unpack[EstimateOptions]) -> Estimate:
     Returns
     -------
     Estimate
-        Its `blur` can be given to `restore`.
+        It can be given to `restore` as its `plan`, or only its `blur` as that.
 
     Raises
     ------
@@ -62,11 +69,18 @@ def estimate(source: Source, **options: Unpack[EstimateOptions]) -> Estimate:
     ('none', 0.02)
     """
     checked = replace(Options.from_keywords(options), noise=None, relative_noise=None)
-    with job_for(source, checked) as job:
-        shots = spelled_within(analyse(job, "auto", job.span).analysis.shots)
+    with job_for(source, checked, reads_neighbours=True) as job:
+        analysis = footage_of(job, "auto").analysis.over(job.span)
+        signature = signature_of(job, analysis.span)
+    shots = spelled_within(analysis.shots)
     main = main_shot(shots)
     return Estimate(
-        **asdict(overall(shots)), noise=main.noise, codec_noise=main.codec_noise, shots=shots
+        **asdict(overall(shots)),
+        noise=main.noise,
+        codec_noise=main.codec_noise,
+        shots=shots,
+        signature=signature,
+        timelines=plain(analysis.timelines),
     )
 
 

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Unpack
 from tvideo import media
 from tvideo.api.keywords import ConvertOptions, public
 from tvideo.frames.stage import Convert
+from tvideo.media.stored import select
 from tvideo.options import Options
-from tvideo.pipeline.job import Path, Source, job_for
+from tvideo.pipeline.job import Path, Source, job_for, skips
+from tvideo.pipeline.selection import span_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -17,6 +19,8 @@ def open_video(
     source: Source,
     *,
     frames: slice | str | None = None,
+    start: float | str | None = None,
+    end: float | str | None = None,
     axes: str | None = None,
     chunks: tuple[int, int, int] | str | None = None,
     salvage: bool = False,
@@ -47,9 +51,10 @@ def open_video(
     >>> dict(tvideo.open_video("clip.npy", frames="2:6").sizes)
     {'time': 4, 'channel': 3, 'y': 48, 'x': 64}
     """
-    options = Options.from_keywords({"frames": frames, "chunks": chunks, "salvage": salvage})
-    video = media.open_source(source, frames=options.frames, axes=axes, salvage=options.salvage)
-    return media.to_xarray(video, options.chunks)
+    selection = {"frames": frames, "start": start, "end": end}
+    options = Options.from_keywords({**selection, "chunks": chunks, "salvage": salvage})
+    video = media.open_source(source, axes=axes, salvage=options.salvage)
+    return media.to_xarray(select(video, span_of(video, options)), options.chunks)
 
 
 @public
@@ -115,6 +120,8 @@ def convert(source: Source, target: Path, **options: Unpack[ConvertOptions]) -> 
 
 
 def _write(source: Source, target: Path, options: Options) -> None:
+    if skips(source, target, options):
+        return
     with job_for(source, options) as job:
         frames = job.video.frames
         with job.target(target, frames.dtype, "convert") as out:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import fields
 from functools import wraps
 from inspect import Parameter, Signature, cleandoc, signature
-from typing import Any, ParamSpec, TypedDict, TypeVar, get_args
+from typing import Any, Literal, ParamSpec, TypedDict, TypeVar, get_args
 
 from numpy.typing import DTypeLike
 
@@ -20,6 +20,7 @@ from tvideo.errors import TVideoWarning
 from tvideo.methods import METHODS
 from tvideo.options import Boundary, Chunks, MethodName, Options, PixelType
 from tvideo.pipeline.footage import search_in
+from tvideo.runtime.progress import Listener, reporting
 from tvideo.spelling import flag
 
 P = ParamSpec("P")
@@ -47,8 +48,17 @@ class _Solving(TypedDict, total=False):
     device: str | None
 
 
-class _Reading(TypedDict, total=False):
+class _Range(TypedDict, total=False):
     frames: slice | str | None
+    start: float | str | None
+    end: float | str | None
+
+
+class _Region(TypedDict, total=False):
+    region: Sequence[int] | str | None
+
+
+class _Reading(TypedDict, total=False):
     axes: str | None
     salvage: bool
 
@@ -58,6 +68,7 @@ class _Running(TypedDict, total=False):
     workers: int | None
     scheduler: str | os.PathLike[str] | None
     quiet: bool
+    progress: Literal["json"] | Listener | None
 
 
 class _Writing(TypedDict, total=False):
@@ -66,13 +77,14 @@ class _Writing(TypedDict, total=False):
     preset: str | None
     dtype: DTypeLike | None
     overwrite: bool
+    skip_existing: bool
 
 
-class EstimateOptions(_Mixing, _Reading, _Running, total=False):
+class EstimateOptions(_Mixing, _Range, _Region, _Reading, _Running, total=False):
     pass
 
 
-class CompareOptions(_Reading, _Running, total=False):
+class CompareOptions(_Range, _Reading, _Running, total=False):
     chunks: Chunks | str | None
 
 
@@ -88,16 +100,24 @@ class DegradeFileOptions(DegradeOptions, _Writing, total=False):
     pass
 
 
-class PreviewOptions(_Solving, _Noise, _Mixing, CompareOptions, total=False):
+class PreviewOptions(_Solving, _Noise, _Mixing, _Region, CompareOptions, total=False):
     overwrite: bool
 
 
-class RestoreOptions(_Solving, _Noise, _Mixing, CompareOptions, total=False):
+class RestoreOptions(_Solving, _Noise, _Mixing, _Region, CompareOptions, total=False):
     scratch: str | os.PathLike[str] | None
 
 
 class RestoreFileOptions(RestoreOptions, _Writing, total=False):
     pass
+
+
+class BatchOptions(RestoreFileOptions, total=False):
+    pass
+
+
+class StillOptions(_Solving, _Noise, _Mixing, _Region, _Reading, _Running, total=False):
+    overwrite: bool
 
 
 def _one_of(literal: Any) -> str:
@@ -133,6 +153,9 @@ _DOCS = {
         'What lies past the frame. Default: "open", which is more scene, or "reflect" for GMRES.',
     ),
     "frames": ("slice or str", 'Only these frames, such as ``slice(100, 200)`` or "100:200".'),
+    "start": ("float or str", 'Only the frames from this time on: seconds, or "[HH:]MM:SS.mmm".'),
+    "end": ("float or str", "Only the frames before this time."),
+    "region": ("tuple of int", "X, Y, width and height of the only part of the frame to work on."),
     "axes": ("str", 'The layout of a bare array, such as "tyxc" or "cyx".'),
     "salvage": ("bool", "Keep the readable frames of a damaged or cut-off recording."),
     "memory": ("int or str", 'The budget on this machine, in bytes or as text such as "4GB".'),
@@ -148,8 +171,15 @@ _DOCS = {
         "The pixel type of a store, .npy or TIFF target. Integers are rounded and clipped.",
     ),
     "overwrite": ("bool", "Replace what exists, once the new result is complete."),
+    "skip_existing": ("bool", "Do nothing if the target is finished already."),
     "quiet": ("bool", "Show no progress."),
+    "progress": (
+        '"json" or callable',
+        "Write progress to stderr as JSON lines, or pass it to this function as dictionaries with "
+        '"phase", "done" and "total".',
+    ),
 }
+_SELECTING = {"frames", "start", "end", "region", "skip_existing"}
 _DEFAULTS = {field.name: field.default for field in fields(Options)}
 _END_OF_PARAMETERS = re.compile(r"^Parameters\n-+\n.*?(?=\n\n[A-Z][\w ]+\n---|\Z)", re.M | re.S)
 
@@ -166,7 +196,12 @@ def public(function: Callable[P, R]) -> Callable[P, R]:
         asked = given.get("options", {})
         for message in _without_effect(function.__name__, taken, asked, given.get("blur")):
             warnings.warn(TVideoWarning(message), stacklevel=2)
-        return function(*arguments, **keywords)
+        for name in asked.keys() & _SELECTING - set(taken):  # they must indeed have no effect
+            del keywords[name]
+        options = Options.from_keywords({**asked, "quiet": keywords.get("quiet")})
+        keywords.pop("progress", None)  # a job's options travel to workers, and a listener cannot
+        with reporting(options.progress, quiet=options.quiet):
+            return function(*arguments, **keywords)
 
     checked.__signature__ = shown  # type: ignore[attr-defined]
     entries = "".join(map(_entry, taken))

@@ -53,7 +53,7 @@ def preview(
     if is_sheet and checked.model:
         raise InputError(f"A sheet varies the blur, which {flag('model')} ignores; give an .mp4.")
     file = SmallFile(sheet, checked.overwrite, source, blur, suffix=".png") if is_sheet else None
-    with job_for(source, checked) as job:
+    with job_for(source, checked, reads_neighbours=True) as job:
         if file:
             file.write(contact_sheet(job, blur))
         else:

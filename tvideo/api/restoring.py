@@ -1,8 +1,9 @@
 """Restoring, from a source and options to a result or a file."""
 
-from dataclasses import replace
-from typing import Unpack
+from time import monotonic
+from typing import Any, TypeAlias, Unpack
 
+from tvideo.api.estimating import Estimate
 from tvideo.api.keywords import RestoreFileOptions, RestoreOptions, public
 from tvideo.api.result import Result
 from tvideo.errors import InputError
@@ -10,16 +11,26 @@ from tvideo.frames.pixels import working_dtype
 from tvideo.media.kernels import BlurSpec
 from tvideo.methods.report import Report
 from tvideo.options import Options
-from tvideo.pipeline.footage import analyse, blur_or_search
-from tvideo.pipeline.job import Path, Source, job_for
+from tvideo.pipeline.footage import blur_or_search, footage_of, search_in
+from tvideo.pipeline.job import Path, Source, job_for, skips
 from tvideo.pipeline.outputs import SmallFile
-from tvideo.pipeline.restoration import within_memory
-from tvideo.pipeline.saved import Saved
+from tvideo.pipeline.plan_file import planned
+from tvideo.pipeline.restoration import with_provenance, within_memory
+from tvideo.pipeline.restore_file import restore_to
+from tvideo.spelling import flag
 from tvideo.storage.scratch import Scratch
+
+Plan: TypeAlias = Path | Estimate | dict[str, Any]
 
 
 @public
-def restore(video: Source, blur: BlurSpec = "auto", **options: Unpack[RestoreOptions]) -> Result:
+def restore(
+    video: Source,
+    blur: BlurSpec = "auto",
+    *,
+    plan: Plan | None = None,
+    **options: Unpack[RestoreOptions],
+) -> Result:
     """Take the blur out of a video or picture.
 
     Parameters
@@ -29,6 +40,9 @@ def restore(video: Source, blur: BlurSpec = "auto", **options: Unpack[RestoreOpt
     blur : str, path or array, default "auto"
         "auto", "motion" (along the optical flow), "gaussian:SIGMA[,RADIUS]", "disk:RADIUS",
         "motion:LENGTH,ANGLE", "none", the path of a kernel file, or the kernel as an array.
+    plan : Estimate, path or URL, optional
+        The analysis to use: what `estimate` returned, or what ``tvideo estimate --json`` printed.
+        In its shots, `blur` and `shutter` may be changed, and `skip` set.
 
     Returns
     -------
@@ -55,12 +69,17 @@ def restore(video: Source, blur: BlurSpec = "auto", **options: Unpack[RestoreOpt
     >>> tvideo.compare(result.video, sharp).psnr > tvideo.compare(blurred, sharp).psnr + 1
     True
     """
-    with job_for(video, Options.from_keywords(options)) as job:
-        dtype = working_dtype(job.video.frames.dtype)
-        scratch = Scratch(job.options.scratch, None)
-        footage = analyse(job, blur_or_search(job, blur), job.span)
-        done, restored = within_memory(job, footage, dtype, scratch, job.answer)
-        return Result(restored, done.report, done.blur.kernel, _footage=footage, _job=job)
+    checked, began = Options.from_keywords(options), monotonic()
+    _check_plan(plan, blur)
+    with job_for(video, checked, reads_neighbours=True) as job:
+        given, dtype = blur_or_search(job, blur), working_dtype(job.video.frames.dtype)
+        footage = footage_of(job, given) if plan is None else planned(job, plan)
+        scratch = Scratch(checked.scratch, None)
+        done, restored = within_memory(
+            job, footage, dtype, scratch, lambda done, label: job.answer(done.frames, label)
+        )
+    report = with_provenance(done.report, job, began, blur=given, plan=plan)
+    return Result(restored, report, done.blur.kernel, _footage=footage, _job=job)
 
 
 @public
@@ -69,9 +88,10 @@ def restore_file(
     target: Path,
     blur: BlurSpec = "auto",
     *,
+    plan: Plan | None = None,
     report: Path | None = None,
     **options: Unpack[RestoreFileOptions],
-) -> Report:
+) -> Report | None:
     """Restore a video into a file or store, as ``tvideo restore`` does.
 
     Memory stays within the budget however long the video is. If the call is interrupted, the same
@@ -85,13 +105,15 @@ def restore_file(
         The file, folder or store to write. Its suffix picks the format.
     blur : str, path or array, default "auto"
         As for `restore`.
-    report : path, optional
+    plan : Estimate, path or URL, optional
+        As for `restore`.
+    report : path or URL, optional
         A file for the report, as JSON.
 
     Returns
     -------
     Report
-        What was found and chosen.
+        What was found and chosen. None if `skip_existing` left nothing to do.
 
     Raises
     ------
@@ -112,23 +134,18 @@ def restore_file(
     ('disk:2', 'given')
     """
     checked = Options.from_keywords(options)
-    record = SmallFile(report, checked.overwrite, source, target, blur) if report else None
-    with job_for(source, checked) as job:
-        given = blur_or_search(job, blur)
-        dtype = working_dtype(job.video.frames.dtype)
-        with job.target(target, dtype, "restore", getattr(given, "kernel", given)) as out:
-            sink, saved = out.sink, Saved(out.sink.work.scratch)
-            try:
-                footage = analyse(out.job, given, job.span, saved)
-                done, _ = within_memory(
-                    out.job, footage, sink.dtype, out.scratch, out.write, sink.work
-                )
-            except InputError:
-                if not sink.done:  # a job that is refused leaves nothing behind
-                    saved.discard()
-                raise
-            rgb_stages = out.forcing_rgb(done.frames, job.method)
-    found = replace(done.report, rgb_stages=rgb_stages)
+    _check_plan(plan, blur)
+    if skips(source, target, checked):
+        return None
+    record = SmallFile(report, checked.overwrite, source, target, blur, plan) if report else None
+    found = restore_to(source, target, blur, checked, plan)
     if record:
         record.write(found.to_json().encode() + b"\n")
     return found
+
+
+def _check_plan(plan: Plan | None, blur: BlurSpec) -> None:
+    if plan is not None and search_in(blur) != "auto":
+        raise InputError(
+            f"{flag('plan')} and {flag('blur')} conflict; change the blur of the plan's shots."
+        )

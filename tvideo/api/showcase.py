@@ -64,6 +64,7 @@ def demo(
     save_video(draw_scene(_FRAMES), sharp.path, **writing)
     save_video(draw_scene(_FRAMES, _SHUTTER), blurred.path, **writing)
     report = restore_file(blurred.path, restored.path, "auto", report=None, **writing)
+    assert report is not None
 
     before, after = (compare(file.path, sharp.path, quiet=True) for file in (blurred, restored))
     measured = {"blurred": asdict(before), "restored": asdict(after), "report": asdict(report)}

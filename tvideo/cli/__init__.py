@@ -6,13 +6,15 @@ import os
 import signal
 import sys
 import warnings
+from itertools import pairwise
 from types import FrameType
 from typing import Any
 
 import click
 
 from tvideo.cli.commands import tvideo
-from tvideo.errors import InputError, TVideoError, TVideoWarning, redact
+from tvideo.cli.printing import tell
+from tvideo.errors import InputError, TVideoError, TVideoWarning
 from tvideo.runtime.forking import prepare_workers
 from tvideo.spelling import command_line
 
@@ -36,9 +38,19 @@ def main() -> None:
 
 def run(arguments: list[str]) -> int:
     """Run one command, and return its exit status."""
+    as_json = "--progress=json" in arguments or ("--progress", "json") in pairwise(arguments)
+
+    def fail(message: str, status: int) -> int:
+        tell("error", message, as_json=as_json)
+        return status
+
+    def warn(message: Warning | str, *_: Any, **__: Any) -> None:
+        with command_line():  # it may come from another thread
+            tell("warning", str(message), as_json=as_json)
+
     with warnings.catch_warnings(), command_line():
         warnings.simplefilter("default", TVideoWarning)
-        warnings.showwarning = _show_warning
+        warnings.showwarning = warn
         try:
             return tvideo.main(arguments, "tvideo", standalone_mode=False) or DONE
         except click.exceptions.NoArgsIsHelpError as error:
@@ -46,27 +58,18 @@ def run(arguments: list[str]) -> int:
             return UNUSABLE
         except click.UsageError as error:
             command = error.ctx.command_path if error.ctx else "tvideo"
-            return _fail(f"{error.format_message()} See `{command} --help`.", UNUSABLE)
+            return fail(f"{error.format_message()} See `{command} --help`.", UNUSABLE)
         except (click.Abort, KeyboardInterrupt):
-            click.echo("Interrupted. The same command carries on from the finished work.", err=True)
+            line = "Interrupted. The same command carries on from the finished work."
+            tell("message", line, as_json=as_json)
             return INTERRUPTED
         except TVideoError as error:
-            return _fail(str(error), UNUSABLE if isinstance(error, InputError) else FAILED)
+            return fail(str(error), UNUSABLE if isinstance(error, InputError) else FAILED)
         except MemoryError:
-            return _fail("The machine ran out of memory; give a smaller --memory.", FAILED)
+            return fail("The machine ran out of memory; give a smaller --memory.", FAILED)
         except OSError as error:
             remedy = "free some space" if error.errno == errno.ENOSPC else "mend that"
-            return _fail(f"{error}; {remedy}, and run the same command again.", FAILED)
-
-
-def _fail(message: str, status: int) -> int:
-    click.echo(f"Error: {redact(message)}", err=True)
-    return status
-
-
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    with command_line():  # it may come from another thread
-        click.echo(f"Warning: {message}", err=True)
+            return fail(f"{error}; {remedy}, and run the same command again.", FAILED)
 
 
 def _interrupt(_signal: int, _frame: FrameType | None) -> None:

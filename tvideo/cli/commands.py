@@ -31,6 +31,11 @@ def _is_dashed_name(word: str) -> bool:
     return word.startswith("-") and not word.startswith("--") and "." in word
 
 
+def _tell(line: str, options: dict[str, Any]) -> None:
+    if not options["quiet"]:
+        printing.tell("message", line, as_json=bool(options["progress"]))
+
+
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(api.__version__, message="tvideo %(version)s")
 def tvideo() -> None:
@@ -52,30 +57,86 @@ tvideo.command_class = _Command
 @flags.shutter
 @flags.method
 @flags.model
+@flags.plan
 @flags.part
+@flags.region
 @flags.encoding
 @flags.running
 @flags.scratch
 @flags.report
 @flags.overwrite
-@flags.quiet
+@flags.skip_existing
+@flags.progress
 def restore(source: str, target: str, blur: str, report: str | None, **options: Any) -> None:
     """Take the blur out of SOURCE and write TARGET.
 
     Blur and noise are estimated unless given. If it is interrupted, the same command carries on.
     """
-    done = api.restore_file(source, target, blur, report=report, **options)
-    if not options["quiet"]:
-        click.echo(done, err=True)
+    if done := api.restore_file(source, target, blur, report=report, **options):
+        _tell(str(done), options)
+
+
+@tvideo.command()
+@click.argument("sources", metavar="SOURCE...", nargs=-1, required=True)
+@flags.to
+@flags.blur
+@flags.shutter
+@flags.method
+@flags.model
+@flags.part
+@flags.region
+@flags.encoding
+@flags.running
+@flags.scratch
+@flags.as_json
+@flags.report
+@flags.overwrite
+@flags.skip_existing
+@flags.progress
+def batch(sources: tuple[str, ...], to: str, blur: str, as_json: bool, **options: Any) -> int:
+    """Restore many videos, each to a file of its name.
+
+    A SOURCE is a file, a folder, a pattern or a storage prefix. Finished targets are skipped, and a
+    source that fails does not stop the others. The status is 1 if any failed.
+    """
+    summary = api.batch(sources, to, blur, **options)
+    click.echo(printing.json_of(summary) if as_json else summary)
+    return 0 if summary.ok else 1
+
+
+@tvideo.command()
+@click.argument("source")
+@click.argument("picture")
+@flags.at
+@flags.region
+@flags.scale
+@flags.blur
+@flags.shutter
+@flags.method
+@flags.model
+@flags.axes
+@flags.salvage
+@flags.cluster
+@flags.report
+@flags.overwrite
+@flags.progress
+def still(source: str, picture: str, at: str, blur: str, **options: Any) -> None:
+    """Make the best PICTURE of one moment, from the frames around it.
+
+    With --region it shows only that. With --method adaptive no network makes any pixel.
+    """
+    api.still(source, picture, at, blur, **options)
+    _tell(f"Wrote {picture}.", options)
 
 
 @tvideo.command()
 @click.argument("source")
 @flags.as_json
 @flags.part
+@flags.region
 @flags.cluster
 @flags.idle_chunks
-@flags.quiet
+@flags.progress
 def estimate(source: str, as_json: bool, **options: Any) -> None:
     """Find the blur and the noise of SOURCE."""
     found = api.estimate(source, **options)
@@ -90,9 +151,10 @@ def estimate(source: str, as_json: bool, **options: Any) -> None:
 @flags.method
 @flags.model
 @flags.part
+@flags.region
 @flags.running
 @flags.overwrite
-@flags.quiet
+@flags.progress
 def preview(source: str, sheet: str, blur: str, **options: Any) -> None:
     """Try restore on a few seconds, and time it.
 
@@ -100,9 +162,8 @@ def preview(source: str, sheet: str, blur: str, **options: Any) -> None:
     a crop restored with several blur sizes and strengths.
     """
     api.preview(source, sheet, blur, **options)
-    if not options["quiet"]:
-        advice = " Give restore the options under the best picture."
-        click.echo(f"Wrote {sheet}." + advice * sheet.lower().endswith(".png"), err=True)
+    advice = " Give restore the options under the best picture."
+    _tell(f"Wrote {sheet}." + advice * sheet.lower().endswith(".png"), options)
 
 
 @tvideo.command()
@@ -115,7 +176,8 @@ def preview(source: str, sheet: str, blur: str, **options: Any) -> None:
 @flags.encoding
 @flags.running
 @flags.overwrite
-@flags.quiet
+@flags.skip_existing
+@flags.progress
 def degrade(source: str, target: str, blur: str, **options: Any) -> None:
     """Blur SOURCE, add any noise asked for, and write TARGET."""
     api.degrade_file(source, target, blur, **options)
@@ -128,7 +190,8 @@ def degrade(source: str, target: str, blur: str, **options: Any) -> None:
 @flags.encoding
 @flags.running
 @flags.overwrite
-@flags.quiet
+@flags.skip_existing
+@flags.progress
 def convert(source: str, target: str, **options: Any) -> None:
     """Write SOURCE in TARGET's format, such as a .zarr store."""
     api.convert(source, target, **options)
@@ -140,7 +203,7 @@ def convert(source: str, target: str, **options: Any) -> None:
 @flags.as_json
 @flags.part
 @flags.running
-@flags.quiet
+@flags.progress
 def compare(result: str, original: str, as_json: bool, **options: Any) -> None:
     """Measure RESULT against ORIGINAL: SNR, error, PSNR and SSIM."""
     measured = api.compare(result, original, **options)

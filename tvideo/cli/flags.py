@@ -37,7 +37,14 @@ named_blur = _text("--blur", "SPEC", _KERNELS, required=True)
 axes = _text("--axes", "ORDER", "Layout of a bare array, such as tyxc or cyx.")
 salvage = _switch("--salvage", "Keep the readable frames of a damaged or cut-off recording.")
 overwrite = _switch("--overwrite", "Replace the target, once the new one is complete.")
+skip_existing = _switch("--skip-existing", "Succeed at once if the target is finished already.")
 quiet = _switch("--quiet", "Show no progress.")
+progress = _together(quiet, _text("--progress", "json", "Write only JSON lines to stderr."))
+plan = _text("--plan", "FILE.json", "Take the analysis from what `estimate --json` printed.")
+region = _text("--region", "X,Y,W,H", "Work only on this part of the frame, in pixels.")
+at = _text("--at", "TIME", "The moment, in seconds or as [HH:]MM:SS.mmm.", default="0")
+scale = _text("--scale", "N", "Enlarge the picture so many times, up to 8.", default="1")
+to = _text("--to", "FOLDER", "The folder or URL for the results.", required=True)
 as_json = _switch("--json", "Print JSON.", "as_json")
 report = _text("--report", "FILE.json", "Write what was chosen and how it converged.")
 seed = _text("--seed", "N", "Seed of the noise (default: 0).")
@@ -61,7 +68,13 @@ method = _together(
     _text("--model", "FILE.onnx", "Run your own network from RGB to RGB, in place of a method."),
     _text("--device", "NAME", "Where ONNX Runtime runs it, such as cuda (default: cpu)."),
 )
-part = _together(_text("--frames", "A:B", "Only frames A up to B, counted from 0."), axes, salvage)
+part = _together(
+    _text("--frames", "A:B", "Only frames A up to B, counted from 0."),
+    _text("--start", "TIME", "Or only the frames from this time on: seconds or [HH:]MM:SS.mmm."),
+    _text("--end", "TIME", "And only those before this time."),
+    axes,
+    salvage,
+)
 encoding = _together(
     _text("--codec", "NAME", "Video encoder, as ffmpeg spells it (ffv1 is lossless)."),
     _text("--crf", "N", "Encoder quality; lower is better (default: visually lossless)."),

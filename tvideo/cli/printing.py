@@ -2,8 +2,22 @@
 
 from typing import TYPE_CHECKING, Any
 
+import click
+
+from tvideo.errors import redact
+
 if TYPE_CHECKING:
     from tvideo import Estimate
+
+
+def tell(kind: str, text: str, *, as_json: bool) -> None:
+    """Write a "message", "warning" or "error" to the standard error."""
+    if as_json:
+        from tvideo.runtime.progress import JsonLines
+
+        JsonLines().message(redact(text), kind)
+    else:
+        click.echo(f"{kind.title()}: " * (kind != "message") + redact(text), err=True)
 
 
 def json_of(record: Any) -> str:
@@ -36,6 +50,8 @@ def estimate(found: "Estimate") -> str:
     if found.blur in ("auto", "motion"):
         rows += [("" if number else "shots", str(shot)) for number, shot in enumerate(found.shots)]
     else:
+        scans = dict.fromkeys(str(shot.scan) for shot in found.shots)
+        rows.append(("scan", "; ".join(scans)))
         rows.append(("confidence", f"{found.confidence:.0%}"))
         rows.append(("runners-up", "  ".join(found.runners_up) or "(no other fits)"))
     nothing = ["There is no blur to take out."] * (found.blur == "none" and not found.notes)

@@ -19,6 +19,7 @@ from tvideo.pipeline.excerpt import excerpt_of, most_blurred
 from tvideo.pipeline.footage import Footage, analyse, blur_or_search, search_in
 from tvideo.pipeline.job import Job
 from tvideo.pipeline.restoration import restored, say_all
+from tvideo.pipeline.selection import region_of
 from tvideo.runtime.sink import ArraySink
 from tvideo.storage.scratch import Scratch
 
@@ -41,7 +42,8 @@ def contact_sheet(job: Job, blur: BlurSpec) -> bytes:
     numbers = [span.start + n for n in spread_over(job.video.frames, _FRAMES, _CANDIDATES)]
     if varies:
         numbers = [most_blurred(job, footage, span, 1).start]
-    number, tile = _most_detailed(job.whole.frames, numbers)
+    searched = region_of(job.options, job.whole.frames.shape)
+    number, tile = _most_detailed(job.whole.frames, numbers, searched)
     (shot,) = footage.analysis.over(slice(number, number + 1)).shots
     others: tuple[str, ...] = ()
     if search:
@@ -105,7 +107,10 @@ class _Crop:
         )
         pixels = frames.blocks(span, [(y, x)])[0].compute()
         video = replace(job.whole, frames=ArrayFrames(pixels), times=job.whole.times[span])
-        self._job = replace(job, whole=video, decoder_bytes=0).on(slice(0, len(pixels)))
+        options = replace(job.options, region=None)
+        self._job = replace(job, whole=video, options=options, decoder_bytes=0).on(
+            slice(0, len(pixels))
+        )
         self._shown = (
             number - span.start,
             slice(video.colours),
@@ -138,8 +143,8 @@ def _neighbours(spec: BlurSpec, name: str) -> list[BlurSpec]:
     ]
 
 
-def _most_detailed(frames: Frames, numbers: list[int]) -> tuple[int, Tile]:
-    searched = centre(frames.shape, 3840 * 2160)
+def _most_detailed(frames: Frames, numbers: list[int], region: Tile | None) -> tuple[int, Tile]:
+    searched = region or centre(frames.shape, 3840 * 2160)
     blocks = [frames.blocks(slice(number, number + 1), [searched])[0] for number in numbers]
     found = dask.compute(*(on_blocks(partial(detailed_crop, _CROP), block) for block in blocks))
     best = max(range(len(found)), key=lambda candidate: found[candidate][0])

@@ -3,9 +3,9 @@
 They were added after the blur, so their sharp edges would mislead its estimate, and would ring.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
+
+from tvideo.frames.base import Tile
 
 _BLACK = 0.1  # limited-range black that was taken for full range is 0.063
 _TOLERANCE = 3 / 255
@@ -25,8 +25,8 @@ def find_bars(luma: np.ndarray) -> np.ndarray:
     return np.array([_black_bar(side) for side in (luma, luma[::-1], luma.T, luma.T[::-1])], float)
 
 
-def picture_within(bars: np.ndarray, size: Sequence[int]) -> tuple[int, int, int, int]:
-    """Return the top, bottom, left and right of a shot's picture, from its frames' `find_bars`."""
+def picture_within(bars: np.ndarray, area: Tile) -> tuple[int, int, int, int]:
+    """Return the top, bottom, left and right of the picture, from `find_bars` in `area`."""
 
     def usual(sizes: np.ndarray) -> int:
         seen = sizes[~np.isnan(sizes)]
@@ -35,7 +35,7 @@ def picture_within(bars: np.ndarray, size: Sequence[int]) -> tuple[int, int, int
         return int(np.percentile(seen, _SIZE_PERCENTILE, method="lower"))
 
     top, bottom, left, right = map(usual, bars.T)
-    return top, size[0] - bottom, left, size[1] - right
+    return area[0].start + top, area[0].stop - bottom, area[1].start + left, area[1].stop - right
 
 
 def inside_bars(plane: np.ndarray) -> np.ndarray:

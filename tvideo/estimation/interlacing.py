@@ -96,7 +96,8 @@ def scan_type(differences: np.ndarray, tagged: FieldOrder | None) -> ScanType:
     leaning = np.nansum(np.log(before[:, 1] / before[:, 0]))
     order: FieldOrder = "tff" if leaning > 0 else "bff"
     near, far = np.moveaxis(sides if order == "tff" else sides[..., ::-1], 2, 0)
-    matches = near < _MATCH * own  # (side, frame): the field on that side has a partner there
+    # (side, frame): the field on that side has a partner there, and the other field has none.
+    matches = near < _MATCH * np.minimum(own, far)
     # A match on one side alone is also what interlaced video shows when the camera jolts.
     is_mixed = (matches | np.isnan(near)).all(axis=0) & matches.any(axis=0)
     is_combed = np.nansum(far, axis=0) > _LEAST_ASYMMETRY * np.nansum(near, axis=0)

@@ -19,7 +19,7 @@ from tvideo.frames.yuv import SIDE, YuvFormat
 from tvideo.options import Chunks
 
 _FLOW_PIXELS = 240 * 135
-_WORK_BYTES = 24  # for each pixel of a frame
+_WORK_BYTES = 28  # for each pixel of a frame
 _LEVELS = 5
 CUT_MISMATCH = 0.4
 REPEAT_CHANGE = 0.12  # of the change at a neighbouring frame

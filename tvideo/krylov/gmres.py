@@ -19,6 +19,7 @@ from tvideo.krylov.result import Callback, Choice, Result, Step, Stop, stops
 from tvideo.krylov.rules import Rule, SmallProblem, require_rule
 from tvideo.krylov.space import Space, Terms, Vector
 from tvideo.krylov.system import System, equation_of, require_at_least
+from tvideo.spelling import flag
 
 # These were chosen on five photographs, under five blurs and noise from 0.1% to 5%.
 _RESIDUAL_POWER = 1.5  # in the score of an iterate
@@ -219,7 +220,7 @@ class RestartedSolver:
             elif self.rule and not self.whole_cycles and history.has_drifted(_DIVERGED):
                 warnings.warn(
                     f"gmres is diverging: after step {history.best[0]} of {steps} it amplified "
-                    "the noise; leave --cycles out, and it stops in time.",
+                    f"the noise; leave {flag('cycles')} out, and it stops in time.",
                     TVideoWarning,
                     stacklevel=3,
                 )

@@ -3,7 +3,7 @@
 import math
 import warnings
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,9 +25,12 @@ class TargetSink(Sink):
         A folder for solvers' checkpoints, which lives as long as this job's unfinished work.
     worker_check
         To run on workers that are to write to the target; None if they do not.
+    provenance
+        Returns the record of how the result was made, for a target that can keep one.
     """
 
     worker_check: Visible | None = None
+    provenance: Callable[[], dict[str, Any]] | None = None
 
     def __init__(self, work: Workspace, video: Video, dtype: np.dtype) -> None:
         self.work, self.shape, self.dtype = work, video.frames.shape, dtype

@@ -6,6 +6,7 @@ from typing import Any
 
 from tvideo.errors import InputError
 from tvideo.media.arrays import from_array
+from tvideo.media.movie.pipe import is_pipe, spooled_input
 from tvideo.media.movie.read import open_movie
 from tvideo.media.npy import open_npy
 from tvideo.media.pictures.read import is_pattern, open_picture, open_sequence
@@ -30,6 +31,8 @@ def open_source(
     salvage
         Keep the readable frames of a damaged or cut-off video file, and warn of what was lost.
     """
+    if is_pipe(source):
+        source = spooled_input()
     if isinstance(source, str | os.PathLike):
         location = whole_copy(Location.of(source))
         with reading(location):

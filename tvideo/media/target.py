@@ -1,6 +1,7 @@
 """From whatever the user names to a `Sink`, with every check that can come before the work."""
 
 import os
+import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -11,7 +12,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from tvideo.errors import InputError
-from tvideo.media.movie.encoders import CONTAINERS, choose_encoding, muxer_for
+from tvideo.media.movie.encoders import CONTAINERS, PIPE_MUXER, choose_encoding, muxer_for
+from tvideo.media.movie.pipe import PipeSink, is_pipe
 from tvideo.media.movie.process import version
 from tvideo.media.movie.write import MovieSink
 from tvideo.media.npy import NpySink
@@ -51,6 +53,10 @@ def open_target(
         The type to store pixels in, where the format and `options` leave the choice.
         See `sink.dtype`.
     """
+    if is_pipe(target):
+        with _piped(video, options) as sink:
+            yield sink
+        return
     location = Location.of(target).real  # write through a link, and lock one name for all names
     if location.is_web or location.text.startswith("ftp://"):
         raise InputError(
@@ -77,6 +83,23 @@ def open_target(
             if location.suffix != ".zarr":
                 sink.warn_of_loss(video.labels.names())
             yield sink
+
+
+@contextmanager
+def _piped(video: Video, options: Options) -> Iterator[TargetSink]:
+    if (options.codec, options.crf, options.preset, options.dtype) != (None,) * 4:
+        raise InputError(
+            f"The standard output gets raw frames; leave out {flag('codec')}, {flag('crf')}, "
+            f"{flag('preset')} and {flag('dtype')}."
+        )
+    check_video_target(video, "The standard output")
+    encoding = choose_encoding(video, PIPE_MUXER, options)
+    with tempfile.TemporaryDirectory(prefix="tvideo-") as folder:
+        work = Workspace(Location.of(folder) / "The standard output", None, overwrite=False)
+        with work.held():
+            work.begin()
+            with closing(PipeSink(work, video, encoding)) as sink:
+                yield sink
 
 
 def _kind(

@@ -12,7 +12,7 @@ from tvideo.errors import TVideoError, TVideoWarning
 from tvideo.frames.derived import range_of
 from tvideo.media.pictures.read import is_pattern, members
 from tvideo.media.source import open_source
-from tvideo.media.stored import StoredFrames
+from tvideo.media.stored import StoredFrames, select
 from tvideo.media.video import Video
 from tvideo.storage.failures import reading
 from tvideo.storage.location import Location, digest
@@ -70,8 +70,13 @@ class Watch:
         return self._stamp
 
 
-def open_watched(source: Any, **how: Any) -> tuple[Video, Watch | None]:
-    """Open a source with a watch, unless it is an array, and fingerprint it by its content."""
+def open_watched(
+    source: Any, read: Callable[[Video], slice] | None = None, **how: Any
+) -> tuple[Video, Watch | None]:
+    """Open a source with a watch, unless it is an array, and fingerprint it by its content.
+
+    `read` says which of its frames will be read, if not all. Only those count.
+    """
     if not isinstance(source, str | os.PathLike):
         return open_source(source, **how), None
     location, watch = Location.of(source), None
@@ -86,9 +91,10 @@ def open_watched(source: Any, **how: Any) -> tuple[Video, Watch | None]:
                 )
                 warnings.warn(message, TVideoWarning, stacklevel=2)
     video = open_source(source, **how)
+    used = select(video, read(video)) if read else video
     with reading(location):
-        watch = _watch_on_files(video, alone=watch)
-    part, layout = range_of(video.frames)[1], (video.frames.shape, how.get("axes"))
+        watch = _watch_on_files(used, alone=watch)
+    part, layout = range_of(used.frames)[1], (used.frames.shape, how.get("axes"))
     return replace(video, fingerprint=digest(watch.first, part, layout)), watch
 
 

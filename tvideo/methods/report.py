@@ -7,6 +7,12 @@ from tvideo.estimation.blind import BlurEstimate
 from tvideo.estimation.shots import Shot
 from tvideo.plain import to_json
 
+_WITHOUT_WORK = {
+    None: "the frames are unchanged",
+    "copied": "the file was copied unchanged",
+    "encoded": "the frames were only encoded again",
+}
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -73,6 +79,8 @@ class Report(Solution):
     shots
         What was found in each, which stages it got, and why any blur was left. The noise, the
         picture and the fields of `Solution` are those of the longest shot that has a kernel.
+    output
+        For a video file or picture: whether the source's file was copied, or frames were encoded.
     version, source, options, seconds
         The version of tvideo, the path or URL without credentials (None for an array), the
         options that were given, and how long this run took.
@@ -90,6 +98,7 @@ class Report(Solution):
     picture: tuple[int, int, int, int]
     rgb_stages: tuple[str, ...] = ()
     shots: tuple[Shot, ...] = ()
+    output: Literal["copied", "encoded"] | None = None
     version: str = ""
     source: str | None = None
     options: dict[str, Any] = field(default_factory=dict, compare=False)
@@ -102,7 +111,7 @@ class Report(Solution):
         if self.path == "copy":
             is_left = any(shot.left and not shot.is_sharp for shot in self.shots)
             found = "The blur that was found is left" if is_left else "No blur to take out"
-            return f"{found}: the frames are unchanged."
+            return f"{found}: {_WITHOUT_WORK[self.output]}."
         rgb = f"; through RGB for {', '.join(self.rgb_stages)}" * bool(self.rgb_stages)
         if self.model_sha256:
             return f"Restored by the model whose SHA-256 begins {self.model_sha256[:12]}{rgb}."

@@ -6,6 +6,7 @@ from tvideo.blur.model import Blur
 from tvideo.estimation.analysis import Analysis
 from tvideo.estimation.shots import Shot, main_shot
 from tvideo.estimation.timeline import Timeline
+from tvideo.frames.base import Tile, common_part
 from tvideo.methods import METHODS
 from tvideo.options import Options
 from tvideo.pipeline.footage import Search
@@ -20,6 +21,7 @@ _MOTION_LEFT = (
     f"{flag('blur', 'motion')} takes it out."
 )
 _MOTION_LEFT_FOR_MEMORY = "The motion blur is left, as there is too little memory to take it out."
+_ONLY_BARS = "The region lies in the black bars."
 _ONLY_MOTION = "The changing focus is left, as only motion blur was asked for."
 _ONE_KERNEL = "The changing focus is left, as this solve takes one kernel for the whole video."
 _MIXED_SCANS = "The motion blur is left, as one solve for the whole video mixes scan types."
@@ -54,11 +56,11 @@ def choose(
     analysis: Analysis,
     options: Options,
     blur: Blur | Search,
-    size: tuple[int, int],
+    area: Tile,
     *,
     is_short_of_memory: bool = False,
 ) -> list[Part]:
-    """Return the parts of a video with frames of this `size`, for the method of `options`."""
+    """Return the parts of a video, for the method of `options` and its working `area`."""
     assert options.method
     # One solve for the whole video, or a mix of frames, cannot change its kernel on the way.
     is_one_solve = not METHODS[options.method].is_windowed or bool(options.frame_mix)
@@ -70,8 +72,7 @@ def choose(
         motion_left = _MIXED_SCANS
 
     shots = [_treated(shot, options, blur, focus_left, motion_left) for shot in analysis.shots]
-    if options.chosen_boundary != "open":  # which says what lies at the edge of the frame itself
-        shots = [replace(shot, picture=(0, size[0], 0, size[1])) for shot in shots]
+    shots = [_within(shot, area, options) for shot in shots]
     if not is_one_solve or len(shots) == 1:
         return [
             Part(shot, own, (shot,)) for shot, own in zip(shots, analysis.timelines, strict=True)
@@ -79,11 +80,22 @@ def choose(
 
     # Every shot that is solved for gets the kernel of the longest of them.
     solved = [shot for shot in shots if options.method in shot.stages]
-    kernel = main_shot(solved).blur if solved else "none"
-    shots = [replace(shot, blur=kernel) if shot in solved else shot for shot in shots]
+    main = main_shot(solved) if solved else replace(shots[0], blur="none")
+    shots = [replace(shot, blur=main.blur) if shot in solved else shot for shot in shots]
     stages = [options.method] * bool(solved) + [MOTION] * any(MOTION in s.stages for s in shots)
     timeline = Timeline.joined(analysis.timelines) if MOTION in stages else None
-    return [Part(replace(joined(shots), blur=kernel, stages=tuple(stages)), timeline, tuple(shots))]
+    whole = replace(joined(shots), blur=main.blur, estimate=main.estimate, stages=tuple(stages))
+    return [Part(whole, timeline, tuple(shots))]
+
+
+def _within(shot: Shot, area: Tile, options: Options) -> Shot:
+    """Return a shot whose picture is the part of `area` to restore."""
+    # Any boundary but the open one says what lies at the edge of the frame itself.
+    picture = common_part(shot.area, area) if options.chosen_boundary == "open" else area
+    if picture is None:
+        return replace(shot, stages=(), left=(_ONLY_BARS,))
+    y, x = picture
+    return replace(shot, picture=(y.start, y.stop, x.start, x.stop))
 
 
 def _treated(

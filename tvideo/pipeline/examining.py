@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import cv2
 import numpy as np
 from dask.delayed import Delayed
 
@@ -18,7 +19,16 @@ from tvideo.estimation.interlacing import field_differences, reduced_fields, sca
 from tvideo.estimation.sampling import WINDOW, WINDOW_BYTES, centre, sample_windows
 from tvideo.estimation.shots import Shot, is_beside_motion
 from tvideo.estimation.timeline import Timeline
-from tvideo.frames.base import ArrayFrames, Frames, Tile, extent, shifted, within
+from tvideo.frames.base import (
+    ArrayFrames,
+    Frames,
+    Tile,
+    common_part,
+    extent,
+    shifted,
+    widened,
+    within,
+)
 from tvideo.frames.blocks import on_blocks
 from tvideo.frames.luma import brightness
 from tvideo.frames.pixels import to_float
@@ -30,6 +40,7 @@ from tvideo.pipeline.job import Job
 from tvideo.pipeline.magnitude import check_magnitude
 from tvideo.pipeline.picture import PictureView
 from tvideo.pipeline.saved import Saved
+from tvideo.pipeline.selection import region_of
 from tvideo.plain import parsed, plain
 from tvideo.runtime.plan import Plan
 from tvideo.runtime.progress import progress_bar
@@ -38,6 +49,7 @@ from tvideo.storage.location import digest
 
 _STILLS, _STILL_PIXELS = 8, 1080 * 1920  # the most that a kernel is estimated from
 _SHARPEST_PERCENT, _AS_SHARP = 25, 0.3  # stills are within so many pixels of blur of the sharpest
+_SMALLEST_SIDE = 80  # pixels; a smaller region is estimated with what lies around it
 _WORK_BYTES = 150_000_000  # of a task, beside two copies of its windows
 _TASKS_PER_THREAD = 1.5
 
@@ -116,8 +128,15 @@ def _tasks(job: Job, frames: Frames, question: Question) -> list[Delayed]:
     unsharpness = timeline.unsharpness[shot.pictures] if timeline else None
     windows = sample_windows(job.whole.frames, shot.span, unsharpness, length)
     most_pixels = WINDOW_BYTES / (length * frames.shape[1] * frames.dtype.itemsize)
-    middle = centre((1, 1, *map(extent, shot.area)), most_pixels)  # type: ignore[arg-type]
-    y, x = (shifted(part, outer.start) for part, outer in zip(middle, shot.area, strict=True))
+    area = shot.area
+    if region := region_of(job.options, frames.shape):
+        y, x = (
+            widened(p, max(_SMALLEST_SIDE - extent(p), 0) // 2, p.stop + _SMALLEST_SIDE)
+            for p in region
+        )
+        area = common_part((y, x), area) or area
+    middle = centre((1, 1, *map(extent, area)), most_pixels)  # type: ignore[arg-type]
+    y, x = (shifted(part, outer.start) for part, outer in zip(middle, area, strict=True))
 
     numbers = sorted({n for window in windows for n in range(window.start, window.stop)})
     stills = frames.stills(numbers, (y, x))
@@ -125,11 +144,20 @@ def _tasks(job: Job, frames: Frames, question: Question) -> list[Delayed]:
     if question.checks_layout:
         firsts = [window.start for window in windows]
         wholes = [stills[numbers.index(first)] for first in firsts]
-        if (y, x) != frames.whole_frame:
-            wholes = frames.stills(firsts, frames.whole_frame)
+        if (y, x) != shot.area:
+            wholes = frames.stills(firsts, shot.area)
         bars = [on_blocks(partial(_bars, job.whole.colours), still) for still in wholes]
     examination = _Examination(question, windows, numbers, (y, x), job.whole.colours, job.options)
     return [on_blocks(examination.run, *stills, *bars, name="examine")]
+
+
+def _as_frames(fields: np.ndarray, height: int) -> np.ndarray:
+    """Interpolate fields to the height of frames. Woven, their combing would pass for a blur."""
+    size, planes = (fields.shape[3], 2 * fields.shape[2]), to_float(fields)
+    doubled = [
+        [cv2.resize(p, size, interpolation=cv2.INTER_CUBIC) for p in each] for each in planes
+    ]
+    return np.array(doubled)[:, :, :height]
 
 
 def _bars(colours: int, still: np.ndarray) -> np.ndarray:
@@ -187,7 +215,7 @@ class _Examination:
         }
         differences = np.array([field_differences(fields.get(n - 1), fields[n]) for n in fields])
         # Bars in any one window mean that some shot has them.
-        picture = picture_within(np.fmax.reduce(bars)[None], shot.picture[1::2])
+        picture = picture_within(np.fmax.reduce(bars)[None], shot.area)
         return replace(shot, picture=picture, scan=scan_type(differences, shot.scan.field_order))
 
     def _with_kernel(self, views: list[PictureView], pictures: list[np.ndarray]) -> Shot:
@@ -196,9 +224,10 @@ class _Examination:
         frames: dict[int, np.ndarray] = {}  # by their entry in the timeline
         for window, view, own in zip(self.windows, views, pictures, strict=True):
             entries = shot.pictures[within(window, shot.span)]
-            # A kernel is that of whole frames, so only film is looked at picture by picture.
-            whole = own[entries - entries[0]] if shot.scan.pulldown else evaluated(view.source)
-            frames.update(zip(entries.tolist(), whole, strict=True))
+            chosen = own[entries - entries[0]]
+            if shot.scan.field_order and not shot.scan.pulldown:
+                chosen = _as_frames(chosen, view.source.shape[2])
+            frames.update(zip(entries.tolist(), chosen, strict=True))
         entries = np.array(sorted(frames))
         if timeline:
             widths = timeline.unsharpness[entries]

@@ -9,12 +9,12 @@ from tvideo.blur.model import Blur
 from tvideo.estimation.sampling import spread_over
 from tvideo.frames.base import extent, shifted, within
 from tvideo.methods import METHODS
-from tvideo.pipeline.footage import Footage, Search, analyse
+from tvideo.pipeline.footage import Footage, Search, analyse, footage_of
 from tvideo.pipeline.job import Job
+from tvideo.pipeline.selection import CONTEXT
 from tvideo.runtime.progress import progress_bar
 
 _PROBES, _PROBE_FRAMES = 6, 16
-_CONTEXT = 32  # frames to each side: more than the shutter's window and the stages' halos
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,12 @@ def excerpt_of(job: Job, blur: Blur | Search, length: int) -> Excerpt:
     """
     span = job.span
     is_only_sampled = isinstance(blur, Blur) and METHODS[job.method].is_windowed
-    if not is_only_sampled and extent(span) > length + 2 * _CONTEXT + _PROBES * _PROBE_FRAMES:
+    if not is_only_sampled and extent(span) > length + 2 * CONTEXT + _PROBES * _PROBE_FRAMES:
         middle = extent(span) // 2 if isinstance(blur, Blur) else _worst_probe(job, blur)
-        span = shifted(around(middle, length + 2 * _CONTEXT, extent(span)), span.start)
+        span = shifted(around(middle, length + 2 * CONTEXT, extent(span)), span.start)
     began = monotonic()
-    footage = analyse(job, blur, span)
-    seconds = (monotonic() - began) / extent(span)
+    footage = footage_of(job, blur) if span == job.span else analyse(job, blur, span)
+    seconds = (monotonic() - began) / extent(footage.analysis.span)
     return Excerpt(job.on(most_blurred(job, footage, span, length)), footage, seconds)
 
 

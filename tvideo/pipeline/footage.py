@@ -1,11 +1,12 @@
 """Analysing a video once: a scan of every frame for its shots, then a sample of each shot."""
 
 import json
+import warnings
 from dataclasses import dataclass, replace
 from typing import Literal
 
 from tvideo.blur.model import Blur
-from tvideo.errors import InputError
+from tvideo.errors import InputError, TooLittleMemoryError, TVideoWarning
 from tvideo.estimation.analysis import Analysis
 from tvideo.estimation.shots import NOTHING, Shot
 from tvideo.media import Video
@@ -16,6 +17,7 @@ from tvideo.pipeline.examining import Finding, Question, examined
 from tvideo.pipeline.job import Job
 from tvideo.pipeline.saved import Saved
 from tvideo.pipeline.scanning import scanned, shot_over
+from tvideo.pipeline.selection import with_context
 from tvideo.plain import parsed, plain
 from tvideo.spelling import flag
 
@@ -66,15 +68,54 @@ def blur_or_search(job: Job, spec: BlurSpec) -> Blur | Search:
     return search or blur
 
 
+def footage_of(
+    job: Job, blur: Blur | Search, saved: Saved | None = None, *, merges: bool = False
+) -> Footage:
+    """Analyse a job's frames, and with a range, the neighbours that the whole job would see.
+
+    A job that `merges` frames needs the neighbours whatever its method.
+    """
+    span = with_context(job.span, job.whole.frames.shape[0])
+    takes_frames_singly = (
+        isinstance(blur, Blur)
+        and blur.frame_mix is None
+        and (blur.is_identity or not METHODS[job.method].is_windowed)
+    )
+    if takes_frames_singly and not merges:
+        span = job.span
+    try:
+        footage = analyse(job, blur, span, saved)
+        if span != job.span and isinstance(blur, Blur):  # a sample may have missed damage
+            for ends in (slice(span.start, job.span.start), slice(job.span.stop, span.stop)):
+                _read_through(job, ends)
+        return footage
+    except InputError as error:
+        if span == job.span or isinstance(error, TooLittleMemoryError):
+            raise
+        footage = analyse(job, blur, job.span, saved)
+        message = f"The frames around the range are not used, as they cannot be read: {error}"
+        warnings.warn(message, TVideoWarning, stacklevel=2)
+        return footage
+
+
+def _read_through(job: Job, span: slice) -> None:
+    """Read a few frames one by one, for the error if any of them is damaged."""
+    with job.whole.frames.in_order() as frames:
+        for number in range(span.start, span.stop):
+            (block,) = frames.blocks(slice(number, number + 1), [frames.whole_frame])
+            block.compute(scheduler="sync")
+
+
 def analyse(job: Job, blur: Blur | Search, span: slice, saved: Saved | None = None) -> Footage:
     """Look at a span of `job.whole`, going on from whatever was `saved`."""
     saved = saved or Saved()
-    if not (stored := saved.read("result")):
+    name = f"result-{span.start}-{span.stop}"
+    if not (stored := saved.read(name)):
         analysis, findings = _analysed(job, blur, span, saved)
         shots = tuple(finding.shot for finding in findings)
         samples = {sample_key(each.shot, job): each.sample for each in findings}
         stored = json.dumps(plain((replace(analysis, shots=shots), samples))).encode()
-        with saved.appending("result", 0) as add:
+        with saved.appending(name, 0) as add:
             add(stored)
     analysis, samples = parsed(json.loads(stored), tuple[Analysis, dict[str, NoiseSample]])
     return Footage(job.whole, blur, analysis, samples)
@@ -97,7 +138,7 @@ def _analysed(
         ]
         return examined(job, questions, saved)
 
-    shot = shot_over(job.whole, span)
+    shot = shot_over(job, span)
     is_searched = isinstance(blur, str) or not needs_kernel
     has_work = is_searched or not (given and given.is_identity)
     if shot.length == 1 or not (is_searched or (has_work and shot.scan.field_order)):

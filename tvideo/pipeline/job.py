@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -14,7 +15,7 @@ import numpy as np
 from dask.base import tokenize
 
 from tvideo import media
-from tvideo.errors import InputError, TooLittleMemoryError
+from tvideo.errors import InputError, TooLittleMemoryError, TVideoWarning
 from tvideo.frames.base import Frames
 from tvideo.frames.derived import leaves
 from tvideo.frames.yuv import SIDE, YuvFormat
@@ -22,11 +23,16 @@ from tvideo.media import Video
 from tvideo.media.arrays import as_labelled
 from tvideo.media.axes import CANONICAL, layout_of, rearranged
 from tvideo.media.limits import TIMING_BYTES
+from tvideo.media.movie.pipe import is_pipe, spooled_input
+from tvideo.media.movie.write import MovieSink
+from tvideo.media.pictures.write import StillSink
 from tvideo.media.stored import select
 from tvideo.media.watch import SourceChangedError, Watch, open_watched
 from tvideo.methods.model.network import UserModel, check_source, open_model
 from tvideo.options import MethodName, Options
 from tvideo.pipeline.room import refusing_too_large, too_little_memory
+from tvideo.pipeline.saved import Saved
+from tvideo.pipeline.selection import region_of, span_of, with_context
 from tvideo.runtime.cluster import check_on_workers, complaint_of_workers, scheduler_for
 from tvideo.runtime.memory import Budget
 from tvideo.runtime.plan import Traffic, plan, warn_of_tiny_blocks
@@ -34,6 +40,8 @@ from tvideo.runtime.progress import say
 from tvideo.runtime.routes import DecodedHere, Transfer
 from tvideo.runtime.sink import ArraySink, Sink
 from tvideo.runtime.tasks import Check, active_client
+from tvideo.storage.failures import reading, writing
+from tvideo.storage.location import Location
 from tvideo.storage.scratch import Scratch
 
 if TYPE_CHECKING:
@@ -135,10 +143,15 @@ class Job:
                 sink.work.give_up()
                 scratch.remove()
                 raise
+            except InputError:
+                if not sink.done:  # a job that is refused leaves nothing behind
+                    Saved(sink.work.scratch).discard()
+                raise
 
     def beside(self, source: Source, frames: slice | None) -> Frames:
         """A second source for the same run."""
         axes, salvage = self.options.axes, self.options.salvage
+        source = spooled_input() if is_pipe(source) else source
         with refusing_too_large(self.options):
             video, watch = open_watched(source, frames=frames, axes=axes, salvage=salvage)
         self.watches.extend(filter(None, [watch]))
@@ -164,8 +177,8 @@ class Job:
         if labelled is None:
             return media.like_source(pixels, self.video)
         layout = layout_of(source.shape, self.options.axes, source.dims)
-        if self.options.frames and "t" in layout:
-            source = source.isel({source.dims[layout.index("t")]: self.options.frames})
+        if "t" in layout:
+            source = source.isel({source.dims[layout.index("t")]: self.span})
         return source.copy(data=rearranged(pixels, CANONICAL, layout)).drop_encoding()
 
     def write(self, frames: Frames, sink: Sink, label: str) -> None:
@@ -199,12 +212,49 @@ class Target:
     sink: media.TargetSink
     scratch: Scratch
 
+    @property
+    def saved(self) -> Saved:
+        """Where the job's analysis is kept until the target is finished."""
+        return Saved(self.sink.work.scratch)
+
+    @property
+    def encodes(self) -> bool:
+        """Whether the target is a video file or a picture, whose pixels pass through a codec."""
+        return isinstance(self.sink, MovieSink | StillSink)
+
     def write(self, frames: Frames, label: str) -> None:
         self.job.write(frames, self.sink, label)
-        self.job.check_sources()
-        self.job.watches.clear()  # a change from here on no longer touches the result
+        self._let_sources_go()
         self.sink.finish()
         self.scratch.remove()
+
+    def can_copy_source(self) -> bool:
+        """Return whether the source's file itself is what the target asks for."""
+        job, info = self.job, self.job.video.info
+        asked = job.options.codec, job.options.crf, job.options.preset
+        is_whole = job.video is job.whole and not job.options.salvage
+        is_file = isinstance(job.source, str | os.PathLike) and info.container != "pictures"
+        return bool(
+            self.encodes
+            and is_whole
+            and is_file
+            and asked == (None, None, None)
+            and Location.of(job.source).suffix == self.sink.work.target.suffix
+        )
+
+    def copy_source(self) -> None:
+        work, source = self.sink.work, Location.of(self.job.source)
+        with writing(work.target):
+            with reading(source):
+                work.need_space(source.size())
+            source.download(work.local / "copy")
+            self._let_sources_go()
+            work.publish(work.local / "copy")
+            work.finish()
+
+    def _let_sources_go(self) -> None:
+        self.job.check_sources()
+        self.job.watches.clear()  # a change from here on no longer touches the result
 
     def forcing_rgb(self, frames: Frames, otherwise: str) -> tuple[str, ...]:
         """Return the stages for whose sake alone a job from YUV to YUV goes through RGB.
@@ -218,26 +268,56 @@ class Target:
 
 
 @contextmanager
-def job_for(source: Source, options: Options) -> Iterator[Job]:
+def job_for(
+    source: Source, options: Options, *, reads_neighbours: bool = False, at: float | None = None
+) -> Iterator[Job]:
+    """Open a source and the scheduler, for the frames that the options select or for one `at`."""
+
+    def read(video: Video) -> slice:
+        span = span_of(video, options, at)
+        return with_context(span, video.frames.shape[0]) if reads_neighbours else span
+
+    named = spooled_input() if is_pipe(source) else source
     with refusing_too_large(options):
-        video, watch = open_watched(
-            source, frames=options.frames, axes=options.axes, salvage=options.salvage
-        )
+        whole, watch = open_watched(named, read, axes=options.axes, salvage=options.salvage)
+    span = span_of(whole, options, at)
+    region_of(options, whole.frames.shape)  # refuses one that lies outside
     if options.chunks:
-        warn_of_tiny_blocks(video.frames.shape, options.chunks)
-    decoder_bytes = media.decoder_bytes(video.frames)
+        warn_of_tiny_blocks(select(whole, span).frames.shape, options.chunks)
+    decoder_bytes = media.decoder_bytes(whole.frames)
     with scheduler_for(options) as budget:
-        frames, checks = _reachable(video.frames, options.quiet)
-        video, watches = replace(video, frames=frames), [watch] if watch else []
-        budget = budget.less(decoder_bytes + TIMING_BYTES * len(video.times))
-        span = slice(0, frames.shape[0])
-        job = Job(source, video, span, video, options, budget, decoder_bytes, watches, checks)
+        frames, checks = _reachable(whole.frames, options.quiet)
+        whole, watches = replace(whole, frames=frames), [watch] if watch else []
+        video = select(whole, span)
+        budget = budget.less(decoder_bytes + TIMING_BYTES * len(whole.times))
+        job = Job(source, whole, span, video, options, budget, decoder_bytes, watches, checks)
         if options.model:
             check_source(video)
             job = replace(job, model=open_model(options.model, options.device))
         with _blaming_a_change(job):
             yield job
         job.check_sources()
+
+
+def is_finished(target: Path, options: Options) -> bool:
+    """Return whether a target is there, whole, and opens."""
+    if is_pipe(target):
+        return False
+    with suppress(InputError), warnings.catch_warnings():
+        warnings.simplefilter("ignore", TVideoWarning)
+        opened = media.open_source(target, axes=options.axes).info.source
+        return opened == Location.of(target).text  # and not a replacement that is half in place
+    return False
+
+
+def skips(source: Source, target: Path, options: Options) -> bool:
+    """Return whether --skip-existing applies to a job, and say so if it does."""
+    is_named = isinstance(source, str | os.PathLike)
+    if not options.skip_existing or (is_named and Location.of(target).holds(Location.of(source))):  # type: ignore[arg-type]
+        return False
+    if is_done := is_finished(target, options):
+        say(f"{Location.of(target)} is finished already.", quiet=options.quiet)
+    return is_done
 
 
 @contextmanager

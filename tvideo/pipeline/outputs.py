@@ -3,11 +3,13 @@
 import os
 from pathlib import Path
 
-from tvideo.errors import InputError, TVideoError
+from tvideo.errors import InputError
 from tvideo.media.arrays import as_labelled
+from tvideo.media.movie.pipe import is_pipe
 from tvideo.media.pictures.read import is_pattern, members
 from tvideo.media.workspace import check_file_target
 from tvideo.storage.atomic import draft_in
+from tvideo.storage.failures import writing
 from tvideo.storage.location import Location
 
 
@@ -18,39 +20,31 @@ class SmallFile:
         self, path: str | os.PathLike[str], overwrite: bool, *others: object, suffix: str = ""
     ) -> None:
         """`others` are what the job reads or writes besides; this file may be none of them."""
-        if "://" in os.fspath(path):
-            raise InputError(
-                "A report or sheet is written on this machine; give a path, not a URL."
-            )
+        if Location.of(path).is_web or is_pipe(path):
+            raise InputError(f"{Location.of(path).name} cannot be written there; name a file.")
         self._file, self._overwrite = Location.of(path).real, overwrite
-        self.path = Path(self._file.text)
+        self.path, path = Path(self._file.text), str(Location.of(path))
         if suffix and self._file.suffix != suffix:
             raise InputError(f"{path} would be a {suffix} file; end its name so.")
         for other in others:
             for place in _places(other):
-                if self.path.is_relative_to(place.real.text) or place.holds(self._file):
+                is_inside = self._file.is_local and self.path.is_relative_to(place.real.text)
+                if is_inside or place.holds(self._file):
                     raise InputError(f"{path} would overwrite {place}; name another file.")
-        check_file_target(self._file, overwrite)
-        trial = draft_in(self.path.parent)
-        try:
-            trial.touch()
-            trial.unlink()
-        except OSError as error:
-            raise InputError(self._unwritable(error)) from None
+        with writing(self._file, InputError):
+            check_file_target(self._file, overwrite)
+            trial = self._file.parent / draft_in(Path()).name
+            trial.write(b"")
+            trial.remove()
 
     def write(self, content: bytes) -> None:
-        check_file_target(self._file, self._overwrite)
-        try:
+        with writing(self._file):
+            check_file_target(self._file, self._overwrite)
             self._file.write(content)
-        except OSError as error:
-            raise TVideoError(self._unwritable(error)) from None
-
-    def _unwritable(self, error: OSError) -> str:
-        return f"Cannot write {self.path} ({error.strerror}); name a writable folder that exists."
 
 
 def _places(given: object) -> list[Location]:
-    """The local files and folders that an argument names."""
+    """Return the files and folders that an argument names."""
     if (labelled := as_labelled(given)) is not None:
         noted = labelled.attrs.get("tvideo")
         given = noted.get("source") if isinstance(noted, dict) else None
@@ -58,6 +52,6 @@ def _places(given: object) -> list[Location]:
         return []
     place = Location.of(given)
     if not place.is_local:
-        return []
+        return [place]
     is_sequence = place.is_folder() or (is_pattern(place) and not place.exists())
     return [place, *(members(place) if is_sequence else ())]

@@ -47,13 +47,15 @@ class PictureView:
             return MatchFields(self._by_parity(self._matching_fields()))(frames)
         return SeparateFields(self._first_row)(frames) if self.scan.field_order else frames
 
-    def put_back(self, frames: Frames) -> Frames:
-        """Turn a result of the shape of `frames` into one of the source's shape."""
+    def put_back(self, frames: Frames, region: Tile | None = None) -> Frames:
+        """Turn a result of the shape of `frames` into the source's, changed only in `region`."""
         if self.scan.pulldown:
             frames = MatchFields(self._by_parity(self.scan.pictures(self.source.shape[0])))(frames)
         elif self.scan.field_order:
             frames = Weave(self._first_row, extent(self.area[0]))(frames)
-        return Paste(self.area, frames.dtype)(self.source, frames) if self._is_cropped else frames
+        if self._is_cropped or region:
+            frames = Paste(self.area, frames.dtype, region)(self.source, frames)
+        return frames
 
     def blur(self, blur: Blur) -> Blur:
         """Return the blur of the source's frames as `frames` have it."""

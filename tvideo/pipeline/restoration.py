@@ -1,8 +1,11 @@
 """Building the chain of stages that `choose` asks for, and the report of it."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
+from importlib import metadata
 from itertools import groupby
+from time import monotonic
 from typing import TypeVar
 
 import numpy as np
@@ -13,6 +16,7 @@ from tvideo.estimation.shots import Shot, main_shot, overall
 from tvideo.frames.base import Frames, extent, within
 from tvideo.frames.derived import concatenate, frame_range
 from tvideo.frames.stage import Convert
+from tvideo.media.movie.pipe import is_pipe
 from tvideo.media.workspace import Workspace
 from tvideo.methods import METHODS
 from tvideo.methods.learned.motion import Motion
@@ -27,6 +31,7 @@ from tvideo.pipeline.job import Job
 from tvideo.pipeline.magnitude import magnitude_checked
 from tvideo.pipeline.picture import PictureView, tagged_scan
 from tvideo.pipeline.saved import Saved
+from tvideo.pipeline.selection import region_of, working_area
 from tvideo.runtime.progress import say
 from tvideo.spelling import spelled_within
 from tvideo.storage.scratch import Scratch
@@ -54,10 +59,12 @@ def within_memory(
     footage: Footage,
     dtype: np.dtype,
     scratch: Scratch,
-    deliver: Callable[[Frames, str], T],
+    deliver: Callable[[Restoration, str], T],
     work: Workspace | None = None,
+    *,
+    may_fall_back: bool = True,
 ) -> tuple[Restoration, T]:
-    """Return a job's restoration, and what `deliver` made of its frames and a label for the work.
+    """Return a job's restoration, and what `deliver` made of it, given a label for the work.
 
     A method that was not named falls back on another if it does not fit. `work` remembers that,
     so that a job keeps its method when it resumes with another amount of memory.
@@ -70,9 +77,9 @@ def within_memory(
         done = restored(job, footage, dtype, scratch, saved)
         say_all(_reasons(done.report.shots), job)
         try:
-            return done, deliver(done.frames, "Restoring")
+            return done, deliver(done, "Restoring")
         except TooLittleMemoryError as error:
-            if not fallback or progress.get("done"):
+            if not (fallback and may_fall_back) or progress.get("done"):
                 raise
             reason = str(error).removesuffix(".")
     assert fallback
@@ -80,7 +87,7 @@ def within_memory(
         work.save(fallback=reason)
     done = restored(fallback, footage, dtype, scratch, saved, reason)
     say_all(_reasons(done.report.shots), job)
-    return done, deliver(done.frames, f"Restoring with {fallback.method}, for want of memory")
+    return done, deliver(done, f"Restoring with {fallback.method}, for want of memory")
 
 
 def _fallback(job: Job, footage: Footage) -> Job | None:
@@ -131,9 +138,8 @@ def restored(
     """Return the restoration of a job's frames. `fallback` says why its method is not the usual."""
     job = replace(job, options=replace(job.options, method=job.method))
     source, analysis = footage.video.frames, footage.analysis.over(job.span)
-    parts = choose(
-        analysis, job.options, footage.blur, source.shape[2:], is_short_of_memory=bool(fallback)
-    )
+    area = working_area(job.options, source.shape)
+    parts = choose(analysis, job.options, footage.blur, area, is_short_of_memory=bool(fallback))
     parts, samples = _sampled(job, footage, parts, saved or Saved())
     pieces, solutions = [], {}
     for part in parts:
@@ -196,7 +202,8 @@ def _restored_part(
         return Restored(frames, solution)
     if method.is_windowed and not timeline:  # the scan has checked every frame, if there was one
         frames = magnitude_checked(frames)
-    blur, is_estimate = view.blur(footage.kernel(shot, job)), isinstance(footage.blur, str)
+    blur = view.blur(footage.kernel(shot, job))
+    is_estimate = shot.estimate is not None and shot.blur in (shot.estimate.blur, "none")
     setting = dtype, options, job.budget.resources, scratch
     apart = job.video.has_separate_channels and blur.channel_mix is None
     found = sample, is_estimate, timeline, apart
@@ -214,7 +221,7 @@ def _restored_part(
         any_scale = job.video.is_measurement
         frames = Motion(frames.shape, timeline, options.strength, any_scale, dtype, apart)(frames)
         solution = _MOTION if shot.stages == (MOTION,) else solution
-    return Restored(view.put_back(frames), solution)
+    return Restored(view.put_back(frames, region_of(options, footage.video.frames.shape)), solution)
 
 
 def _where(condition: np.ndarray, chosen: Frames, otherwise: Frames) -> Frames:
@@ -247,6 +254,24 @@ def _report(
         shape=(extent(job.span), *footage.video.frames.shape[1:]),
         picture=main.picture,
         shots=tuple(replace(shot, blur=redact(shot.blur)) for shot in shots),
+    )
+
+
+def with_provenance(report: Report, job: Job, began: float, **arguments: object) -> Report:
+    """Return a report that says what made it. `arguments` are the call's, beside the options."""
+    options = job.options.given()
+    for name, value in arguments.items():
+        if isinstance(value, str | os.PathLike | Blur):
+            options[name] = redact(value.name if isinstance(value, Blur) else str(value))
+        elif value is not None:
+            options[name] = value if isinstance(value, float) else type(value).__name__
+    source = "-" if is_pipe(job.source) else job.whole.info.source
+    return replace(
+        report,
+        version=metadata.version("tvideo"),
+        source=source and redact(source),
+        options=options,
+        seconds=round(monotonic() - began, 3),
     )
 
 

@@ -16,11 +16,11 @@ from tvideo.estimation.shots import Shot, shot_spans, summarised
 from tvideo.estimation.timeline import Timeline, cuts_in, timeline_of
 from tvideo.frames.base import Frames, Tile, shifted
 from tvideo.frames.derived import concatenate
-from tvideo.media import Video
 from tvideo.pipeline.job import Job
 from tvideo.pipeline.magnitude import magnitude_checked
 from tvideo.pipeline.picture import PictureView, tagged_scan
 from tvideo.pipeline.saved import Saved
+from tvideo.pipeline.selection import working_area
 from tvideo.runtime.sink import ArraySink
 from tvideo.storage.location import digest
 
@@ -28,11 +28,13 @@ _BLOCK_PIXELS, _LONGEST_BLOCK = 2**25, 64
 _RECORD_COPIES = 2  # the records, and the timelines that are made from them
 
 
-def shot_over(video: Video, span: slice) -> Shot:
-    """Return some frames as one shot that fills the frame, is scanned as tagged, and is sharp."""
+def shot_over(job: Job, span: slice) -> Shot:
+    """Return some frames as one shot that has no bars, is scanned as tagged, and is sharp."""
+    video = job.whole
+    y, x = working_area(job.options, video.frames.shape)
     stop = video.times[span.stop] if span.stop < len(video.times) else video.end
     times = [round(float(time) - video.info.origin, 3) for time in (video.times[span.start], stop)]
-    picture = 0, video.frames.shape[2], 0, video.frames.shape[3]
+    picture = y.start, y.stop, x.start, x.stop
     shot = Shot(span.start, span.stop, "none", start_time=times[0], stop_time=times[1])
     return replace(shot, picture=picture, scan=tagged_scan(video))
 
@@ -44,13 +46,13 @@ def scanned(job: Job, span: slice, saved: Saved, *, measures_blur: bool) -> Anal
     scan type change with it.
     """
     video = job.whole
-    frames = PictureView.of_shot(video, replace(shot_over(video, span), scan=ScanType()))
+    frames = PictureView.of_shot(video, replace(shot_over(job, span), scan=ScanType()))
     records, times = _records(job, [(frames, span)], saved, "Looking", measures_blur)[0]
     spans, tagged = shot_spans(cuts_in(records)), tagged_scan(video).field_order
     shots = [
         replace(
-            shot_over(video, shifted(own, span.start)),
-            picture=picture_within(records["bars"][own], video.frames.shape[2:]),
+            shot_over(job, shifted(own, span.start)),
+            picture=picture_within(records["bars"][own], frames.area),
             scan=scan_type(records["fields"][own], tagged),
         )
         for own in spans
@@ -125,7 +127,7 @@ def _scan(job: Job, view: PictureView, times: np.ndarray, measures_blur: bool) -
 
 def _write(job: Job, frames: Frames, sink: ArraySink, label: str) -> None:
     """Run a scan in the longest blocks that fit. The planner cannot size a result of one pixel."""
-    height, width = job.whole.frames.shape[2:]
+    height, width = job.whole.frames.shape[2:]  # all of which is decoded, even for a region
     length = int(np.clip(_BLOCK_PIXELS // (height * width), 2, _LONGEST_BLOCK))
     budget = job.budget.less(-job.encoder_bytes)  # the encoder has not started yet
     while True:

@@ -11,9 +11,10 @@ from tvideo.blur.model import Blur
 from tvideo.frames.base import Frames, Shape, Tile, common_part, extent, shifted, within
 from tvideo.frames.pixels import to_dtype
 from tvideo.frames.stage import Block, Input, Stage, Staged
-from tvideo.frames.yuv import YuvFormat, in_chroma
+from tvideo.frames.yuv import SIDE, YuvFormat, in_chroma
 from tvideo.options import Chunks
 
+_FADE = 8  # pixels inside a region's edge
 _HALVING = np.array([-1, 0, 9, 16, 9, 0, -1]) / 16  # keeps a kernel's sum, centre and width
 
 
@@ -52,14 +53,18 @@ class Crop(_OnArea):
 
 @dataclass
 class Paste(_OnArea):
-    """Lay the second source, which was cropped from `area` of the first, over it again."""
+    """Lay the second source, which was cropped from `area` of the first, over it again.
+
+    With a `region`, only that changes, and the change fades in from its edge.
+    """
 
     dtype: np.dtype
+    region: Tile | None = None
     name = "paste"
 
     def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
-        copies = source.dtype.itemsize + 2 * self.dtype.itemsize
-        return copies * source.shape[1] * math.prod(chunks)
+        copies = chunks[0] * (source.dtype.itemsize + 2 * self.dtype.itemsize)
+        return (copies + 16 * bool(self.region)) * source.shape[1] * math.prod(chunks[1:])
 
     def inputs(self, frames: Staged, span: slice, tile: Tile) -> list[Input]:
         (original, picture), area = frames.sources, self._area_in(frames.yuv)
@@ -70,12 +75,42 @@ class Paste(_OnArea):
 
     def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
         shared = common_part(block.tile, self._area_in(block.yuv))
+        share = self._share(shared, block) if shared and self.region else None
         frame = np.empty(pixels.shape[1:], block.dtype)
         for before, *pictures in zip(pixels, *block.others, strict=True):
             frame[...] = to_dtype(before, block.dtype)
             if shared:
-                frame[: len(pictures[0]), *_within(shared, block.tile)] = pictures[0]
+                under = frame[: len(pictures[0]), *_within(shared, block.tile)]
+                under[...] = pictures[0] if share is None else _blended(under, pictures[0], share)
             yield frame
+
+    def _share(self, tile: Tile, block: Block) -> np.ndarray:
+        """Return how much of the second source each sample of a tile takes."""
+        assert self.region
+        side = SIDE if block.yuv else 1
+        down, across = (
+            _ramp(np.arange(side * part.start, side * part.stop), inner, side * length)
+            for part, inner, length in zip(tile, self.region, block.size, strict=True)
+        )
+        share = np.outer(down, across).astype(np.float32)
+        if not block.yuv:
+            return share
+        lumas = [share[y::SIDE, x::SIDE] for y, x in np.ndindex(SIDE, SIDE)]
+        # A decoder spreads a chroma sample over its neighbours, so colour fades in later.
+        return np.stack([*lumas, *[(2 * np.min(lumas, axis=0) - 1).clip(0)] * 2])
+
+
+def _ramp(places: np.ndarray, inner: slice, length: int) -> np.ndarray:
+    """Return 0 outside `inner`, rising to 1 within it. At the frame's edge it needs no fade."""
+    rising = places - inner.start + 1 if inner.start else np.inf
+    falling = inner.stop - places if inner.stop < length else np.inf
+    width = min(_FADE, extent(inner) // 4) + 1
+    return np.broadcast_to(np.minimum(rising, falling) / width, places.shape).clip(0, 1)
+
+
+def _blended(under: np.ndarray, over: np.ndarray, share: np.ndarray) -> np.ndarray:
+    mixed = under + share * np.subtract(over, under, dtype=np.result_type(under, share))
+    return mixed if under.dtype.kind == "f" else mixed.round()
 
 
 @dataclass

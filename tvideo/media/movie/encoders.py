@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tvideo.errors import InputError
-from tvideo.frames.yuv import YuvFormat
+from tvideo.frames.yuv import CHROMA, SAMPLES, YuvFormat, luma_of
 from tvideo.media.movie import colour
 from tvideo.media.movie.animation import ANIMATIONS, exact_format
 from tvideo.media.movie.colour import PixelFormat, pixel_formats
@@ -23,6 +23,7 @@ CONTAINERS = {
     **{".mov": "mov", ".mkv": "matroska", ".webm": "webm", ".avi": "avi"},
     **{".gif": "gif", ".apng": "apng"},
 }
+PIPE_MUXER, _PIPE_ENCODER = "yuv4mpegpipe", "wrapped_avframe"
 _ALIASES = {
     **dict.fromkeys(("h264", "x264", "avc"), "libx264"),
     **dict.fromkeys(("hevc", "h265", "x265"), "libx265"),
@@ -48,6 +49,7 @@ _X265_BLOCK = 64  # x265 corrupts its memory on frames narrower than its blocks
 _YUV = "yuv420p yuv422p yuv444p yuv420p10le yuv422p10le yuv444p10le gray gray10le"
 _X265_MORE = "gbrp gbrp10le yuv420p12le yuv422p12le yuv444p12le gbrp12le gray12le"
 _KNOWN_FORMATS = {"libx264": _YUV, "libx265": f"{_YUV} {_X265_MORE}"}
+_KNOWN_FORMATS[_PIPE_ENCODER] = f"{_YUV} yuv420p16le yuv422p16le yuv444p16le gray16le"
 
 
 class Feed(NamedTuple):
@@ -93,6 +95,12 @@ class Encoding:
     @property
     def input_options(self) -> tuple[str, ...]:
         return "-f", "rawvideo", "-video_size", f"{self.size[1]}x{self.size[0]}", *self.before
+
+    def fed(self, frame: np.ndarray) -> tuple[Feed, list[np.ndarray]]:
+        """Return how a frame of (channel, y, x) or of packed YUV is sent, and its planes."""
+        if len(frame) == SAMPLES:
+            return self.yuv_feed, [luma_of(frame), np.ascontiguousarray(frame[CHROMA])]
+        return self.pixels, [np.ascontiguousarray(frame[n]) for n in self.planes]
 
 
 def muxer_for(suffix: str, video: Video, is_numbered: bool) -> str | None:
@@ -203,6 +211,8 @@ def _manual(encoder: str) -> str:
 
 def _encoder(muxer: str, codec: str | None, video: Video, alpha: bool, depth: int) -> str:
     info = video.info
+    if muxer == PIPE_MUXER:
+        return _PIPE_ENCODER
     if muxer in ANIMATIONS:
         if codec not in (None, muxer):
             raise InputError(
@@ -274,7 +284,7 @@ def _pixel_format(encoder: str, muxer: str, video: Video, alpha: bool, depth: in
 def _tagged(info: VideoInfo, form: PixelFormat, encoder: str) -> VideoInfo:
     """The source's tags, as far as they are true of `form`."""
     source = pixel_formats().get(info.pixel_format or "")
-    holds_fields = encoder in (*_FIELD_CODERS, "ffv1")
+    holds_fields = encoder in (*_FIELD_CODERS, "ffv1", _PIPE_ENCODER)
     info = replace(
         info, pixel_format=form.name, interlaced=info.interlaced if holds_fields else None
     )

@@ -9,7 +9,6 @@ import numpy as np
 
 from tvideo.errors import TVideoError
 from tvideo.frames.base import extent
-from tvideo.frames.yuv import CHROMA, SAMPLES, luma_of
 from tvideo.media.movie.encoders import Encoding, Feed
 from tvideo.media.movie.process import Ffmpeg, FfmpegError
 from tvideo.media.movie.verify import FRAMES, contents, shortfall
@@ -97,17 +96,13 @@ class SegmentEncoder:
 
     def write(self, frame: np.ndarray) -> None:
         """Encode the next frame, given as (channel, y, x)."""
-        encoding = self.segment.encoding
-        if len(frame) == SAMPLES:
-            feed, planes = encoding.yuv_feed, [luma_of(frame), frame[CHROMA]]
-        else:
-            feed, planes = encoding.pixels, [frame[n] for n in encoding.planes]
+        feed, planes = self.segment.encoding.fed(frame)
         with self.segment.explained():
             if self._process is None:
                 arguments = self.segment.arguments(feed, self._draft)
                 self._process = Ffmpeg(arguments, cwd=self._draft.parent)
             for plane in planes:
-                self._process.write(np.ascontiguousarray(plane))
+                self._process.write(plane)
 
     def keep(self) -> None:
         """Wait for the last packets, and put the segment in its place, with its checksum."""

@@ -10,7 +10,7 @@ FORMAT_VERSION = 1
 VERSION_KEY, COMPLETE_KEY, JOB_KEY = "tvideo_format_version", "tvideo_complete", "tvideo_job"
 PIXELS, TIMES, EXTRAS = "video", "time", "extras"
 STREAMS_KEY, BLACK_KEY = "tvideo_streams", "tvideo_black_chunks"
-LABELS_KEY = "tvideo_labels"
+LABELS_KEY, REPORT_KEY = "tvideo_labels", "tvideo_report"
 INDEX = "zarr.json"
 _PART = re.compile(rf"(.*/)?(zarr\.json|\.z[a-z]+|c|(c\.)?\d+(\.\d+)*)|{EXTRAS}/streams\.\w+")
 

@@ -216,7 +216,8 @@ class StoreSink(TargetSink):
             warnings.filterwarnings("ignore", "Consolidated metadata")
             warnings.filterwarnings("ignore", "Object at ")
             group = zarr.consolidate_metadata(zarr_store(self._place, read_only=False))
-        group.update_attributes({layout.BLACK_KEY: black, layout.COMPLETE_KEY: True})
+        made = {layout.REPORT_KEY: self.provenance()} if self.provenance else {}
+        group.update_attributes({**made, layout.BLACK_KEY: black, layout.COMPLETE_KEY: True})
         if self._place != self.work.target:
             check_store_target(self.work)
             placeholder = _unfinished_root(None, Labels())
