@@ -5,21 +5,54 @@ import cv2
 import numpy as np
 from av.video.reformatter import Interpolation
 
-from training.draws import between
+from tvideo.estimation.flow import halved
+from tvideo.methods.learned.grid_planes import FROM_RGB
+from tvideo.methods.learned.merging import Picture
 
 _EXACT = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
+_LUMA_LEVELS, _CHROMA_LEVELS = 219, 112  # for a value of 1 in a `Picture`
 
 
-def recorded(frames: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Grey frames in [0, 1], with noise and, four times in five, a real codec's error."""
-    noise = random.standard_normal(frames.shape, np.float32)
-    if random.random() < 0.5:  # demosaicking leaves noise coarser than a pixel
-        noise = 1.8 * np.stack([cv2.GaussianBlur(frame, (0, 0), 0.6) for frame in noise])
-    noisy = frames + noise * (between(random, 0.15, 3.5) / 255)
-    levels = (16 + 219 * noisy).round().clip(0, 255).astype(np.uint8)
-    if random.random() < 0.8:
-        levels = through_h264(levels, random.triangular(10, 19, 32))
-    return (levels - np.float32(16)) / 219
+def with_sensor_noise(frame: np.ndarray, level: float, random: np.random.Generator) -> np.ndarray:
+    """Add noise that grows with the light, and is coarser in colour, as after demosaicking."""
+    if not level:
+        return frame
+    rows, columns = frame.shape[:2]
+    fine = random.standard_normal((rows, columns), np.float32)
+    colour = random.standard_normal((rows // 2, columns // 2, 3), np.float32)
+    # Each level of noise has one character, so that all the frames of a clip share it.
+    character = np.random.default_rng(int(level * 1e9)).random(3).tolist()
+    if character[0] < 0.5:
+        fine = 1.8 * cv2.GaussianBlur(fine, (5, 5), 0.6)
+    noise = cv2.merge([fine] * 3) + character[1] * cv2.resize(colour, (columns, rows))
+    return frame + noise * (level * np.sqrt(1 + character[2] * (2.5 * frame - 0.9)))
+
+
+def as_pictures(frames: np.ndarray, is_grey: bool) -> list[Picture]:
+    """Return RGB frames (time, y, x, 3) as luma and chroma."""
+    planes = [cv2.transform(frame, FROM_RGB) for frame in frames]
+    return [Picture(p[..., 0].copy(), halved(p)[..., 1:] * np.float32(not is_grey)) for p in planes]
+
+
+def recorded(pictures: list[Picture], random: np.random.Generator) -> list[Picture]:
+    """Return the pictures rounded to 8 bits and, six times in seven, after H.264."""
+    rows, columns = pictures[0].luma.shape
+    frames = []
+    for each in pictures:
+        chroma = 128 + _CHROMA_LEVELS * each.chroma.transpose(2, 0, 1).reshape(-1, columns)
+        levels = np.vstack([16 + _LUMA_LEVELS * each.luma, chroma])
+        frames.append(levels.round().clip(0, 255).astype(np.uint8))
+    if random.random() < 6 / 7:
+        coded = [av.VideoFrame.from_ndarray(frame, "yuv420p") for frame in frames]
+        frames = [each.to_ndarray() for each in _transcoded(coded, random.triangular(10, 18, 32))]
+    return [
+        Picture(
+            (frame[:rows] - np.float32(16)) / _LUMA_LEVELS,
+            (cv2.merge(list(frame[rows:].reshape(2, rows // 2, -1))) - np.float32(128))
+            / _CHROMA_LEVELS,
+        )
+        for frame in frames
+    ]
 
 
 def recorded_in_colour(frames: np.ndarray, random: np.random.Generator) -> np.ndarray:
@@ -46,7 +79,7 @@ def recorded_in_colour(frames: np.ndarray, random: np.random.Generator) -> np.nd
 
 
 def through_h264(luma: np.ndarray, crf: float) -> np.ndarray:
-    """8-bit frames of even size, encoded by x264 and decoded again."""
+    """Return grey 8-bit frames of even size, encoded by x264 and decoded again."""
     height, width = luma.shape[1:]
     chroma = np.full((height // 2, width), 128, np.uint8)
     frames = [av.VideoFrame.from_ndarray(np.vstack([plane, chroma]), "yuv420p") for plane in luma]

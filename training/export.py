@@ -1,4 +1,4 @@
-"""Writes a trained model as the ONNX file that ships in the package."""
+"""Writes a trained model as the ONNX file that ships in the package, and reads one back."""
 
 import io
 from pathlib import Path
@@ -6,34 +6,53 @@ from pathlib import Path
 import numpy as np
 import onnx
 import torch
-from onnx import numpy_helper
+from onnx import TensorProto, helper, numpy_helper
 
-from training.unet import Fusion
+from training.unet import UNet
+from tvideo.networks import INPUTS
+
+_HALF = ".half"  # ends the name of a kernel that is stored as float16
 
 
-def export(model: Fusion, path: Path) -> None:
-    """Write `model` for pictures of any size, its kernels stored as float16."""
+def export(model: UNet, path: Path, provenance: dict[str, str]) -> None:
+    """Write `model` for pictures of any size, with `provenance` as the file's metadata."""
+    side = 32 // model.coarse_step
     inputs = (
         torch.zeros(1, model.fine.in_channels, 32, 32),
-        torch.zeros(1, model.coarse.in_channels, 16, 16),
+        torch.zeros(1, model.coarse.in_channels, side, side),
     )
-    sizes = {name: {2: f"{name}_rows", 3: f"{name}_columns"} for name in ("fine", "coarse")}
     written = io.BytesIO()
     torch.onnx.export(
-        model,
+        model.to(memory_format=torch.contiguous_format),
         inputs,
         written,
-        input_names=list(sizes),
-        dynamic_axes=sizes,
+        input_names=list(INPUTS),
+        dynamic_axes={name: {2: f"{name}_rows", 3: f"{name}_columns"} for name in INPUTS},
         opset_version=17,
         dynamo=False,
     )
     exported = onnx.load_from_string(written.getvalue())
-    for tensor in exported.graph.initializer:
-        if len(tensor.dims) == 4:
-            tensor.CopyFrom(
-                numpy_helper.from_array(
-                    numpy_helper.to_array(tensor).astype(np.float16), tensor.name
-                )
-            )
+    _store_as_float16(exported.graph)
+    helper.set_model_props(exported, provenance)
+    onnx.checker.check_model(exported, full_check=True)
     onnx.save(exported, path)
+
+
+def load(model: UNet, path: Path) -> None:
+    """Give `model` the weights of an exported file. A wider model then acts as the file does."""
+    with torch.no_grad():
+        for tensor in onnx.load(path).graph.initializer:
+            stored = torch.tensor(numpy_helper.to_array(tensor), dtype=torch.float32)
+            weights = model.get_parameter(tensor.name.removesuffix(_HALF))
+            weights[: len(stored)] = 0  # added channels keep their random start, but feed nothing
+            weights[tuple(map(slice, stored.shape))] = stored
+
+
+def _store_as_float16(graph: onnx.GraphProto) -> None:
+    """Halve the kernels' size. The graph casts them back, since it convolves in float32."""
+    for tensor in graph.initializer:
+        if len(tensor.dims) == 4:
+            name, values = tensor.name, numpy_helper.to_array(tensor).astype(np.float16)
+            tensor.CopyFrom(numpy_helper.from_array(values, name + _HALF))
+            cast = helper.make_node("Cast", [tensor.name], [name], to=TensorProto.FLOAT)
+            graph.node.insert(0, cast)

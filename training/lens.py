@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from training.loop import Example, Recipe
-from training.takes import filmed, random_scene, varied
+from training.patches import LostDecibels, Patches
+from training.takes import filmed, random_video, varied
 from training.textures import Textures
 from training.unet import ColourFusion
 from tvideo.methods.learned.finishing import COARSE_PLANES, FINE_PLANES, Views
 from tvideo.methods.learned.merging import merged
-from tvideo.methods.learned.network import Network
+from tvideo.networks import Network
 
 _FRAMES = 8
 _TAKES = 2  # of each scene, through different lenses and cameras
@@ -19,10 +20,9 @@ _TAKES = 2  # of each scene, through different lenses and cameras
 def examples(
     textures: Textures, random: np.random.Generator, network: Network, progress: float
 ) -> Iterator[Example]:
-    """What the network sees of some frames of one scene."""
-    scene = random_scene(textures, random)
+    """Yield what the network sees of some frames of one scene."""
     shutter = 0.5 * (random.random() < 0.15)
-    video = np.stack([scene.exposed(n - _FRAMES // 2, shutter, 3) for n in range(_FRAMES)])
+    video = random_video(textures, random, _FRAMES, shutter)
     for _ in range(_TAKES):
         take = filmed(varied(video, random, still=0.2), random, tv=0.65)
         blurred = take.blurred
@@ -34,10 +34,10 @@ def examples(
 RECIPE = Recipe(
     lambda: ColourFusion(FINE_PLANES, COARSE_PLANES, widths=(24, 32, 64), depths=(2, 2, 2)),
     examples,
+    Patches(40),
+    LostDecibels(floor=1e-5),
     rounds=11,
     clips=36,
     steps=1000,
     cooling=1,
-    patch=40,
-    error_floor=1e-5,
 )

@@ -8,14 +8,15 @@ from torch import Tensor
 
 from training.draws import between
 from training.loop import Example, Recipe
-from training.takes import filmed, random_scene, varied
+from training.patches import LostDecibels, Patches
+from training.takes import filmed, random_video, varied
 from training.textures import Textures
 from training.unet import ColourFusion
 from tvideo.estimation.flow import destinations, sampled
 from tvideo.frames.yuv import SAMPLES
 from tvideo.methods.learned.finishing import COARSE_PLANES, FINE_PLANES
-from tvideo.methods.learned.network import Network
 from tvideo.methods.learned.tracking import OTHERS, flows_between, tracked
+from tvideo.networks import Network
 
 _FRAMES = 12
 _TAKES = 2  # of each scene, through different lenses and cameras
@@ -25,10 +26,9 @@ _EXAMPLES = 6  # of each take
 def examples(
     textures: Textures, random: np.random.Generator, network: Network, progress: float
 ) -> Iterator[Example]:
-    """What the network sees of some frames of one scene."""
-    scene = random_scene(textures, random)
+    """Yield what the network sees of some frames of one scene."""
     shutter = random.uniform(0.2, 0.6) * (random.random() < 0.4)
-    video = np.stack([scene.exposed(n - _FRAMES // 2, shutter, 3) for n in range(_FRAMES)])
+    video = random_video(textures, random, _FRAMES, shutter)
     for _ in range(_TAKES):
         frames = _alive(varied(video, random, still=0), random)
         if random.random() < 0.15:  # a cut
@@ -86,12 +86,11 @@ RECIPE = Recipe(
         FINE_PLANES + OTHERS * SAMPLES, COARSE_PLANES, widths=(32, 48, 80), depths=(3, 2, 2)
     ),
     examples,
+    Patches(40, augmented=_turned),
+    LostDecibels(floor=1e-5),
     rounds=24,
     clips=20,
     steps=1000,
     cooling=1,
-    patch=40,
-    error_floor=1e-5,
     kept=12,
-    augmented=_turned,
 )

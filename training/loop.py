@@ -1,6 +1,8 @@
 """Training in seeded rounds. Each draws new clips, learns from the last few rounds', and saves."""
 
+import time
 from collections.abc import Callable, Iterator
+from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -11,10 +13,11 @@ from torch import Tensor
 
 from training.muon import Muon
 from training.textures import Textures
-from training.unet import Fusion
-from tvideo.methods.learned.network import Network, on_any_size
+from training.unet import UNet
+from tvideo.networks import Network, on_any_size
 
-_BATCH = 8
+_WARM_UP = 60  # steps
+_AVERAGE_DECAY = 0.995  # the result is a moving average of the weights, which is less noisy
 
 
 class Example(NamedTuple):
@@ -23,6 +26,10 @@ class Example(NamedTuple):
     fine: np.ndarray
     coarse: np.ndarray
     wanted: np.ndarray
+
+
+Batch = Callable[[list[list[Tensor]], np.random.Generator], list[list[Tensor]]]
+"""A function that draws one step's examples, all of one size, from the stored examples."""
 
 
 @dataclass(frozen=True)
@@ -34,126 +41,117 @@ class Recipe:
     examples
         Draws one clip's examples. It is given the network as trained so far, and the share of
         the rounds that is done.
+    loss
+        Maps the network's output and the wanted planes to the number that training lowers.
     clips, steps
-        In each round.
+        The number of new clips and of optimiser steps in each round.
     cooling
         The learning rate falls to 0 over the last 1 / `cooling` of all steps.
-    patch
-        The side of the patches in a step.
-    error_floor
-        The squared error below which little is worth gaining; by default, of one level in 255.
     kept
-        The rounds whose examples are learnt from.
-    augmented
-        Makes another patch, as likely as the one given, from its three parts.
+        The number of rounds whose examples are learnt from.
+    rate
+        A factor on the learning rates.
     """
 
-    model: Callable[[], Fusion]
+    model: Callable[[], UNet]
     examples: Callable[[Textures, np.random.Generator, Network, float], Iterator[Example]]
+    batch: Batch
+    loss: Callable[[Tensor, Tensor], Tensor]
     rounds: int
     clips: int
     steps: int
     cooling: float = 1.6
-    patch: int = 96
-    error_floor: float = 1.5e-5
     kept: int = 5
-    augmented: Callable[[list[Tensor], np.random.Generator], list[Tensor]] | None = None
+    rate: float = 1.0
 
 
-def train(recipe: Recipe, textures: Textures, folder: Path, seed: int) -> Fusion:
-    """Train, or carry on from the last round that was saved in `folder`."""
+def train(recipe: Recipe, model: UNet, textures: Textures, folder: Path, seed: int) -> float:
+    """Train `model`, resuming from a checkpoint in `folder`, and return the CPU seconds in all."""
     folder.mkdir(parents=True, exist_ok=True)
-    torch.manual_seed(seed)
     torch.set_flush_denormal(True)
-    model = recipe.model().to(memory_format=torch.channels_last)
-    inner = [
-        p
-        for n, p in model.named_parameters()
-        if p.ndim > 1 and not n.startswith(("weights", "residual"))
-    ]
+    model.to(memory_format=torch.channels_last)
+    inner = [p for n, p in model.named_parameters() if p.ndim > 1 and not n.startswith(model.heads)]
     outer = [p for p in model.parameters() if not any(p is other for other in inner)]
     optimisers = Muon(inner, 0.005, 0.03), torch.optim.Adam(outer, 1e-3, (0.9, 0.99))
-    rates = [optimiser.defaults["lr"] for optimiser in optimisers]
-    parts, checkpoint, done = (model, *optimisers), folder / "checkpoint.pt", 0
+    average = deepcopy(model).requires_grad_(False)
+    parts, checkpoint = (average, model, *optimisers), folder / "checkpoint.pt"
+    done, seconds = 0, 0.0
     if checkpoint.exists():
-        done, states = torch.load(checkpoint)
+        done, seconds, states = torch.load(checkpoint)
         for part, state in zip(parts, states, strict=True):
             part.load_state_dict(state)
 
     for number in range(done, recipe.rounds):
-        random = np.random.default_rng([seed, number])
-        clips = recipe.clips * (1 if number else 2)
-        given = textures, random, as_network(model), number / recipe.rounds
-        drawn = [example for _ in range(clips) for example in recipe.examples(*given)]
-        torch.save(
-            [[torch.from_numpy(part).half() for part in e] for e in drawn],
-            folder / f"examples-{number}.pt",
-        )
+        began, random = time.process_time(), np.random.default_rng([seed, number])
+        given = textures, random, as_network(average), number / recipe.rounds
+        drawn = [
+            [torch.from_numpy(part).half() for part in example]
+            for _ in range(recipe.clips * (1 if number else 2))
+            for example in recipe.examples(*given)
+        ]
+        torch.save(drawn, folder / f"examples-{number}.pt")
         del drawn
+        drawing = time.process_time() - began
         kept = range(max(number + 1 - recipe.kept, 0), number + 1)
         examples = [e for n in kept for e in torch.load(folder / f"examples-{n}.pt", mmap=True)]
-        gains = []
+        losses = []
         for step in range(number * recipe.steps, (number + 1) * recipe.steps):
-            share = min(
-                (step + 1) / 60, 1, recipe.cooling * (1 - step / (recipe.rounds * recipe.steps))
-            )
-            for optimiser, rate in zip(optimisers, rates, strict=True):
-                optimiser.param_groups[0]["lr"] = share * rate
-            gains.append(
-                _step(model, optimisers, recipe.error_floor, *_batch(recipe, examples, random))
-            )
-        torch.save((number + 1, [part.state_dict() for part in parts]), folder / "checkpoint.new")
+            left = 1 - step / (recipe.rounds * recipe.steps)
+            share = recipe.rate * min((step + 1) / _WARM_UP, 1, recipe.cooling * left)
+            for optimiser in optimisers:
+                optimiser.param_groups[0]["lr"] = share * optimiser.defaults["lr"]
+            losses.append(_step(model, optimisers, recipe, recipe.batch(examples, random)))
+            for mean, weights in zip(average.parameters(), model.parameters(), strict=True):
+                mean.lerp_(weights.detach(), 1 - _AVERAGE_DECAY)
+        spent = time.process_time() - began
+        seconds += spent
+        states = [part.state_dict() for part in parts]
+        torch.save((number + 1, seconds, states), folder / "checkpoint.new")
         (folder / "checkpoint.new").replace(checkpoint)
         (folder / f"examples-{number + 1 - recipe.kept}.pt").unlink(missing_ok=True)
-        print(f"round {number + 1} of {recipe.rounds}: {np.mean(gains):+.2f} dB", flush=True)
-    return model
+        print(
+            f"round {number + 1} of {recipe.rounds}: loss {np.mean(losses):+.3f}, "
+            f"{spent:.0f} s, of which {drawing:.0f} s drawing clips",
+            flush=True,
+        )
+    model.load_state_dict(average.state_dict())
+    return seconds
 
 
-def as_network(model: Fusion) -> Network:
-    """The model as the product calls it."""
+def as_network(model: UNet) -> Network:
+    """Return the model as a function of NumPy arrays, as the product calls it."""
 
     @torch.no_grad()
-    def run(fine: np.ndarray, coarse: np.ndarray) -> np.ndarray:
-        return model(torch.from_numpy(fine), torch.from_numpy(coarse)).numpy()
+    def run(*inputs: np.ndarray) -> np.ndarray:
+        planes = (torch.from_numpy(each).to(memory_format=torch.channels_last) for each in inputs)
+        with _precision():
+            return np.ascontiguousarray(model(*planes).float().numpy())
 
     return on_any_size(run)
 
 
+def _precision() -> torch.autocast:
+    """Return a context that multiplies in bfloat16 where the processor does so natively."""
+    return torch.autocast("cpu", enabled=bool(torch.cpu._is_avx512_bf16_supported()))
+
+
 def _step(
-    model: Fusion,
+    model: UNet,
     optimisers: tuple[torch.optim.Optimizer, ...],
-    error_floor: float,
-    fine: Tensor,
-    coarse: Tensor,
-    wanted: Tensor,
+    recipe: Recipe,
+    batch: list[list[Tensor]],
 ) -> float:
-    """Raise the mean PSNR of the patches, and return their gain in dB."""
-
-    def decibels(error: Tensor) -> Tensor:
-        return 10 * torch.log10(error.square().mean(dim=(1, 2, 3)) + error_floor).mean()
-
-    loss = decibels(model(fine, coarse) - wanted)
+    fine, coarse, wanted = (
+        torch.stack(part).to(torch.float32, memory_format=torch.channels_last)
+        for part in zip(*batch, strict=True)
+    )
+    with _precision():
+        output = model(fine, coarse)
+    loss = recipe.loss(output.float(), wanted)
     model.zero_grad()
     loss.backward()
-    torch.nn.utils.clip_grad_norm_(model.parameters(), 2.0)
-    for optimiser in optimisers:
-        optimiser.step()
-    return float(decibels(wanted) - loss.detach())
-
-
-def _batch(
-    recipe: Recipe, examples: list[list[Tensor]], random: np.random.Generator
-) -> list[Tensor]:
-    """Patches of random examples; a larger example is drawn more often."""
-    odds = np.array([wanted.shape[-1] for *_, wanted in examples], float)
-    patch, patches = recipe.patch, []
-    for index in random.choice(len(examples), _BATCH, p=odds / odds.sum()):
-        fine, coarse, wanted = examples[index]
-        y, x = (random.integers(side - patch // 2 + 1) for side in coarse.shape[1:])
-        whole = np.s_[:, 2 * y : 2 * y + patch, 2 * x : 2 * x + patch]
-        parts = [fine[whole], coarse[:, y : y + patch // 2, x : x + patch // 2], wanted[whole]]
-        patches.append(recipe.augmented(parts, random) if recipe.augmented else parts)
-    return [
-        torch.stack(part).to(torch.float32, memory_format=torch.channels_last)
-        for part in zip(*patches, strict=True)
-    ]
+    if torch.nn.utils.clip_grad_norm_(model.parameters(), 2.0).isfinite():
+        with _precision():
+            for optimiser in optimisers:
+                optimiser.step()
+    return float(loss.detach())

@@ -1,77 +1,134 @@
 """The recipe of the network that takes out motion blur."""
 
 from collections.abc import Iterator
+from functools import cache
 
+import cv2
 import numpy as np
+import torch
+from torch import Tensor
 
-from training.camera import recorded
-from training.editing import edited
+from training.clips import SHAPE, Clip, Mix, Shoot
 from training.loop import Example, Recipe
-from training.scenes import Scene
+from training.patches import LostDecibels, Patches
 from training.textures import Textures
-from training.unet import Fusion
-from tvideo.estimation.flow import resized
-from tvideo.methods.learned.fusion import COARSE_PLANES, FINE_PLANES, Exposure, Pass
-from tvideo.methods.learned.network import Network
+from training.unet import MotionFusion
+from tvideo.estimation.field.summary import pooled_shutter, summary_of
+from tvideo.estimation.flow import Intervals
+from tvideo.methods.learned.fusion import (
+    COLOUR_PLANES,
+    HINT_PLANES,
+    Pass,
+    PassSettings,
+    Run,
+    Schedule,
+)
+from tvideo.methods.learned.merging import doubled
+from tvideo.networks import Network, shipped
 
-_SHAPE, _FRAMES = (240, 320), 9
-# The factor by which each pass shrinks the frames.
-_SCHEDULES = ((2, 1), (2, 2, 1), (2, 2, 1), (2, 2, 2), (1,))
-_EDITING_FROM = 0.68  # of the training: it learns to use its neighbours, and then when not to
-
-
-def clip(
-    textures: Textures, random: np.random.Generator, progress: float
-) -> tuple[np.ndarray, np.ndarray, list[Exposure]]:
-    """Blurred frames, sharp ones, and exposures that are as far off as estimates can be."""
-    scene = Scene(textures, random, _SHAPE, float(np.exp(random.triangular(0.5, 2.9, 3.7))))
-    shutter = random.choice([1.0, 0.5, random.uniform(0.15, 1)], p=[0.45, 0.2, 0.35])
-    told = float(shutter * np.exp(random.normal(0, 0.07)))
-    if random.random() < 0.05:  # sharp footage that was taken for blurred
-        shutter *= random.uniform(0, 0.4)
-    count = _FRAMES if random.random() < 0.97 else 2
-    times = np.arange(count) - count // 2
-    instants = random.integers(9, 16) if random.random() < 0.25 else 28
-    videos = np.array([[scene.exposed(t, each, instants) for t in times] for each in (shutter, 0)])
-    if progress > _EDITING_FROM and random.random() < 0.4:
-        videos = edited(videos, textures, random)
-    blurred, sharp = recorded(videos[0], random), videos[1]
-    exposures = [
-        Exposure(told, 1 if n else None, 1 if n < count - 1 else None) for n in range(count)
-    ]
-    return blurred, sharp, exposures
+_FRAMES, _PATCH = 6, 96
+# From hard clips alone, the network learns to distrust its inputs, and gains less on easy ones.
+_MIX = Mix((1.7, 3.45, 4.0), slow=0.03, fixed=0.08, instant=0.04, plain=0.55, calm=0.55)
+# The factors by which the passes shrink the frames: for long smears, and for short ones.
+_SHRINKS = [(2, 2), (2, 2), (2, 2), (2, 2, 2), (2, 2, 2), (2, 2, 1)], [(1, 1), (2, 1), (2, 2)]
+_SHORT_SMEAR = 8  # pixels
+# The order of `Pass.planes` with the earlier and the later neighbours exchanged, and the planes
+# that hold the smear's direction.
+_REVERSED = [*range(7), *range(11, 15), *range(7, 11)]
+_REVERSED_COLOURS = [0, 1, 2, 3, 6, 7, 4, 5, 8]
+_COSINE, _SINE = 4, 5
 
 
 def examples(
     textures: Textures, random: np.random.Generator, network: Network, progress: float
 ) -> Iterator[Example]:
-    """What each pass sees of some frames, given the network's own earlier passes."""
-    blurred, sharp, exposures = clip(textures, random, progress)
-    corrections = None
-    schedule = _SCHEDULES[random.integers(len(_SCHEDULES))]
-    for number, factor in enumerate(schedule, 1):
-        shape = _SHAPE[0] // factor, _SHAPE[1] // factor
-        flow_factor = 2 if random.random() < 0.3 else 4
-        flow_shape = _SHAPE[0] // flow_factor, _SHAPE[1] // flow_factor
-        step = Pass(blurred.__getitem__, exposures, corrections, shape, flow_shape, network)
-        odds = np.array([1 if e.before and e.after else 0.35 for e in exposures])
-        shown = random.choice(len(odds), min(4, len(odds)), replace=False, p=odds / odds.sum())
-        is_last = number == len(schedule)
-        found = {}
-        for frame in sorted(shown) if is_last else range(len(blurred)):
-            planes = step.planes(frame)
-            if frame in shown:
-                wanted = resized(sharp[frame], shape) - step.guess(frame)
-                yield Example(planes.fine, planes.coarse, wanted[None])
-            if not is_last:
-                found[frame] = step.correction(frame, planes)
-        corrections = found.__getitem__
+    """Yield what each pass sees of some frames, given the network's own earlier passes."""
+    count = _FRAMES if random.random() < 0.95 else int(random.integers(2, 4))
+    shoot = Shoot(textures, random, count, _MIX, with_sharp=True)
+    # Sharp scenes teach little, since the guard leaves them alone in any case.
+    if shoot.longer_smears > 2 or random.random() < 0.5:
+        clip = shoot.recorded(random, defocus_chance=0.06)
+        schedule = _random_schedule(random, shoot.longer_smears < _SHORT_SMEAR)
+        yield from _examples_of(clip, schedule, shoot.shutter, random, network)
+
+
+def run_of(clip: Clip, schedule: Schedule) -> Run:
+    """Return a clip's blurred frames as the product's passes take them."""
+    count = len(clip.blurred)
+    intervals = [Intervals(1 if n else None, 1 if n < count - 1 else None) for n in range(count)]
+    return Run(clip.blurred.__getitem__, SHAPE, intervals, schedule, shipped("field"))
+
+
+def _random_schedule(random: np.random.Generator, is_short: bool) -> Schedule:
+    shrinks = _SHRINKS[is_short][random.integers(len(_SHRINKS[is_short]))]
+    passes = [
+        PassSettings(
+            shrink,
+            2 if random.random() < (0.35 if number else 0.1) else 4,
+            int(random.choice([3, 4, 5, 5])),
+            1 if random.random() < (0.05 if number else 0.35) else 2,
+        )
+        for number, shrink in enumerate(shrinks)
+    ]
+    field_shrink = 1 if shrinks[0] == 1 or random.random() < 0.05 else 2
+    return Schedule(passes, field_shrink, 1 + (random.random() < 0.7), random.random() < 0.15)
+
+
+def _examples_of(
+    clip: Clip,
+    schedule: Schedule,
+    true_shutter: float,
+    random: np.random.Generator,
+    network: Network,
+) -> Iterator[Example]:
+    run, count = run_of(clip, schedule), len(clip.blurred)
+    # A whole shot tells the shutter better than these few small frames do.
+    shutter = min(true_shutter * float(np.exp(random.normal(0, 0.06))), 1)
+    if not true_shutter or random.random() < 0.2:
+        shutter = pooled_shutter(np.array([summary_of(run.field(n)) for n in range(count)])) or 0.5
+    follows_flow = random.random() < 0.06
+    odds = np.minimum(np.arange(count), np.arange(count)[::-1]).clip(0, 2) ** 1.5 + 0.4
+    exposures, earlier = (np.full(count, shutter), np.full(count, follows_flow)), None
+    for settings in schedule.passes:
+        step = Pass(run, settings, *exposures, earlier, network)
+        planes = cache(step.planes)
+        earlier = cache(lambda n, step=step, planes=planes: step.correction(n, planes(n)))
+        shown = min(count, 2 + settings.shrink) * (min(step.shape) >= _PATCH)
+        for frame in sorted(random.choice(count, shown, replace=False, p=odds / odds.sum())):
+            wanted = clip.sharp[frame].resized(step.shape) - step.guess(frame)
+            chroma = cv2.split(doubled(wanted.chroma / 2, cv2.INTER_NEAREST))
+            yield Example(
+                planes(frame).fine, planes(frame).coarse, np.stack([wanted.luma, *chroma])
+            )
+
+
+def _turned(parts: list[Tensor], random: np.random.Generator) -> list[Tensor]:
+    """Return a patch that is mirrored, transposed, reversed in time and recoloured at random."""
+    fine, hints, wanted = parts[0], parts[1][:HINT_PLANES].clone(), parts[2].clone()
+    colours = parts[1][HINT_PLANES:].unflatten(0, (2, COLOUR_PLANES))
+    if random.random() < 0.5:
+        fine, hints = fine[_REVERSED], hints[[*_REVERSED, *range(len(_REVERSED), HINT_PLANES)]]
+        colours = colours[:, _REVERSED_COLOURS]
+    order, signs = random.permutation(2).tolist(), torch.tensor(random.choice([-1, 1], 2))
+    colours = colours[order] * signs[:, None, None, None]
+    wanted[1:] = wanted[1:][order] * signs[:, None, None]
+    axes = [axis for axis in (-2, -1) if random.random() < 0.5]
+    is_transposed = random.random() < 0.5
+    hints[_COSINE] *= (-1) ** is_transposed
+    hints[_SINE] *= (-1) ** len(axes)
+    parts = [part.flip(axes) for part in (fine, torch.cat([hints, *colours]), wanted)]
+    return [part.mT for part in parts] if is_transposed else parts
 
 
 RECIPE = Recipe(
-    lambda: Fusion(FINE_PLANES, COARSE_PLANES, widths=(32, 48, 80), depths=(1, 2, 3)),
+    lambda: MotionFusion(widths=(48, 64, 96), depths=(1, 2, 3)),
     examples,
-    rounds=26,
-    clips=30,
-    steps=400,
+    Patches(_PATCH, augmented=_turned),
+    LostDecibels(floor=8e-6, harm=0.7),
+    rounds=38,
+    clips=40,
+    steps=560,
+    cooling=1.1,
+    kept=14,
+    rate=0.35,
 )

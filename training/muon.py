@@ -1,6 +1,6 @@
-"""The Muon optimiser (Jordan and others, 2024) in float32.
+"""The Muon optimiser (Jordan and others, 2024).
 
-PyTorch's own takes only matrices and works in bfloat16, which many processors emulate slowly.
+PyTorch's own takes only matrices, and always works in bfloat16, which many processors lack.
 """
 
 from collections.abc import Iterable
@@ -27,9 +27,10 @@ class Muon(torch.optim.Optimizer):
 
 
 def _orthogonalised(matrix: Tensor) -> Tensor:
-    """By five Newton-Schulz steps."""
+    """Return about the nearest orthogonal matrix, by five Newton-Schulz steps."""
     matrix = matrix / (matrix.norm() + 1e-12)
     for _ in range(5):
         gram = matrix @ matrix.T
-        matrix = 3.4445 * matrix + (2.0315 * gram @ gram - 4.775 * gram) @ matrix
+        factor = torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315)
+        matrix = torch.addmm(matrix, factor, matrix, beta=3.4445)
     return matrix

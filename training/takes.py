@@ -35,16 +35,19 @@ class Take:
 
     def example(self, number: int, views: Views) -> Example:
         wanted = packed(self.sharp[number]) - packed(views.guess)
-        planes = self.finish.planes(views)
-        return Example(planes.fine, planes.coarse, wanted / self.finish.unit)
+        return Example(*self.finish.planes(views), wanted / self.finish.unit)
 
 
-def random_scene(textures: Textures, random: np.random.Generator) -> Scene:
-    """A scene in colour, which goes on past the frame that `filmed` takes."""
+def random_video(
+    textures: Textures, random: np.random.Generator, count: int, shutter: float
+) -> np.ndarray:
+    """Return RGB frames of a scene, which goes on past the frame that `filmed` takes."""
     shape = _SHAPE[0] + 2 * _MARGIN, _SHAPE[1] + 2 * _MARGIN
     # Real footage is calmer than drawings. From busy scenes alone, a network learns to be linear.
     speed, calm = between(random, 0.08, 10), random.random() < 0.65
-    return Scene(textures, random, shape, speed, in_colour=True, calm=calm)
+    scene = Scene(textures, random, shape, speed, calm)
+    lights = (scene.exposed(n - count // 2, shutter, 4).light for n in range(count))
+    return np.stack([scene.stored(light) for light in lights])
 
 
 def varied(video: np.ndarray, random: np.random.Generator, still: float) -> np.ndarray:

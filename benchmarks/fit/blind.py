@@ -21,6 +21,7 @@ from scipy import optimize, special
 from torch.nn import functional
 
 from benchmarks.fit.blind_clips import draw_clip
+from training.photographs import packaged_photographs
 from training.textures import Textures
 from tvideo.estimation.blind import verdict
 from tvideo.estimation.blind.candidate import SHARP, Candidate
@@ -57,7 +58,10 @@ def measured(name: str, folder: Path, wallpapers: Path) -> list[Case]:
     if not path.exists():
         seed, count, shape, with_spectrum = SETS[name]
         random = np.random.default_rng(seed)
-        textures = [_textures(wallpapers).draw(random) for _ in range(min(TEXTURES, count // 4))]
+        textures = [
+            _textures(wallpapers).draw(random).mean(axis=2).clip(0, 1)
+            for _ in range(min(TEXTURES, count // 4))
+        ]
         rows = []
         while len(rows) < count:
             frames, blur = draw_clip(textures, random, shape)
@@ -69,7 +73,9 @@ def measured(name: str, folder: Path, wallpapers: Path) -> list[Case]:
     return [Case(*row) for row in pickle.loads(path.read_bytes())]
 
 
-_textures = cache(Textures)
+@cache
+def _textures(wallpapers: Path) -> Textures:
+    return Textures(packaged_photographs(wallpapers).values())
 
 
 def sigma_of(blur: Candidate) -> float:

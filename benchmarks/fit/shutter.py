@@ -1,57 +1,53 @@
-"""Check the two thresholds that decide whether a shot has motion blur, and the shutter found.
+"""Count how often motion blur is found in drawn clips, and how exact the shutter is.
 
     python -m benchmarks.fit.shutter [--wallpapers FOLDER] [--clips N]
 
-Drawn clips move, and are sharp, blurred by a lens, or smeared. For each pair of thresholds, it
-prints how many of the first two kinds are taken for smeared, and how many of the third are found.
+The clips are drawn as those of the networks' training are, from another seed: with jolts,
+stabilising, darkness, titles and editing. A third of them have a shutter that does not smear.
 """
 
 import argparse
 from pathlib import Path
 
-import cv2
 import numpy as np
 
-from training.camera import recorded
-from training.scenes import Scene
+from training.clips import Mix, Shoot
+from training.photographs import packaged_photographs
 from training.textures import Textures
-from tvideo.blur import psf
-from tvideo.estimation import scan, shutter
+from tvideo.estimation import scan
+from tvideo.estimation.timeline import timeline_of
 
-SHAPE, FRAMES = (240, 320), 10
+FRAMES, PLAIN_SMEAR = 10, 8  # pixels
+MIX = Mix((1.3, 2.7, 3.4), slow=0, fixed=0.15, instant=1 / 3, plain=0.4, calm=0.5)
 
 
-def measured(textures: Textures, random: np.random.Generator, kind: int) -> list[float]:
-    """Return a new clip's true shutter, and what `shutter.deepest_dip` finds."""
-    scene = Scene(textures, random, SHAPE, float(np.exp(random.uniform(1.3, 3.2))))
-    exposure = random.uniform(0.35, 1) if kind == 2 else 0
-    frames = [scene.exposed(time - FRAMES // 2, exposure, 15) for time in range(FRAMES)]
-    if kind == 1:
-        kernel = psf.disk(random.uniform(2, 6))
-        frames = [cv2.filter2D(frame, -1, kernel) for frame in frames]
-    lumas = recorded(np.stack(frames), random).astype(np.float32)
-    records = np.array(list(scan.records(lumas, slice(0, FRAMES), np.arange(FRAMES))))
-    curve = shutter.mean_echo(records["echo"], records["echo_weight"])
-    return [exposure, *shutter.deepest_dip(curve)]
+def measured(textures: Textures, random: np.random.Generator) -> list[float]:
+    """Return a new clip's true shutter, its longer smears, and the shutter that is found."""
+    shoot, times = Shoot(textures, random, FRAMES, MIX, with_sharp=False), np.arange(FRAMES) * 1.0
+    lumas = [picture.luma for picture in shoot.recorded(random, defocus_chance=0.2).blurred]
+    records = np.array(list(scan.records(lumas, slice(0, FRAMES), scan.timetable(times))))
+    return [
+        shoot.shutter,
+        shoot.longer_smears,
+        np.median(timeline_of(records, times, None).shutter),
+    ]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Check the thresholds of the shutter's estimate.")
+    parser = argparse.ArgumentParser(description="Count how often motion blur is found.")
     parser.add_argument("--wallpapers", type=Path, default=Path("/usr/share/backgrounds"))
-    parser.add_argument("--clips", type=int, default=150)
+    parser.add_argument("--clips", type=int, default=90)
     given = parser.parse_args()
-    textures, random = Textures(given.wallpapers), np.random.default_rng(0)
-    rows = [measured(textures, random, number % 3) for number in range(given.clips)]
-    true, found, dip, rise = np.transpose(rows)
-    print(f"Of {np.sum(true == 0)} clips with no smear, and of {np.sum(true > 0)} with one:")
-    for least_dip in shutter.LEAST_DIP * np.array([0.5, 1, 1.5]):
-        for least_rise in shutter.LEAST_RISE * np.array([0.5, 1, 1.5]):
-            taken = (dip > least_dip) & (rise > least_rise)
-            counts = np.sum(taken & (true == 0)), np.sum(taken & (true > 0))
-            print("  dip {:.3f}, rise {:.2f}: {:3} and {:3}".format(least_dip, least_rise, *counts))
-    taken = (dip > shutter.LEAST_DIP) & (rise > shutter.LEAST_RISE) & (true > 0)
-    shares = np.percentile(found[taken] / true[taken], [5, 50, 95]).round(2)
-    print(f"Found over true shutter, at the 5th, 50th and 95th percentile: {shares}")
+    textures = Textures(packaged_photographs(given.wallpapers).values())
+    random = np.random.default_rng(12345)
+    true, smear, found = np.transpose([measured(textures, random) for _ in range(given.clips)])
+    plain = smear > PLAIN_SMEAR
+    for name, kind in (("no smear", true == 0), (f"smears over {PLAIN_SMEAR} pixels", plain)):
+        print(
+            f"Of {kind.sum()} clips with {name}, {np.sum(found[kind] > 0)} are taken for smeared."
+        )
+    shares = np.percentile((found / true.clip(0.01))[plain & (found > 0)], [10, 50, 90]).round(2)
+    print(f"Found over true shutter, at the 10th, 50th and 90th percentile: {shares}")
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ import numpy as np
 from scipy import fft, optimize, signal
 
 from training.camera import recorded_in_colour
+from training.photographs import packaged_photographs
 from training.scenes import Scene
 from training.textures import Textures
 from tvideo.blur import psf
@@ -63,8 +64,10 @@ def draw_cases(textures: Textures, random: np.random.Generator) -> Iterator[Case
     padded = SHAPE[0] + 2 * MARGIN, SHAPE[1] + 2 * MARGIN
     inside = np.s_[:, MARGIN:-MARGIN, MARGIN:-MARGIN]
     while True:
-        scene = Scene(textures, random, padded, 0.1 * 80 ** random.random(), in_colour=True)
-        sharp = np.stack([scene.exposed(time - FRAMES // 2) for time in range(FRAMES)])
+        scene = Scene(textures, random, padded, 0.1 * 80 ** random.random())
+        sharp = np.stack(
+            [scene.stored(scene.exposed(time - FRAMES // 2).light) for time in range(FRAMES)]
+        )
         for _ in range(TAKES):
             sigma, angle = 0.8 * 4 ** random.random(), random.uniform(0, 180)
             kernels = psf.gaussian(sigma), psf.disk(2 * sigma), psf.motion(5 * sigma, angle)
@@ -144,7 +147,9 @@ def main() -> None:
     parser.add_argument("--wallpapers", type=Path, default=Path("/usr/share/backgrounds"))
     arguments = parser.parse_args()
     cv2.setNumThreads(1)
-    drawn = draw_cases(Textures(arguments.wallpapers), np.random.default_rng(0))
+    drawn = draw_cases(
+        Textures(packaged_photographs(arguments.wallpapers).values()), np.random.default_rng(0)
+    )
     cases = list(islice(drawn, arguments.clips))
     count = len(cases) // TAKES * 2 // 3 * TAKES  # no scene is in both sets
     columns = {"in use": (CORRECTION, TUNING), "no correction": (0 * CORRECTION, TUNING)}
