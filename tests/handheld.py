@@ -16,13 +16,18 @@ def filmed(times, shutter, speed=7, seed=0):
     return tuple(each.copy() for each in _filmed(times, shutter, speed, seed))
 
 
+def camera_path(time, speed, seed=0):
+    """Return the top and left of the view."""
+    y = 30 + 1.6 * speed * np.sin(0.5 * time + seed)
+    return y, 30 + 0.8 * speed * time + 0.5 * speed * np.sin(0.8 * time)
+
+
 @cache
 def _filmed(times, shutter, speed, seed):
     scene = _scene(seed)
 
     def instant(time):
-        y = 30 + 1.6 * speed * np.sin(0.5 * time + seed)
-        x = 30 + 0.8 * speed * time + 0.5 * speed * np.sin(0.8 * time)
+        y, x = camera_path(time, speed, seed)
         top, left = round(4 * y), round(4 * x)
         return scene[top : top + 4 * SIZE[0] : 4, left : left + 4 * SIZE[1] : 4]
 

@@ -15,6 +15,7 @@ from tvideo.spelling import flag
 
 Boundary = Literal["open", "reflect", "zero", "periodic"]
 MethodName = Literal["learned", "adaptive", "tv", "golub-kahan", "gmres", "model"]
+Effort = Literal["fast", "normal", "best"]
 PixelType = Literal["uint8", "uint16", "float32", "float64"]
 Chunks = tuple[int, int, int]
 
@@ -46,6 +47,7 @@ class Options:
     noise: float | None = None
     relative_noise: float | None = None
     strength: float = 1.0
+    effort: Effort = "normal"
     restart: int | None = None
     cycles: int | None = None
     model: str | None = None
@@ -260,6 +262,7 @@ _PARSERS: dict[str, tuple[Any, str]] = {
     **{field.name: (_switch, "True or False") for field in fields(Options) if field.type is bool},
     "method": _one_of(MethodName),
     "boundary": _one_of(Boundary),
+    "effort": _one_of(Effort),
     "dtype": (_pixel_type, _one_of(PixelType)[1]),
     "channel_mix": (_mix, "a weight for each channel, with a positive sum, such as 0.8,0.1,0.1"),
     "frame_mix": (_mix, "weights with a positive sum, such as 0.25,0.5,0.25"),

@@ -2,18 +2,20 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+import tvideo
 from tests.handheld import SIZE, filmed
 from tests.scenes import leaves
 from tvideo.blur import psf
 from tvideo.estimation.flow import optical_flow
-from tvideo.estimation.scan import records
+from tvideo.estimation.scan import records, timetable
 from tvideo.estimation.timeline import timeline_of
 
 
 def timeline(video, times=None):
     times = np.arange(len(video), dtype=float) if times is None else np.array(times, float)
     lumas = video.mean(axis=3, dtype=np.float32) / (255 if video.dtype == np.uint8 else 1)
-    return timeline_of(np.array(list(records(lumas, slice(0, len(video)), times))), times, None)
+    found = records(lumas, slice(0, len(video)), timetable(times))
+    return timeline_of(np.array(list(found)), times, None)
 
 
 def defocused(video, radii):
@@ -49,9 +51,9 @@ def test_a_shutter_that_drifts_is_followed():
 
 def test_each_shot_has_its_own_shutter():
     shots = [filmed(10, shutter, 8, seed)[0] for seed, shutter in enumerate((1, 0, 0.5))]
-    found = timeline(np.concatenate(shots))
-    assert np.flatnonzero(found.cuts).tolist() == [0, 10, 20]
-    assert found.shutter == pytest.approx(np.repeat([1, 0, 0.5], 10), rel=0.15)
+    found = tvideo.estimate(np.concatenate(shots), quiet=True).shots
+    assert [shot.start for shot in found] == [0, 10, 20]
+    assert [shot.shutter or 0 for shot in found] == pytest.approx([360, 0, 180], rel=0.15)
 
 
 def test_a_fade_is_neither_a_cut_nor_a_loss_of_focus():
@@ -73,6 +75,12 @@ def test_focus_that_hunts_is_measured_in_each_frame():
     found = timeline(defocused(filmed(30, 0, 1)[0], radii * (radii > 0.6)))
     assert found.defocus[radii > 2] == pytest.approx(radii[radii > 2], rel=0.2)
     assert not found.defocus[radii < 0.6].any()
+
+
+def test_a_long_sharp_pan_never_drifts_out_of_focus():
+    scene = leaves(96, 330)
+    lefts = np.abs(np.arange(260) * 6 % 400 - 200)
+    assert not timeline(np.stack([scene[:, x : x + 128] for x in lefts])).defocus.any()
 
 
 def test_a_background_that_goes_soft_behind_a_sharp_subject_is_left():

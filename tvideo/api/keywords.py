@@ -18,7 +18,7 @@ from numpy.typing import DTypeLike
 
 from tvideo.errors import TVideoWarning
 from tvideo.methods import METHODS
-from tvideo.options import Boundary, Chunks, MethodName, Options, PixelType
+from tvideo.options import Boundary, Chunks, Effort, MethodName, Options, PixelType
 from tvideo.pipeline.footage import search_in
 from tvideo.runtime.progress import Listener, reporting
 from tvideo.spelling import flag
@@ -41,6 +41,7 @@ class _Noise(TypedDict, total=False):
 class _Solving(TypedDict, total=False):
     method: MethodName | None
     strength: float | str | None
+    effort: Effort | None
     shutter: float | str | None
     restart: int | None
     cycles: int | None
@@ -131,6 +132,7 @@ _DOCS = {
         'How the blur is undone. Default: "learned", but "adaptive" for a measurement.',
     ),
     "strength": ("float", "Above 1 sharper, below 1 smoother than the automatic choice."),
+    "effort": ("str", 'Time against quality: "fast", "normal" (the default) or "best".'),
     "shutter": (
         "float",
         "How long the shutter was open, in degrees: 180 is half of each frame. Default: estimated.",

@@ -63,6 +63,7 @@ method = _together(
         f"One of {', '.join(get_args(MethodName))} (default: learned; adaptive for a measurement).",
     ),
     _text("--strength", "S", "Above 1 sharper, below 1 smoother than the automatic choice."),
+    _text("--effort", "LEVEL", "Time against quality: fast, normal (default) or best."),
     _text("--restart", "M", "GMRES: steps in a cycle."),
     _text("--cycles", "K", "GMRES: run this many cycles (default: stop at the noise level)."),
     _text("--model", "FILE.onnx", "Run your own network from RGB to RGB, in place of a method."),

@@ -4,7 +4,9 @@ A flow is (y, x, 2), x first, in the pixels of its own grid: where each pixel of
 found in another.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -14,6 +16,25 @@ from tvideo.blur.smear import Smear
 _SMALLEST_SIDE = 32  # OpenCV's DIS flow crashes the process on some frames with a side under 16
 _LONGEST_SIDE = 32_766  # that cv2.remap takes, which DIS uses too
 _CUBIC_RADIUS = 3
+
+FlowBetween = Callable[[int, int], np.ndarray]
+"""A function from the numbers of two consecutive frames to the flow from one to the other."""
+
+
+class Intervals(NamedTuple):
+    """The time from a frame to the previous and to the next one, in frame periods.
+
+    Each is None if that frame is of another shot or does not exist, and NaN if it shows the same
+    scene at an unknown time.
+    """
+
+    before: float | None
+    after: float | None
+
+
+def flow_between(luma: Callable[[int], np.ndarray], *, quick: bool = False) -> FlowBetween:
+    """Return the flow between numbered frames, which remembers its latest results."""
+    return lru_cache(24)(lambda first, second: optical_flow(luma(first), luma(second), quick=quick))
 
 
 def optical_flow(first: np.ndarray, second: np.ndarray, *, quick: bool = False) -> np.ndarray:

@@ -33,6 +33,7 @@ _FLOOR = 0.05  # the share of a band's energy below which noise and the lens's o
 _BAND_WEIGHTS = np.array([1, 1, 0.6, 0.2])  # the coarse bands have few pixels
 # How far the summed changes may stray: for each frame, and for each unit of its mismatch and fade.
 _DRIFT, _DRIFT_BY_MISMATCH, _DRIFT_BY_FADE = 0.001, 0.3, 3
+_SCENE_ALLOWANCE = 1.5  # the tracked loss may exceed the outright one by this, as views differ
 _STEADY_LIGHT = 0.006  # a smaller fade is the error of the flow
 _SUBJECT_LOSS = 0.15, 0.35  # of the usual loss: the subject is in focus, and is not
 _PLAIN_LOSS = 0.5  # of log energy, which a stretch must reach to count as out of focus
@@ -84,10 +85,17 @@ def defocus_over_time(
     )
     witnesses = _best_within_reach(sharpness, doubt)
     certain_loss = sharpness[witnesses] - sharpness - np.abs(doubt[witnesses] - doubt)
+    # Small errors add up along a shot. So a frame must also be softer than its reference outright.
+    totals = special.logsumexp(energy[:, is_textured], axis=1)
+    fineness = totals[:, :2].sum(axis=1) / 1.3 - 1.5 * totals[:, 3]
+    outright = _SCENE_ALLOWANCE * (fineness[witnesses] - fineness).clip(0)
+    confirmed = np.minimum(outright / np.maximum(sharpness[witnesses] - sharpness, 1e-3), 1)
+    certain_loss = np.minimum(certain_loss, outright)
     radii = np.zeros(count)
     for frame in np.flatnonzero(certain_loss > 0.05):
         witness = witnesses[frame]
-        was = energy[frame] + levels[witness] - levels[frame]  # this view, at the witness's focus
+        # This is the frame's own view at the reference's focus.
+        was = energy[frame] + confirmed[frame] * (levels[witness] - levels[frame])
         before, now = (special.logsumexp(each, axis=0) for each in (was, energy[frame]))
         kept = _subject_in_focus(was[is_textured], energy[frame, is_textured])
         radii[frame] = _radius(before, now - before) * (1 - kept)

@@ -8,19 +8,26 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from tvideo.estimation import focus, shutter
+from tvideo.estimation import echo, focus
 from tvideo.estimation.bars import find_bars
-from tvideo.estimation.flow import optical_flow, resized, stays_inside, warped
+from tvideo.estimation.field.features import SMALLEST_SIDE, FieldInputs, FrameStatistics, Neighbour
+from tvideo.estimation.field.reading import MOST_PIXELS, read_field
+from tvideo.estimation.field.summary import SUMMARY, summary_of
+from tvideo.estimation.flow import halved, optical_flow, resized, stays_inside, warped
 from tvideo.estimation.interlacing import field_differences, reduced_fields
 from tvideo.frames.base import Frames, Shape, Tile, within
 from tvideo.frames.luma import brightness, white_level
 from tvideo.frames.stage import Block, Input, Stage, Staged
 from tvideo.frames.yuv import SIDE, YuvFormat
+from tvideo.networks import shipped
 from tvideo.options import Chunks
 
 _FLOW_PIXELS = 240 * 135
 _WORK_BYTES = 28  # for each pixel of a frame
 _LEVELS = 5
+# A frame with this speed and these pixels is halved once more before its blur field is read.
+_FAST, _LARGE_PIXELS = 14, 2**17
+_FIELD_BYTES = 110  # for each pixel that the field is read from
 CUT_MISMATCH = 0.4
 REPEAT_CHANGE = 0.12  # of the change at a neighbouring frame
 
@@ -33,9 +40,10 @@ RECORD = np.dtype(
         ("fade", "f2"),  # the change of brightness, as a share of the way to black or to white
         ("step", "f2"),  # pixels moved since the last frame, by the faster parts of the picture
         ("speed", "f2"),  # the same for the velocity, in pixels a frame period
-        ("direction", "f2", 2),  # the mean of its square as a complex number, over its length
-        ("echo", "f2", len(shutter.SHUTTERS)),  # with the next, from `shutter.echoes`
+        ("echo", "f2", len(echo.SHUTTERS)),  # with the next, from `echo.echoes`
         ("echo_weight", "f2"),
+        ("has_field", "?"),  # whether the blur field was read in this frame
+        ("field", SUMMARY),
         ("detail", "f2", focus.DETAIL_SHAPE),  # see `focus.detail_change`
     ]
 )
@@ -66,7 +74,7 @@ class Scan(Stage):
         any_scale: bool,
         measures_blur: bool = True,
     ) -> None:
-        self.table, self._yuv, self._any_scale = times, yuv, any_scale
+        self.table, self._yuv, self._any_scale = timetable(times), yuv, any_scale
         self._size, self._measures_blur = source.shape[2:], measures_blur
 
     def shape(self, source: Shape) -> Shape:
@@ -77,7 +85,8 @@ class Scan(Stage):
 
     def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
         block = math.prod(self.read_size(chunks)) * source.shape[1] * source.dtype.itemsize
-        return block + _WORK_BYTES * math.prod(self._size) * (SIDE**2 if self._yuv else 1)
+        pixels = math.prod(self._size) * (SIDE**2 if self._yuv else 1)
+        return block + _WORK_BYTES * pixels + _FIELD_BYTES * min(pixels, MOST_PIXELS)
 
     def inputs(self, frames: Staged, span: slice, tile: Tile) -> list[Input]:
         source = frames.source
@@ -92,6 +101,14 @@ class Scan(Stage):
             yield record.reshape(1, 1, 1)
 
 
+def timetable(times: np.ndarray) -> np.ndarray:
+    """Return each frame's time, and whether its blur field is to be read, which takes a while."""
+    count = len(times)
+    stride = 1 if count <= 8 else 3 if count <= 48 else 5  # odd, so as not to follow a cadence
+    is_read = np.arange(count) % stride == stride // 2
+    return np.rec.fromarrays([times, is_read], [("time", "f8"), ("is_read", "?")])
+
+
 class _Frame:
     """A frame's Gaussian pyramid, and what is taken from it more than once."""
 
@@ -103,6 +120,13 @@ class _Frame:
         shape = tuple(math.ceil(side * scale) for side in luma.shape)
         self.small = resized(self.pyramid[min(int(-math.log2(scale)), _LEVELS - 1)], shape)
         self.flow_unit = np.divide(luma.shape, shape, dtype=np.float32)[::-1]
+
+    def shrunk(self, level: int) -> np.ndarray:
+        """Return the frame halved `level` times by averaging, which keeps it sharp."""
+        luma = self.pyramid[0]
+        for _ in range(level):
+            luma = halved(luma) if min(luma.shape) > 1 else luma
+        return luma
 
     @cached_property
     def bands(self) -> np.ndarray:
@@ -160,11 +184,11 @@ class _Boxed:
 
 
 def records(
-    lumas: Iterable[np.ndarray], wanted: slice, times: np.ndarray, measures_blur: bool = True
+    lumas: Iterable[np.ndarray], wanted: slice, table: np.ndarray, measures_blur: bool = True
 ) -> Iterator[np.ndarray]:
     """Yield a `RECORD` for each `wanted` frame, from it and its two neighbours alone.
 
-    `lumas` are float32 on the pixel scale, and `times` are theirs in frame periods.
+    `lumas` are float32 on the pixel scale, and `table` is their part of a `timetable`.
     """
     frames = map(_Boxed, lumas)
     last, frame = None, next(frames)
@@ -176,10 +200,11 @@ def records(
             bars = tuple(np.nan_to_num(widest).astype(int).tolist())
             before = last.paired(frame, bars) if last else None
             after = frame.paired(following, bars) if following else None
-            intervals = np.diff(times[max(number - 1, 0) : number + 2])
+            intervals = np.diff(table["time"][max(number - 1, 0) : number + 2])
             record = np.zeros((), RECORD)
             if measures_blur:
-                record = _record(frame.inside(bars), before, after, intervals)
+                is_read = table["is_read"][number]
+                record = _record(frame.inside(bars), before, after, intervals, is_read)
             elif before:
                 record["mismatch"] = before.mismatch
             record["bars"] = frame.bars
@@ -189,11 +214,10 @@ def records(
 
 
 def _record(
-    frame: _Frame, before: _Pair | None, after: _Pair | None, intervals: np.ndarray
+    frame: _Frame, before: _Pair | None, after: _Pair | None, intervals: np.ndarray, is_read: bool
 ) -> np.ndarray:
     record = np.zeros((), RECORD)
     pairs = [pair for pair in (before, after) if pair]
-    velocities = [before.flow] if before else []
     if before:
         record["mismatch"], record["change"] = before.mismatch, before.change
         record["fade"] = before.fade
@@ -201,21 +225,39 @@ def _record(
             np.linalg.norm(before.flow[::4, ::4] * frame.flow_unit, axis=2), 75
         )
         record["detail"] = focus.detail_change(before.earlier.bands, frame.bands, before.flow)
-    if after:
-        velocities.append(warped(after.flow, -after.flow))  # on this frame's grid
     # A cut or a repeated frame on one side leaves the other to tell the velocity.
     usable = [
-        velocity * (frame.flow_unit / max(float(interval), 0.1))
-        for velocity, interval, pair in zip(velocities, intervals, pairs, strict=True)
+        (pair, max(float(interval), 0.1))
+        for pair, interval in zip(pairs, intervals, strict=True)
         if pair.mismatch < CUT_MISMATCH
         and pair.change > REPEAT_CHANGE * max(p.change for p in pairs)
     ]
     if usable:
-        some = (usable[0][::4, ::4] + usable[-1][::4, ::4]) @ np.array([0.5, -0.5j])
-        record["speed"] = np.percentile(np.abs(some), 75)
-        direction = np.mean(some**2 / (np.abs(some) + 1e-6))
-        record["direction"] = direction.real, direction.imag
-        record["echo"], record["echo_weight"] = shutter.echoes(
-            frame.pyramid, frame.small, usable[0], usable[-1]
-        )
+        velocities = [
+            (pair.flow if pair is before else warped(pair.flow, -pair.flow))
+            * (frame.flow_unit / interval)
+            for pair, interval in usable
+        ]
+        ends = velocities[0], velocities[-1]
+        mean = (ends[0][::4, ::4] + ends[1][::4, ::4]) / 2
+        record["speed"] = np.percentile(np.linalg.norm(mean, axis=2), 75)
+        record["echo"], record["echo_weight"] = echo.echoes(frame.pyramid, frame.small, *ends)
+    if is_read and min(frame.pyramid[0].shape) >= SMALLEST_SIDE:
+        record["has_field"], record["field"] = True, _field(frame, usable, float(record["speed"]))
     return record
+
+
+def _field(frame: _Frame, pairs: list[tuple[_Pair, float]], speed: float) -> np.ndarray:
+    """Return the summary of a frame's blur field, given its pairs with their intervals."""
+    sizes = [level.size for level in frame.pyramid]
+    level = min(sum(size > MOST_PIXELS for size in sizes), _LEVELS - 2)
+    level += speed > _FAST * 2**level and sizes[level] > _LARGE_PIXELS
+    before = after = None
+    for pair, interval in pairs:
+        if pair.later is frame:
+            before = Neighbour(FrameStatistics(pair.earlier.shrunk(level)), pair.flow, -interval)
+        else:
+            flow = optical_flow(frame.small, pair.later.small, quick=True)
+            after = Neighbour(FrameStatistics(pair.later.shrunk(level)), flow, interval)
+    inputs = FieldInputs(FrameStatistics(frame.shrunk(level)), before, after)
+    return summary_of(read_field(inputs, shipped("field")).scaled(2**level))

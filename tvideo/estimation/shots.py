@@ -9,12 +9,14 @@ import numpy as np
 from tvideo.estimation.blind import BlurEstimate
 from tvideo.estimation.blind.candidate import Candidate
 from tvideo.estimation.interlacing import ScanType
-from tvideo.estimation.timeline import Timeline
+from tvideo.estimation.timeline import MOSTLY, Timeline
 from tvideo.frames.base import Tile
+from tvideo.spelling import flag, spelled
 
 NOTHING = BlurEstimate("none", "none", 0.0, None, 1.0)
+_SURE = 0.75  # below this confidence, "no blur" comes with a note
 _SHORTEST_SHOT = 6  # frames; a flash or a flurry of cuts goes with the shot before it
-# A round kernel beside a smear is the lens's if it is this wide: in pixels, and over the smear.
+# A round kernel beside a smear is the lens's if it is this wide, and the field shows this share.
 _LEAST_LENS_WIDTH, _LEAST_LENS_SHARE = 1.2, 0.3
 
 
@@ -27,8 +29,10 @@ class Shot:
     blur
         The `--blur` value of a kernel that all its frames share, or "none".
     shutter, smear, angle
-        Of motion blur along the optical flow: the usual shutter angle in degrees, length in
-        pixels and direction in degrees. None, 0 and None if there is none.
+        Of motion blur: the usual shutter angle in degrees, length in pixels and direction in
+        degrees. None, 0 and None if there is none.
+    confidence
+        From 0 to 1, how sure it is that there is motion blur, or else that there is none.
     defocus
         Where the focus changes, the radius of a further disk for each frame; otherwise empty.
     start_time, stop_time
@@ -62,6 +66,7 @@ class Shot:
     noise: float = 0.0
     codec_noise: float = 0.0
     estimate: BlurEstimate | None = field(default=None, repr=False)
+    confidence: float = 1.0
     skip: bool = False
     stages: tuple[str, ...] = field(default=(), compare=False)
     left: tuple[str, ...] = field(default=(), compare=False)
@@ -119,7 +124,8 @@ def shot_spans(cuts: np.ndarray) -> list[slice]:
 
 def summarised(shot: Shot, timeline: Timeline) -> Shot:
     """Return a shot with the motion blur and the changing focus that its timeline shows."""
-    shot = replace(shot, shutter=None, smear=0.0, angle=None, defocus=())
+    confidence = round(1 - float(timeline.unsure_share.mean()), 2)
+    shot = replace(shot, shutter=None, smear=0.0, angle=None, defocus=(), confidence=confidence)
     if (is_smeared := timeline.shutter > 0).any():
         across, diagonal = timeline.shutter @ timeline.direction
         shot = replace(
@@ -127,19 +133,27 @@ def summarised(shot: Shot, timeline: Timeline) -> Shot:
             shutter=float(round(360 * np.median(timeline.shutter[is_smeared]))) or 1.0,
             smear=round(float(np.median(timeline.smear[is_smeared])), 1),
             angle=round(math.degrees(math.atan2(diagonal, across)) / 2 % 180, 1),
+            confidence=round(float(timeline.trust[is_smeared].mean()), 2),
         )
     if timeline.defocus.any():
         shot = replace(shot, defocus=tuple(timeline.defocus[shot.pictures].round(2).tolist()))
     return shot
 
 
-def is_beside_motion(lens: BlurEstimate, smear: float) -> bool:
-    """Return whether a kernel, found in frames with a smear of this length, is a further blur.
+def is_beside_motion(lens: BlurEstimate, timeline: Timeline, entries: np.ndarray) -> bool:
+    """Return whether a kernel, found in some pictures of a shot, is more than their smear.
 
-    A smear passes for a kernel of its own, or, as its direction changes, for a soft lens.
+    A smear passes for a kernel of its own, or, as its direction changes, for a soft lens. So the
+    kernel must be round, and where the whole picture is smeared the blur field must confirm it.
     """
-    least = max(_LEAST_LENS_SHARE * smear, _LEAST_LENS_WIDTH)
-    return lens.kind in ("disk", "gaussian") and Candidate(lens.kind, lens.size).width > least
+    if not timeline.shutter[entries].any():
+        return True
+    width = Candidate(lens.kind, lens.size).width
+    share, softness = (
+        np.median(each[entries]) for each in (timeline.smeared_share, timeline.softness)
+    )
+    is_confirmed = share < MOSTLY or softness > _LEAST_LENS_SHARE * width
+    return lens.kind in ("disk", "gaussian") and width > _LEAST_LENS_WIDTH and bool(is_confirmed)
 
 
 def main_shot(shots: Sequence[Shot]) -> Shot:
@@ -159,10 +173,23 @@ def overall(shots: Sequence[Shot]) -> BlurEstimate:
         lens = shot.estimate
     is_steady = len({each.blur for each in shots}) == 1 and not any(each.defocus for each in shots)
     if is_steady and not any(each.shutter for each in shots):
-        return lens
+        return _with_doubts(lens, shots) if lens.blur == "none" else lens
     name = "motion" if is_steady and shot.blur == "none" else "auto"
     if shot.blur != "none":
         return replace(lens, blur=name)
     if shot.defocus:
         return BlurEstimate(name, "disk", max(shot.defocus), None, 1.0)
-    return BlurEstimate(name, "motion", shot.smear, shot.angle, 1.0)
+    return BlurEstimate(name, "motion", shot.smear, shot.angle, shot.confidence)
+
+
+def _with_doubts(sharp: BlurEstimate, shots: Sequence[Shot]) -> BlurEstimate:
+    """Return the verdict "no blur" with what could not be judged, and what to try."""
+    sure = float(np.average([s.confidence for s in shots], weights=[s.length for s in shots]))
+    notes = sharp.notes
+    if sure < _SURE:
+        note = (
+            f"In {1 - sure:.0%} of the picture, a smear could neither be found nor ruled out. If "
+            f"things blur when they move, give {flag('shutter', 180)}."
+        )
+        notes += (spelled(note),)
+    return replace(sharp, confidence=round(min(sharp.confidence, sure), 2), notes=notes)

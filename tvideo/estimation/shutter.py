@@ -1,136 +1,60 @@
-"""How long the shutter was open, from the echo that a smear leaves.
+"""From the blur fields of a shot's sampled frames to the motion blur of each of its frames."""
 
-A smear of length L turns an edge into a ramp, whose second derivative is a spike and, L further
-on, its negative. So the autocorrelation of the second derivative along the flow dips at the
-shutter times the speed. A soft lens leaves a dip too, but the same one across the flow.
-"""
+from typing import NamedTuple
 
-from collections.abc import Sequence
-
-import cv2
 import numpy as np
-from scipy import fft
 
-from tvideo.estimation.flow import sampled
+from tvideo.estimation.echo import echo_shutter
+from tvideo.estimation.field.summary import WIDESPREAD, pooled_shutter
 
-SHUTTERS = np.geomspace(0.05, 2.1, 46)  # shares of the frame period that are tried
-
-_LINE = 64  # samples
-_CELL = 8  # pixels of the flow's grid, which give one line
-_LAGS = 40
-_SLOWEST = 1.5  # pixels a frame
-_OWN_LAG = 2.1  # where sharp edges put the dip; it adds to a smear's length in quadrature
-_CAMERA_LAG = 2.0  # pixels, which the softness of lens and codec adds in the same way
-_SPEED_AT_LEVEL = 18  # a faster part is measured on a coarser level of the pyramid
-_CURVATURE = np.array([[0.25, 0, -0.5, 0, 0.25]], np.float32)
-_NOISE = 0.4 / 255
-
-_KNOT_SPACING, _WINDOW = 12, 18  # frames; the window is to each side
-_SHOT_PRIOR, _WINDOW_PRIOR = 40, 400  # in lines: how much evidence it takes to be half believed
-# benchmarks/fit/shutter.py shows how well these two part smeared clips from others.
-LEAST_DIP, LEAST_RISE = 0.07, 0.1
-_CAUTION = 0.98  # a shutter guessed too long costs far more than one guessed too short
+_WINDOW = 15  # frames to each side, over which the samples are pooled
+# The smeared share of the picture, between which the correction fades in. The lower is above what
+# sharp footage shows by chance, and the upper is about the share of a hand that waves.
+_SMEARED_SHARES = 0.002, 0.007
+_USUAL_SHUTTER = 0.5  # is assumed where the smear has nothing to do with the flow
+_ECHO_RANGE = 0.55, 1.6  # times the field's shutter, within which the echo's is believed
+_ENOUGH_WEIGHT = 0.05  # with less evidence, a window takes the shutter of the whole shot
 
 
-def shutter_over_time(sums: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return each frame's shutter in one shot, from its `echoes`; 0 where no smear shows.
+class MotionBlur(NamedTuple):
+    """The motion blur of each frame. `Timeline` describes the attributes."""
 
-    A stretch with little motion takes the shutter of the shot as a whole.
-    """
-    count = len(sums)
-    usual = mean_echo(sums, weights)
-    knots = np.linspace(0, count - 1, count // _KNOT_SPACING + 1).round().astype(int)
-    found = []
-    for knot in knots:
-        near = slice(max(knot - _WINDOW, 0), knot + _WINDOW + 1)
-        total = sums[near].sum(axis=0, dtype=float) + _WINDOW_PRIOR * usual
-        shutter, dip, rise = deepest_dip(total / (weights[near].sum(dtype=float) + _WINDOW_PRIOR))
-        found.append(shutter if dip > LEAST_DIP and rise > LEAST_RISE else 0)
-    return np.interp(np.arange(count), knots, found)
+    shutter: np.ndarray
+    trust: np.ndarray
+    seen_smear: np.ndarray
+    smeared_share: np.ndarray
+    direction: np.ndarray
 
 
-def mean_echo(sums: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return a shot's mean autocorrelation, shrunk towards 0 where there is little evidence."""
-    return sums.sum(axis=0, dtype=float) / (weights.sum(dtype=float) + _SHOT_PRIOR)
-
-
-def deepest_dip(curve: np.ndarray) -> tuple[float, float, float]:
-    """Return the shutter at a mean autocorrelation's dip, its depth, and the rise before it.
-
-    A smear makes the picture smoother along the flow than across it, which is the rise. Stripes
-    make a dip too, but rise again after it or go on falling, and both count against the depth.
-    """
-    lowest = int(curve[SHUTTERS < 1.25].argmin())
-    depth = -curve[lowest]
-    near = np.abs(np.log(SHUTTERS / SHUTTERS[lowest])) < 0.5
-    shares = (-curve - 0.6 * depth).clip(0) * near + 1e-9
-    shutter = np.exp(np.average(np.log(SHUTTERS), weights=shares))
-    rebound = max(curve[lowest:].max() - 0.02, 0)
-    if curve[SHUTTERS > 1.45].min() < curve[lowest]:
-        rebound += max(depth, 0)
-    return min(_CAUTION * float(shutter), 1), depth - rebound, curve[: lowest + 1].max()
-
-
-def echoes(
-    pyramid: Sequence[np.ndarray], small: np.ndarray, before: np.ndarray, after: np.ndarray
-) -> tuple[np.ndarray, float]:
-    """Return, for each of `SHUTTERS`, a weighted sum of autocorrelations and the sum of weights.
-
-    `before` and `after` are the velocities, in pixels a frame, on the grid of `small`.
-    """
-    places = _busiest_places(small)
-    before, after = before[*places.T], after[*places.T]
-    velocity = (before + after) / 2
-    speed = np.linalg.norm(velocity, axis=1) + 1e-6
-    steadiness = np.exp(-((np.linalg.norm(after - before, axis=1) / speed / 0.6) ** 2))
-    centres = ((places + 0.5) * np.divide(pyramid[0].shape, small.shape) - 0.5)[:, ::-1]
-    levels = np.ceil(np.log2(speed / _SPEED_AT_LEVEL)).clip(0)
-    total, weight = np.zeros(len(SHUTTERS)), 0.0
-    for level, picture in enumerate(pyramid):
-        chosen = (levels == level) & (speed > _SLOWEST) & (steadiness > 0.1)
-        if not chosen.any():
-            continue
-        along = velocity[chosen] / speed[chosen, None]
-        lines = (
-            (centres[chosen] / 2**level, along),
-            (centres[chosen] / 2**level, along[:, ::-1] * [1, -1]),
-        )
-        (echo, strength), (control, _) = (_autocorrelations(picture, *line) for line in lines)
-        lags = np.outer(speed[chosen] / 2**level, SHUTTERS)
-        rows = np.broadcast_to(np.arange(len(lags))[:, None], lags.shape)
-        # The softness comes in gradually, so that the shortest lags still show the rise.
-        softness = _CAMERA_LAG / 2**level * np.tanh((lags / _CAMERA_LAG) ** 2)
-        lags = np.sqrt(lags**2 + softness**2 + _OWN_LAG**2)
-        found = sampled(echo - control, np.dstack([lags, rows]).astype(np.float32))
-        weights = strength * steadiness[chosen]
-        total, weight = total + weights @ found, weight + float(weights.sum())
-    return total, weight
-
-
-def _busiest_places(small: np.ndarray) -> np.ndarray:
-    """Return the middles (y, x) of the cells in the more detailed half."""
-    rows, columns = (max(side // _CELL, 1) for side in small.shape)
-    energy = cv2.resize(
-        cv2.Laplacian(small, -1) ** 2, (columns, rows), interpolation=cv2.INTER_AREA
+def motion_over_time(records: np.ndarray) -> MotionBlur:
+    """Return the motion blur of one shot's frames, from their `scan.RECORD`s."""
+    count, read = len(records), np.flatnonzero(records["has_field"])
+    if not len(read):
+        none = np.zeros(count)
+        return MotionBlur(none, none, none, none, np.zeros((count, 2)))
+    usual, rows = _shutter(records, 0)[0] or _USUAL_SHUTTER, []
+    for frame in read:
+        near = records[max(frame - _WINDOW, 0) : frame + _WINDOW + 1]
+        shutter, is_echo = _shutter(near, _ENOUGH_WEIGHT)
+        fields = near["field"][near["has_field"]]
+        shares, slight = fields["smeared"].astype(float), fields["slight"].mean(dtype=float)
+        # A slight smear counts where the echo confirms it.
+        share = max(shares.mean(), slight * (is_echo and slight > WIDESPREAD))
+        length = np.average(fields["smear"].astype(float), weights=shares + 1e-9)
+        direction = np.average(fields["direction"].astype(float), 0, shares + 1e-9)
+        trust = np.interp(share, _SMEARED_SHARES, (0, 1))
+        rows.append([shutter or usual, trust, length, share, *direction])
+    shutters, trusts, lengths, shares, *directions = (
+        np.interp(np.arange(count), read, column) for column in np.transpose(rows)
     )
-    cells = np.argwhere(energy >= np.percentile(energy, 35))
-    return ((cells + 0.5) * np.divide(small.shape, (rows, columns))).astype(int)
+    return MotionBlur(shutters * (trusts > 0), trusts, lengths, shares, np.transpose(directions))
 
 
-def _autocorrelations(
-    picture: np.ndarray, centres: np.ndarray, directions: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return that of the second derivative along each line, and how far it rises above noise."""
-    steps = np.arange(_LINE, dtype=np.float32) - _LINE / 2
-    middle = (centres[:, None] + directions[:, None] * steps[:, None]).astype(np.float32)
-    aside = (directions[:, None, ::-1] * [0.6, -0.6]).astype(np.float32)
-    profiles = (sampled(picture, middle + aside) + sampled(picture, middle - aside)) / 2
-    curvature = cv2.filter2D(profiles, -1, _CURVATURE)[:, 2:-2]
-    power = np.mean(curvature**2, axis=1)
-    spectra = fft.rfft(curvature, _LINE - 4 + _LAGS)
-    products = fft.irfft(spectra.real**2 + spectra.imag**2)[:, :_LAGS] / (
-        _LINE - 4 - np.arange(_LAGS)
-    )
-    return (products / (power + _NOISE**2 / 16)[:, None]).astype(np.float32), power / (
-        power + _NOISE**2
-    )
+def _shutter(records: np.ndarray, least_weight: float) -> tuple[float, bool]:
+    """Return the shutter of some frames, 0 if they do not tell, and whether the echo gave it."""
+    fields = records["field"][records["has_field"]]
+    has_evidence = fields["shutter_weight"].sum(dtype=float) > least_weight
+    rough = pooled_shutter(fields) if has_evidence else 0.0
+    exact = echo_shutter(records["echo"], records["echo_weight"])
+    is_echo = exact > 0 and (not rough or _ECHO_RANGE[0] < exact / rough < _ECHO_RANGE[1])
+    return exact if is_echo else rough, is_echo

@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from itertools import pairwise
+from itertools import pairwise, starmap
 
 import numpy as np
 from scipy import ndimage
 
 from tvideo.estimation.focus import defocus_over_time
 from tvideo.estimation.scan import CUT_MISMATCH, REPEAT_CHANGE
-from tvideo.estimation.shutter import shutter_over_time
+from tvideo.estimation.shutter import motion_over_time
+
+MOSTLY = 0.3  # with this `smeared_share`, the camera moves, and not just a thing before it
 
 _MOST_COPIES = 4  # of a picture among moving ones, where the copies may differ by a codec's error
 # A freeze changes by less than this on the pixel scale. A longer one is a still, with no smear.
@@ -17,6 +19,8 @@ _FROZEN_CHANGE, _LONGEST_FREEZE = 3 / 255, 12
 _DECIMALS = 4  # that a timeline keeps, so that it is short as text
 _LONGEST_INTERVAL = 4.5  # frame periods, past which the motion says nothing of the exposure
 _STEEPEST_FADE = 0.35  # past this, a frame is too unlike its neighbours to gain from them
+_LEAST_OF_SEEN = 0.75
+_LEAST_SOFTNESS = 0.25  # of a disk's radius, which the field must confirm beside motion blur
 _UNSEEN_SHUTTER = 0.4  # allowed for when detail is lost in fast motion, though no smear shows
 
 
@@ -27,15 +31,28 @@ class Timeline:
     Attributes
     ----------
     cuts
-        Whether the frame has nothing in common with the last: a new shot, or a flash.
+        Whether the frame has nothing in common with the last: a new shot, a flash or a steep fade.
     repeats
         Whether it is the last frame over again.
     intervals
         Frame periods since the last picture that is not the same; NaN if that is unknown.
     shutter
         The exposure, in frame periods; 0 where no motion blur is to be taken out.
-    speed, direction
-        Of the faster parts, in pixels a frame period; and a vector at twice its angle.
+    is_given
+        Whether the user gave the shutter. The smear then follows the flow alone.
+    trust
+        How sure the motion blur is, from 0 to 1. The correction is scaled by it.
+    speed
+        The motion of the faster parts, in pixels a frame period.
+    seen_smear, direction, smeared_share
+        The longer smears that the blur field shows in the frames nearby: their length in pixels,
+        a vector at twice their angle, and the share of the picture that is smeared.
+    unsure_share
+        The share of the picture in which the field could neither find a smear nor rule one out.
+    overlay_share
+        The share of the picture that holds sharp graphics, such as titles.
+    softness
+        The standard deviation, in pixels, of the lens blur that the field shows.
     defocus
         The radius of the disk that blurs the frame more than the sharpest one near it.
     """
@@ -44,14 +61,23 @@ class Timeline:
     repeats: np.ndarray
     intervals: np.ndarray
     shutter: np.ndarray
+    is_given: np.ndarray
+    trust: np.ndarray
     speed: np.ndarray
+    seen_smear: np.ndarray
     direction: np.ndarray
+    smeared_share: np.ndarray
+    unsure_share: np.ndarray
+    overlay_share: np.ndarray
+    softness: np.ndarray
     defocus: np.ndarray
 
     @property
     def smear(self) -> np.ndarray:
         """The length of the motion blur, in pixels."""
-        return self.shutter * self.speed
+        # The flow tells how the smear varies from frame to frame, unless it misses the smear.
+        least = _LEAST_OF_SEEN * self.seen_smear * (self.shutter > 0) * ~self.is_given
+        return np.maximum(self.shutter * self.speed, least)
 
     @property
     def unsharpness(self) -> np.ndarray:
@@ -96,19 +122,44 @@ def timeline_of(records: np.ndarray, times: np.ndarray, shutter: float | None) -
             intervals[frame] *= round(step[frame] / max(np.median(others), 0.1))
     intervals[~((intervals > 0.2) & (intervals < _LONGEST_INTERVAL))] = np.nan
 
-    shutters, defocus = np.zeros(count), np.zeros(count)
+    read = np.flatnonzero(records["has_field"])
+    summaries = records["field"][read]
+    motion = motion_over_time(records)
+    shutters, trust = motion.shutter, motion.trust
+    if shutter:
+        shutters, trust = np.full(count, shutter), np.ones(count)
+    unsure, overlay, softness = (
+        np.interp(np.arange(count), read, summaries[name]) if len(read) else np.zeros(count)
+        for name in ("unsure", "overlay", "defocus")
+    )
+
+    defocus = np.zeros(count)
     steps = np.maximum(step * ~cuts, np.append((step * ~cuts)[1:], 0))
-    for start, stop in pairwise([*np.flatnonzero(cuts), count]):
-        shot = records[start:stop]
-        if stop - start > 1:
-            shutters[start:stop] = shutter or shutter_over_time(shot["echo"], shot["echo_weight"])
-        smear = steps[start:stop] * np.maximum(shutters[start:stop], _UNSEEN_SHUTTER)
-        defocus[start:stop] = defocus_over_time(
-            shot["detail"], shot["mismatch"], shot["fade"], smear
-        )
-    shutters[(records["fade"] > _STEEPEST_FADE) | is_still] = 0
-    measured = intervals, shutters, records["speed"], records["direction"], defocus
-    return Timeline(cuts, repeats, *(each.astype(float).round(_DECIMALS) for each in measured))
+    smear = steps * np.maximum(shutters, _UNSEEN_SHUTTER)
+    for own in starmap(slice, pairwise([*np.flatnonzero(cuts), count])):
+        part = records[own]
+        defocus[own] = defocus_over_time(part["detail"], part["mismatch"], part["fade"], smear[own])
+    # A smear that changes takes detail just as a focus that changes does.
+    is_smeared = motion.smeared_share > MOSTLY
+    defocus[is_smeared & (softness < _LEAST_SOFTNESS * defocus)] = 0
+    cuts |= records["fade"] > _STEEPEST_FADE
+    is_alone = cuts & np.append(cuts[1:], True)  # a flash, which no neighbour can help
+    shutters[is_still | is_alone] = 0
+    numbers = {
+        "intervals": intervals,
+        "shutter": shutters,
+        "trust": trust,
+        "speed": records["speed"],
+        "seen_smear": motion.seen_smear,
+        "direction": motion.direction,
+        "smeared_share": motion.smeared_share,
+        "unsure_share": unsure,
+        "overlay_share": overlay,
+        "softness": softness,
+        "defocus": defocus,
+    }
+    rounded = {name: each.astype(float).round(_DECIMALS) for name, each in numbers.items()}
+    return Timeline(cuts, repeats, is_given=np.full(count, bool(shutter)), **rounded)
 
 
 def _freezes(change: np.ndarray, cuts: np.ndarray) -> list[slice]:

@@ -1,10 +1,10 @@
-"""The brightness of a frame in any pixel format, and changes to it that leave the colour alone."""
+"""The brightness of a frame in any pixel format."""
 
 import cv2
 import numpy as np
 
-from tvideo.frames.pixels import full_scale, round_into, to_float
-from tvideo.frames.yuv import YuvFormat, luma_of, put_luma
+from tvideo.frames.pixels import full_scale
+from tvideo.frames.yuv import YuvFormat, luma_of
 
 
 def luma_shares(channels: int) -> np.ndarray:
@@ -20,17 +20,6 @@ def brightness(frame: np.ndarray, yuv: YuvFormat | None) -> np.ndarray:
         return cv2.addWeighted(luma, scale, luma, 0, -black * scale, dtype=cv2.CV_32F)  # one pass
     shares = (luma_shares(len(frame)) / full_scale(frame.dtype)).astype(np.float32)
     return np.einsum("c,cyx->yx", shares, frame, dtype=np.float32, casting="same_kind")
-
-
-def brightened(frame: np.ndarray, change: np.ndarray, yuv: YuvFormat | None) -> np.ndarray:
-    """Return a frame with `change` added to its `brightness`: as floats, or as packed YUV."""
-    if not yuv:
-        return to_float(frame) + change
-    black, white = yuv.limits[0].tolist()
-    luma, result = luma_of(frame), frame.copy()
-    round_into(change * (white - black) + luma, luma, (0, 2**yuv.depth - 1))
-    put_luma(luma, result)
-    return result
 
 
 def white_level(luma: np.ndarray) -> float:

@@ -1,6 +1,6 @@
 """The table of methods. Each is a module with a function `restore(Problem) -> Restored`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -36,7 +36,17 @@ class Method:
     fallback: MethodName | None = None
 
     def restore(self, problem: "Problem") -> "Restored":
-        return import_module(f"{__name__}.{self.module}").restore(problem)
+        """Return the lazy result, in which a windowed method leaves sharp overlays as they are."""
+        from tvideo.methods.overlays import BlurOverlays, RestoreOverlays
+
+        solve = import_module(f"{__name__}.{self.module}").restore
+        test = problem.sample.overlays if problem.sample else None
+        if not (test and self.is_windowed and self.needs_kernel):
+            return solve(problem)
+        blurred = BlurOverlays(test, problem.blur.kernel)(problem.frames)
+        solved = solve(replace(problem, frames=blurred))
+        frames = RestoreOverlays(test, problem.dtype)(problem.frames, solved.frames)
+        return replace(solved, frames=frames)
 
 
 METHODS = {

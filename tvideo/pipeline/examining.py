@@ -15,6 +15,7 @@ from dask.delayed import Delayed
 from tvideo.blur.model import Blur
 from tvideo.estimation.bars import find_bars, picture_within
 from tvideo.estimation.blind import estimate_blur
+from tvideo.estimation.field.masking import without_overlays
 from tvideo.estimation.interlacing import field_differences, reduced_fields, scan_type
 from tvideo.estimation.sampling import WINDOW, WINDOW_BYTES, centre, sample_windows
 from tvideo.estimation.shots import Shot, is_beside_motion
@@ -147,7 +148,8 @@ def _tasks(job: Job, frames: Frames, question: Question) -> list[Delayed]:
         if (y, x) != shot.area:
             wholes = frames.stills(firsts, shot.area)
         bars = [on_blocks(partial(_bars, job.whole.colours), still) for still in wholes]
-    examination = _Examination(question, windows, numbers, (y, x), job.whole.colours, job.options)
+    setting = job.whole.colours, job.options, not job.whole.is_measurement
+    examination = _Examination(question, windows, numbers, (y, x), *setting)
     return [on_blocks(examination.run, *stills, *bars, name="examine")]
 
 
@@ -174,6 +176,7 @@ class _Examination:
     tile: Tile
     colours: int
     options: Options
+    may_have_overlays: bool
 
     def run(self, *values: np.ndarray) -> Finding:
         """Take a block of one frame for each of `numbers`, and then any bars that were found."""
@@ -194,7 +197,8 @@ class _Examination:
         if options.relative_noise is not None:
             squares = [np.square(to_float(f)).mean(dtype=float) for each in pictures for f in each]
             noise = options.relative_noise * math.sqrt(np.mean(squares))
-        sample = sample_noise(pictures, views[0].blur(blur), options.strength, noise)
+        given = views[0].blur(blur), options.strength, noise
+        sample = sample_noise(pictures, *given, may_have_overlays=self.may_have_overlays)
         noise, codec = (sample.noise, sample.codec) if noise is None else (noise, 0.0)
         return Finding(replace(shot, noise=noise, codec_noise=codec), sample)
 
@@ -234,8 +238,9 @@ class _Examination:
             entries = entries[widths <= np.percentile(widths, _SHARPEST_PERCENT) + _AS_SHARP]
         entries = entries[:: math.ceil(len(entries) / _STILLS)]
         tile = centre(views[0].source.shape, _STILL_PIXELS)
-        lens = estimate_blur([brightness(frames[n][:, *tile], None)[None] for n in entries])
-        smear = float(np.median(timeline.smear[entries])) if timeline else 0.0
-        is_smeared = timeline and timeline.shutter[entries].any()
-        is_further = not is_smeared or is_beside_motion(lens, smear)
+        lumas = [brightness(frames[n][:, *tile], None) for n in entries]
+        if self.may_have_overlays and (not timeline or timeline.overlay_share.any()):
+            lumas = list(map(without_overlays, lumas))
+        lens = estimate_blur([luma[None] for luma in lumas])
+        is_further = not timeline or is_beside_motion(lens, timeline, entries)
         return replace(shot, blur=lens.blur if is_further else "none", estimate=lens)

@@ -208,18 +208,18 @@ def _restored_part(
     apart = job.video.has_separate_channels and blur.channel_mix is None
     found = sample, is_estimate, timeline, apart
     problem = Problem(frames, blur, shot.noise, *setting, *found, job.model)
+    any_scale = job.video.is_measurement
     if job.method in shot.stages:
         steady = method.restore(problem)
         frames, solution = steady.frames, steady.solution
     if REFOCUS in shot.stages:
         assert timeline
-        refocused = Refocus(problem, method, timeline.defocus)(problem.frames)
+        refocused = Refocus(problem, method, timeline.defocus, any_scale)(problem.frames)
         frames = _where(timeline.defocus > 0, refocused, Convert(dtype)(frames))
         solution = solution if job.method in shot.stages else _REFOCUS
     if MOTION in shot.stages:
         assert timeline
-        any_scale = job.video.is_measurement
-        frames = Motion(frames.shape, timeline, options.strength, any_scale, dtype, apart)(frames)
+        frames = Motion(frames.shape, timeline, options, any_scale, dtype, apart)(frames)
         solution = _MOTION if shot.stages == (MOTION,) else solution
     return Restored(view.put_back(frames, region_of(options, footage.video.frames.shape)), solution)
 

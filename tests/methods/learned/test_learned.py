@@ -9,7 +9,7 @@ from scipy import ndimage, signal
 import tvideo
 from tests.scenes import as_bytes, decode, encode, frame_gains, leaves, pan, psnr, through_lens
 from tvideo.blur import psf
-from tvideo.methods.learned import lens
+from tvideo.methods.learned import lens, network_stage
 from tvideo.methods.learned.finishing import on_grid
 from tvideo.methods.learned.merging import Picture, merged
 
@@ -32,6 +32,20 @@ def test_gains_on_adaptive(kernel, part):
     linear = restored(blurred, kernel, method="adaptive")
     assert result.report.method == "learned"
     assert psnr(result.video, sharp) > psnr(linear.video, sharp) + 0.4
+
+
+@pytest.mark.parametrize("count", [1, 5], ids=["lens", "lens_video"])
+def test_each_network_gains_on_the_same_path_without_its_correction(monkeypatch, count):
+    blurred, sharp = through_lens(pan(count, 110, 140), psf.disk(3), 2 / 255)
+    full = psnr(restored(blurred, "disk:3").video, sharp)
+    monkeypatch.setattr(network_stage, "shipped", lambda *_: lambda fine, coarse: 0 * fine[:6])
+    assert full > psnr(restored(blurred, "disk:3").video, sharp) + 0.2
+
+
+def test_more_effort_gives_a_better_picture():
+    blurred, sharp = through_lens(pan(5, 110, 140), psf.disk(3), 2 / 255)
+    fast, normal = (restored(blurred, "disk:3", effort=e).video for e in ("fast", "normal"))
+    assert psnr(normal, sharp) > psnr(fast, sharp) > psnr(blurred, sharp) + 2
 
 
 def test_planar_yuv_gains_as_rgb_does(tmp_path):
@@ -64,7 +78,7 @@ def test_tiles_and_segments_leave_no_seam(count, speed):
 
 @pytest.mark.parametrize("most_samples", [90_000, 30_000, 1], ids=["full", "coarse", "linear"])
 def test_tiles_of_planar_yuv_leave_no_seam(tmp_path, monkeypatch, most_samples):
-    monkeypatch.setattr(lens, "_MOST_SAMPLES", most_samples)
+    monkeypatch.setitem(lens._MOST_SAMPLES, "normal", most_samples)
     source = tmp_path / "blurred.mp4"
     encode(through_lens(pan(6, 924, 104, 2), psf.gaussian(3))[0], source, "-c:v libx264 -crf 16")
     results = []

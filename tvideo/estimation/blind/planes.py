@@ -1,7 +1,9 @@
 """Sampled frames as grey planes on one scale, whatever their units."""
 
 from collections.abc import Sequence
+from itertools import compress
 
+import cv2
 import numpy as np
 
 from tvideo.estimation.bars import inside_bars
@@ -9,6 +11,7 @@ from tvideo.frames.luma import luma_shares
 
 SMALLEST_SIDE = 32
 
+_SHARPER_THAN_USUAL = 1.5
 _PROBES = 20_000  # pixels of each frame that set the scale
 _OUTLIERS = 0.002  # the share of them, at either end, that may be dead or hot
 
@@ -19,6 +22,9 @@ def grey_planes(samples: Sequence[np.ndarray]) -> list[np.ndarray]:
     planes = [plane for plane in planes if plane.max() > plane.min()]
     if not planes:
         return []
+    # A flash or a passing title gives one frame sharp edges that say nothing of the lens.
+    peaks = np.array([_sharpest(plane) for plane in planes])
+    planes = list(compress(planes, peaks <= _SHARPER_THAN_USUAL * np.median(peaks)))
     steps = [int((plane.size / _PROBES) ** 0.5) | 1 for plane in planes]
     probes = [plane[::step, ::step].ravel() for plane, step in zip(planes, steps, strict=True)]
     low, high = np.quantile(np.concatenate(probes), [_OUTLIERS, 1 - _OUTLIERS])
@@ -26,6 +32,12 @@ def grey_planes(samples: Sequence[np.ndarray]) -> list[np.ndarray]:
         low, high = min(map(np.min, planes)), max(map(np.max, planes))
     scaled = (_scaled(plane, float(low), float(high)) for plane in planes)
     return [plane for plane in map(inside_bars, scaled) if min(plane.shape) >= SMALLEST_SIDE]
+
+
+def _sharpest(plane: np.ndarray) -> float:
+    """Return the size of the second derivative at a frame's sharpest edges."""
+    fine = cv2.Laplacian(cv2.GaussianBlur(plane.astype(np.float32, copy=False), (3, 3), 0), -1)
+    return float(np.percentile(np.abs(fine[::3, ::3]), 99.9))
 
 
 def _brightness(frame: np.ndarray) -> np.ndarray:

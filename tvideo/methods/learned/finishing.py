@@ -16,7 +16,6 @@ from tvideo.blur.psf import transfer
 from tvideo.estimation.flow import halved
 from tvideo.estimation.spectra import gradient_power, spread
 from tvideo.frames.yuv import CHROMA, SAMPLES, SIDE
-from tvideo.methods.learned.fusion import Planes
 from tvideo.methods.learned.merging import Picture
 from tvideo.methods.windowed.spectral.weights import penalty
 
@@ -123,7 +122,8 @@ class Finish:
             is_linear,
         ]
 
-    def planes(self, views: Views) -> Planes:
+    def planes(self, views: Views) -> tuple[np.ndarray, np.ndarray]:
+        """Return the network's two inputs."""
         guess, blurred, mean, weights, others = views
         rows, columns = weights.shape
         fine = np.empty((4 + len(others), SAMPLES, rows, columns), np.float32)
@@ -149,7 +149,7 @@ class Finish:
         coarse[2] = np.sqrt(halved(np.abs(halved(residual))) / self.noise)
         coarse[3] = 1 - np.outer(*(each[2::4] for each in self._luma.seen(residual.shape)))
         coarse[4:] = np.array(self._facts)[:, None, None]
-        return Planes(fine.reshape(-1, rows, columns), coarse)
+        return fine.reshape(-1, rows, columns), coarse
 
     def data_step(self, result: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """What to add to a result's luma where, blurred again, it misses `mean` by more than noise.

@@ -12,7 +12,7 @@ from tvideo.methods.learned.merging import Picture, doubled
 from tvideo.methods.windowed.spectral.grid import Grid
 
 # Chroma is doubled, so that an error counts in each packed sample as it does in RGB.
-_FROM_RGB = np.diag([1, 2, 2]) @ YuvFormat(0.299, 0.114, 8, True, (0, 0)).from_rgb / 255
+FROM_RGB = np.diag([1, 2, 2]) @ YuvFormat(0.299, 0.114, 8, True, (0, 0)).from_rgb / 255
 
 
 class GridPlanes:
@@ -23,7 +23,7 @@ class GridPlanes:
         self._size = rows, columns = [n * SIDE if yuv else n for n in shape]
         step = 16 if share < 1 else 4  # so that the grid's sides can be halved twice
         self._padding = 0, -rows % step, 0, -columns % step
-        rows, columns = rows + self._padding[1], columns + self._padding[3]
+        self.shape = rows, columns = rows + self._padding[1], columns + self._padding[3]
         work = np.dtype(np.float32)
         self._luma = Grid((rows, columns), share, work)
         self._chroma = Grid((rows // SIDE, columns // SIDE), share, work)
@@ -42,7 +42,7 @@ class GridPlanes:
         else:
             pixels = to_float(frame).astype(np.float32, copy=False)
             pixels = np.pad(pixels, [(0, 0), *np.reshape(self._padding, (2, 2))], "edge")
-            mix = _FROM_RGB if len(frame) == 3 else np.array([[1], [0], [0]])
+            mix = FROM_RGB if len(frame) == 3 else np.array([[1], [0], [0]])
             mix = mix.astype(np.float32)
             luma = np.tensordot(mix[0], pixels, 1)
             chroma = np.tensordot(mix[1:], np.stack(list(map(halved, pixels))), 1)
@@ -50,8 +50,10 @@ class GridPlanes:
             self._luma.reduced(luma[None])[0], cv2.merge(list(self._chroma.reduced(chroma)))
         )
 
-    def corrected(self, frame: np.ndarray, correction: Picture) -> np.ndarray:
-        """`frame` plus a picture on the grid: as floats, or in its own type if it is YUV."""
+    def corrected(self, frame: np.ndarray, correction: Picture | None) -> np.ndarray:
+        """Return `frame` plus a picture on the grid: as floats, or in its own type if it is YUV."""
+        if correction is None:
+            return frame if self._yuv else to_float(frame)
         rows, columns = self._size
         luma = self._luma.enlarged(correction.luma[None], self._room[0])[0, :rows, :columns]
         chroma = self._chroma.enlarged(np.stack(cv2.split(correction.chroma)), self._room[1])
@@ -64,11 +66,12 @@ class GridPlanes:
             ):
                 change[part] *= scale * (high - low)
                 change[part] += frame[part]
-                round_into(change[part], result[part], (low, high))
+                round_into(change[part], result[part], (0, 2**self._yuv.depth - 1))
+                # A value leaves the legal range no further than it already had.
+                np.minimum(result[part], np.maximum(frame[part], high), out=result[part])
+                np.maximum(result[part], np.minimum(frame[part], low), out=result[part])
             return result
         if len(frame) == 1:
             return to_float(frame) + luma
         change = np.stack([luma, *(doubled(c, cv2.INTER_CUBIC)[:rows, :columns] for c in chroma)])
-        return to_float(frame) + np.tensordot(
-            np.linalg.inv(_FROM_RGB).astype(np.float32), change, 1
-        )
+        return to_float(frame) + np.tensordot(np.linalg.inv(FROM_RGB).astype(np.float32), change, 1)

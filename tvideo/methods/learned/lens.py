@@ -10,15 +10,16 @@ from dataclasses import replace
 import numpy as np
 
 from tvideo.estimation.spectra import spread
-from tvideo.frames.base import Frames
 from tvideo.methods.learned.network_stage import Learned
 from tvideo.methods.problem import Problem, Restored
 from tvideo.methods.windowed import adaptive, tv
 from tvideo.methods.windowed.sample import NoiseSample
 
 _SHARES = 0.25, 0.5, 0.75, 1.0
-_MOST_SAMPLES = 420_000  # in a frame of video; on more, `tv` and tracking would be slow
-_LEAST_TRACKED_SHARE = 0.5  # a coarser grid is that of 1080p, which has no time to spare
+# For each effort: the most samples in a frame of video on which `tv` runs, and the coarsest grid
+# on which its results are averaged along the flow.
+_MOST_SAMPLES = {"fast": 0, "normal": 420_000, "best": 2_100_000}
+_LEAST_TRACKED_SHARE = {"fast": 1, "normal": 0.5, "best": 0.25}
 # About what the network was trained on.
 _NOISES = 0.2 / 255, 20 / 255
 _SMALLEST_SIDE, _WIDEST_SPREAD = 32, 7
@@ -34,14 +35,15 @@ def restore(problem: Problem) -> Restored:
         return replace(restored, solution=replace(restored.solution, fallback=reason))
     between = np.dtype(np.uint16 if frames.dtype.kind == "u" else np.float32)
     share = _share(problem, sample)
-    is_linear = not _is_affordable(frames, share)
+    is_linear = not _is_affordable(problem, share)
     if _is_faint(problem, sample):
         share, is_linear = min(share, _FAINT_SHARE), True
     if is_linear:
         first = adaptive.restore(replace(linear, dtype=between))
     else:
         first = tv.restore(replace(problem, dtype=between), share)
-    tracks = not is_linear and frames.shape[0] > 1 and share >= _LEAST_TRACKED_SHARE
+    is_fine = share >= _LEAST_TRACKED_SHARE[problem.options.effort]
+    tracks = not is_linear and frames.shape[0] > 1 and is_fine
     finish = Learned(problem, sample, share, is_linear, tracks)
     return Restored(finish(frames, first.frames), first.solution)
 
@@ -73,7 +75,7 @@ def _share(problem: Problem, sample: NoiseSample) -> float:
     return max(
         share
         for share in _SHARES
-        if (share <= needed or _is_affordable(problem.frames, share))
+        if (share <= needed or _is_affordable(problem, share))
         and share * spread(problem.blur.kernel) <= _WIDEST_SPREAD
     )
 
@@ -87,5 +89,7 @@ def _is_faint(problem: Problem, sample: NoiseSample) -> bool:
     return problem.is_estimate and is_wide and sample.shares[0] <= _FAINT_SHARE
 
 
-def _is_affordable(frames: Frames, share: float) -> bool:
-    return frames.shape[0] == 1 or share**2 * math.prod(frames.shape[2:]) <= _MOST_SAMPLES
+def _is_affordable(problem: Problem, share: float) -> bool:
+    """Return whether the effort allows `tv` on a grid of this scale."""
+    (count, _, *size), effort = problem.frames.shape, problem.options.effort
+    return (count == 1 and effort != "fast") or share**2 * math.prod(size) <= _MOST_SAMPLES[effort]

@@ -11,7 +11,7 @@ from itertools import pairwise
 import cv2
 import numpy as np
 
-from tvideo.estimation.flow import destinations, halved, sampled, warped
+from tvideo.estimation.flow import destinations, halved, resized, sampled, warped
 
 RADIUS = 2  # neighbours to each side
 _LEVELS = 3  # of the pyramid, whose finest has a quarter of the frame's sides
@@ -25,6 +25,22 @@ class Picture:
 
     def __init__(self, luma: np.ndarray, chroma: np.ndarray) -> None:
         self.luma, self.chroma = luma, chroma
+
+    def __add__(self, other: "Picture") -> "Picture":
+        return Picture(self.luma + other.luma, self.chroma + other.chroma)
+
+    def __sub__(self, other: "Picture") -> "Picture":
+        return Picture(self.luma - other.luma, self.chroma - other.chroma)
+
+    def __mul__(self, factor: float | np.ndarray) -> "Picture":
+        """Return the picture times a number, or times a plane of the luma's size."""
+        half = cv2.merge([halved(factor)] * 2) if isinstance(factor, np.ndarray) else factor
+        return Picture(self.luma * factor, self.chroma * half)
+
+    def resized(self, shape: tuple[int, ...]) -> "Picture":
+        """Return the picture with luma of this shape, whose sides are even."""
+        half = shape[0] // 2, shape[1] // 2
+        return Picture(resized(self.luma, shape), resized(self.chroma, half))
 
     @cached_property
     def half(self) -> np.ndarray:

@@ -1,33 +1,42 @@
-"""The stage that takes out motion blur along the optical flow."""
+"""The stage that takes out motion blur, which differs from pixel to pixel."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import cv2
 import numpy as np
 
-from tvideo.blur.smear import Smear
-from tvideo.estimation.flow import resized
+from tvideo.estimation.field.features import SMALLEST_SIDE
+from tvideo.estimation.flow import Intervals
 from tvideo.estimation.timeline import Timeline
 from tvideo.frames.base import Frames, Shape
-from tvideo.frames.luma import brightened, brightness, white_level
+from tvideo.frames.luma import brightness, white_level
 from tvideo.frames.stage import Block, Stage
 from tvideo.frames.yuv import YuvFormat
-from tvideo.methods.learned.fusion import RADIUS, STEPS, Exposure, Frame, Pass
-from tvideo.methods.learned.network import shipped
-from tvideo.options import Chunks
+from tvideo.methods.learned.fusion import Pass, Run
+from tvideo.methods.learned.grid_planes import GridPlanes
+from tvideo.methods.learned.guard import plausible_share, smeared_share
+from tvideo.methods.learned.merging import Picture
+from tvideo.methods.learned.schedules import schedule_for
+from tvideo.networks import shipped
+from tvideo.options import Chunks, Options
 
-_MOST_PIXELS = 2**21  # larger frames are corrected at a fraction of their size
-_LONG_SMEAR = 48  # pixels, about the longest that the network has learnt at one scale
-_SHORT_SMEARS = 0.9, 1.8  # pixels, between which the correction fades in
-_STEPS = STEPS, STEPS, 2  # the last pass is the dearest, and has little left to deconvolve
-_SMALLEST_SIDE = 16
-_WORK_BYTES, _FRAME_BYTES = 640, 64  # for each pixel of the finest pass, and of the frame
+_WORK_BYTES, _FRAME_BYTES = 1100, 64  # for each pixel of the finest pass, and of the frame
+_TABLE = np.dtype(
+    [
+        ("is_cut", "?"),
+        ("is_repeat", "?"),
+        ("interval", "f4"),
+        ("shutter", "f4"),
+        ("trust", "f4"),
+        ("is_given", "?"),
+    ]
+)
 
 
 class Motion(Stage):
-    """Correct the brightness of each frame whose `Timeline.shutter` is not 0.
+    """Take the smear out of each frame whose `Timeline.shutter` is not 0.
 
     Parameters
     ----------
@@ -43,107 +52,92 @@ class Motion(Stage):
         self,
         shape: Shape,
         timeline: Timeline,
-        strength: float,
+        options: Options,
         any_scale: bool,
         dtype: np.dtype,
         separate_channels: bool = False,
     ) -> None:
         self._is_rgb = shape[1] == 3 and not separate_channels
-        self.dtype, self._gain, self._any_scale = dtype, strength**0.25, any_scale
-        self._size = rows, columns = shape[2:]
-        self.table = np.rec.fromarrays(
-            [timeline.cuts, timeline.repeats, timeline.intervals, timeline.shutter],
-            [("cut", "?"), ("is_repeat", "?"), ("interval", "f4"), ("shutter", "f4")],
-        )
-        unit = math.ceil(math.sqrt(rows * columns / _MOST_PIXELS))
-        smear = np.percentile(timeline.smear[timeline.shutter > 0], 90) / unit
-        is_long = smear > _LONG_SMEAR
-        # For each pass, the factors by which it shrinks the frames and their flow.
-        passes = [(4, 8), (2, 8), (1, 8)] if is_long else [(2, 4), (2, 4), (1, 4)]
-        self._passes = [(unit * picture, unit * flow) for picture, flow in passes]
+        self.dtype, self._gain, self._any_scale = dtype, options.strength**0.25, any_scale
+        self._size, t = shape[2:], timeline
+        columns = t.cuts, t.repeats, t.intervals, t.shutter, t.trust, t.is_given
+        self.table = np.rec.fromarrays(columns, _TABLE)
+        smear = float(np.percentile(np.maximum(t.smear, t.seen_smear)[t.shutter > 0], 75))
+        self.schedule = schedule_for(options.effort, math.prod(self._size), smear)
         # The halo holds so many distinct pictures to each side, with all their repeats.
-        firsts = np.append(np.flatnonzero(~timeline.repeats), shape[0])
-        reach = min(RADIUS * len(passes) + 1, len(firsts) - 1)
-        self.halo = int((firsts[reach:] - firsts[:-reach]).max()) - 1, 0, 0
+        firsts = np.append(np.flatnonzero(~t.repeats), shape[0])
+        radius = min(self.schedule.radius + 1, len(firsts) - 1)
+        self.halo = int((firsts[radius:] - firsts[:-radius]).max()) - 1, 0, 0
 
     def takes_yuv(self, yuv: YuvFormat) -> bool:
         return self._is_rgb
 
     def skips(self, span: slice) -> bool:
-        return min(self._size) < _SMALLEST_SIDE or not self.table["shutter"][span].any()
+        return min(self._size) < SMALLEST_SIDE or not self.table["shutter"][span].any()
 
     def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
         pixels, channels = math.prod(self._size), source.shape[1]
         read = min(self.read_size(chunks)[0], source.shape[0]) * source.dtype.itemsize
         blocks = channels * (read + chunks[0] * (self.dtype or source.dtype).itemsize)
-        work = _WORK_BYTES / self._passes[-1][0] ** 2 + _FRAME_BYTES
+        work = _WORK_BYTES / self.schedule.passes[-1].shrink ** 2 + _FRAME_BYTES
         return pixels * (blocks + work * (1 if self._is_rgb else channels))
 
     def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
         is_new = ~block.table["is_repeat"]
         is_new[0] = True
         firsts, picture_of = np.flatnonzero(is_new), np.cumsum(is_new) - 1
-        exposures = _exposures(block.table[firsts])
+        planes = GridPlanes(pixels.shape[2:], block.yuv, 1)
         # Channels that are not colours may show different things.
         are_bands = not block.yuv and not self._is_rgb
-        groups = [pixels[:, [n]] for n in range(pixels.shape[1])] if are_bands else [pixels]
-        corrections = [self._corrections(each, firsts, exposures, block.yuv) for each in groups]
+        groups = np.split(pixels, pixels.shape[1] if are_bands else 1, axis=1)
+        corrections = [self._corrections(each, firsts, block, planes) for each in groups]
         for number in range(len(pixels))[block.inside[0]]:
-            picture = int(picture_of[number])
-            if block.table["shutter"][number]:
-                change = np.stack([correction(picture) for correction in corrections])
-                yield brightened(pixels[number], change[0] if block.yuv else change, block.yuv)
-            else:
+            changes = [each(int(picture_of[number])) for each in corrections]
+            if not any(changes):
                 yield pixels[number]
+                continue
+            frames = [
+                planes.corrected(group[number], change)
+                for group, change in zip(groups, changes, strict=True)
+            ]
+            yield np.concatenate(frames) if are_bands else frames[0]
 
     def _corrections(
-        self,
-        pixels: np.ndarray,
-        firsts: np.ndarray,
-        exposures: list[Exposure],
-        yuv: YuvFormat | None,
-    ) -> Frame:
-        """Return the function that gives each distinct picture's correction, asked in order."""
+        self, pixels: np.ndarray, firsts: np.ndarray, block: Block, planes: GridPlanes
+    ) -> Callable[[int], Picture | None]:
+        """Return a function from a distinct picture's number to its correction, if it needs one."""
+        table = block.table[firsts]
 
         def white(picture: int) -> float:
-            return white_level(brightness(pixels[firsts[picture]], yuv)) if self._any_scale else 1
+            return white_level(brightness(pixels[firsts[picture]], block.yuv))
 
-        def luma(picture: int) -> np.ndarray:
-            return brightness(pixels[firsts[picture]], yuv) / white(picture)
+        def load(picture: int) -> Picture:
+            loaded = planes.load(pixels[firsts[picture]])
+            return loaded * (1 / white(picture)) if self._any_scale else loaded
 
-        def shrunk(factor: int) -> tuple[int, int]:
-            rows, columns = (max(round(n / factor), _SMALLEST_SIDE) for n in self._size)
-            return rows, columns
-
-        last = None
-        for (factor, flow_factor), steps in zip(self._passes, _STEPS, strict=True):
-            earlier, sizes = last and last.correction, (shrunk(factor), shrunk(flow_factor))
-            last = Pass(luma, exposures, earlier, *sizes, shipped("motion"), steps)
-        assert last is not None
+        times = [None if each["is_cut"] else float(each["interval"]) for each in table[1:]]
+        intervals = list(map(Intervals, [None, *times], [*times, None]))
+        run = Run(load, planes.shape, intervals, self.schedule, shipped("field"))
+        passes: list[Pass] = []
+        for settings in self.schedule.passes:
+            earlier = passes[-1].correction if passes else None
+            given = table["shutter"], table["is_given"], earlier, shipped("motion")
+            passes.append(Pass(run, settings, *given))
+        first, last = passes[0], passes[-1]
 
         @lru_cache(1)
-        def correction(picture: int) -> np.ndarray:
-            moving = _moving(last.smear(picture), last.shape)
-            if not moving.any():
-                return np.zeros(self._size, np.float32)
-            change = last.correction(picture) * moving * (self._gain * white(picture))
-            return resized(change, self._size)
+        def correction(picture: int) -> Picture | None:
+            if not table["shutter"][picture]:
+                return None
+            share = smeared_share(first.smear(picture), run.shape[1] / first.shape[1])
+            if not share.any():
+                return None
+            seen = last.planes(picture)
+            change = last.correction(picture, seen)
+            share = cv2.resize(share, last.shape[::-1])
+            share *= plausible_share(seen.operator, last.blurred(picture).luma, change.luma)
+            gain = self._gain * float(table["trust"][picture])
+            gain *= white(picture) if self._any_scale else 1
+            return (change * (gain * share)).resized(run.shape)
 
         return correction
-
-
-def _moving(smear: Smear, shape: tuple[int, int]) -> np.ndarray:
-    """Return 1 at and near a plain smear, down to 0 where the picture is best left as it is."""
-    length = cv2.dilate(smear.length, np.ones((5, 5))) * (shape[1] / smear.chord.shape[1])
-    share = ((length - _SHORT_SMEARS[0]) / np.ptp(_SHORT_SMEARS)).clip(0, 1).astype(np.float32)
-    return cv2.resize(cv2.blur(share, (3, 3)), shape[::-1])
-
-
-def _exposures(pictures: np.ndarray) -> list[Exposure]:
-    intervals = [None if each.cut else float(each.interval) for each in pictures[1:]]
-    return [
-        Exposure(float(each.shutter), before, after)
-        for each, before, after in zip(
-            pictures, [None, *intervals], [*intervals, None], strict=True
-        )
-    ]

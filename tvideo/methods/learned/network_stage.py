@@ -16,9 +16,9 @@ from tvideo.methods.learned import merging, tracking
 from tvideo.methods.learned.finishing import Finish, Views, on_grid, unpacked
 from tvideo.methods.learned.grid_planes import GridPlanes
 from tvideo.methods.learned.merging import Picture
-from tvideo.methods.learned.network import shipped
 from tvideo.methods.problem import Problem
 from tvideo.methods.windowed.sample import NoiseSample
+from tvideo.networks import shipped
 from tvideo.options import Chunks
 
 _PERIOD = 64  # pixels, after which every grid repeats, with the levels of the flow and the network
@@ -127,8 +127,7 @@ class Learned(Stage):
     def _correction(self, guess: Picture, views: Views) -> Picture:
         """What to add to `guess`, the frame's own first result."""
         finish, network = self._finish, shipped("lens_video" if self._tracks else "lens", 4)
-        seen = finish.planes(views)
-        change = unpacked(finish.unit * network(seen.fine, seen.coarse))
+        change = unpacked(finish.unit * network(*finish.planes(views)))
         change.luma += finish.data_step(views.guess.luma + change.luma, views.mean.luma)
         if self._tracks:
             change.luma += views.guess.luma - guess.luma

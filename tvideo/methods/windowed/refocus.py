@@ -30,10 +30,13 @@ class Refocus(Stage):
     name, whole_frames = "refocus", True
     dtype: np.dtype
 
-    def __init__(self, problem: Problem, method: Method, radii: np.ndarray) -> None:
+    def __init__(
+        self, problem: Problem, method: Method, radii: np.ndarray, any_scale: bool
+    ) -> None:
         assert problem.sample
         self.dtype, self.table, self._method = problem.dtype, radii, method
         self._blur, self._noise, self._options = problem.blur, problem.sample.given, problem.options
+        self._may_have_overlays = not any_scale
         # All of the problem but its frames, which must not travel with the stage.
         self._problem = partial(
             Problem,
@@ -59,7 +62,8 @@ class Refocus(Stage):
             yield restored
 
     def _restored(self, frame: np.ndarray, blur: Blur) -> np.ndarray:
-        sample = sample_noise([frame[None]], blur, self._options.strength, self._noise)
+        given = blur, self._options.strength, self._noise
+        sample = sample_noise([frame[None]], *given, may_have_overlays=self._may_have_overlays)
         frames, dtype = ArrayFrames(frame[None]), working_dtype(frame.dtype)
         problem = self._problem(frames, blur, sample.noise, dtype, sample=sample)
         return evaluated(self._method.restore(problem).frames)[0]

@@ -7,6 +7,11 @@ from itertools import compress
 import numpy as np
 
 from tvideo.blur.model import Blur
+from tvideo.estimation.overlays import OverlayTest, overlay_test
+from tvideo.frames.base import ArrayFrames
+from tvideo.frames.luma import brightness
+from tvideo.frames.stage import evaluated
+from tvideo.methods.overlays import BlurOverlays
 from tvideo.methods.report import Curve
 from tvideo.methods.windowed.spectral.design import Design
 from tvideo.methods.windowed.spectral.grid import coarsest_shares
@@ -31,6 +36,8 @@ class NoiseSample:
         (channel slice, temporal slice): the median over the sample.
     shares
         For each channel slice, the coarsest grid that serves every window of the sample.
+    overlays
+        The test for sharp graphics, which were left out of the measurement; None if there is none.
     """
 
     given: float | None
@@ -39,6 +46,7 @@ class NoiseSample:
     weights: np.ndarray
     shares: np.ndarray
     curve: Curve
+    overlays: OverlayTest | None = None
 
     @property
     def noise(self) -> float:
@@ -46,9 +54,20 @@ class NoiseSample:
 
 
 def sample_noise(
-    windows: Sequence[np.ndarray], blur: Blur, strength: float, noise: float | None
+    windows: Sequence[np.ndarray],
+    blur: Blur,
+    strength: float,
+    noise: float | None,
+    *,
+    may_have_overlays: bool = False,
 ) -> NoiseSample:
     """Measure blocks of (time, channel, y, x). A given `noise` is taken as the white noise."""
+    overlays = None
+    if may_have_overlays and blur.channel_mix is None and blur.frame_mix is None:
+        overlays = overlay_test(blur.kernel, [brightness(each[0], None) for each in windows])
+    if overlays:
+        stage = BlurOverlays(overlays, blur.kernel)
+        windows = [evaluated(stage(ArrayFrames(each))) for each in windows]
     _, channels, rows, columns = windows[0].shape
     shape = min(map(len, windows)), channels, rows, columns
     design = Design(shape, windows[0].dtype, blur, strength, noise)
@@ -62,6 +81,7 @@ def sample_noise(
         np.exp(np.median(np.log(weights), axis=0)),
         np.max(shares, axis=0) if min(rows, columns) >= _SMALLEST_TO_REDUCE else np.ones(channels),
         noises[len(noises) // 2].curve,
+        overlays,
     )
 
 

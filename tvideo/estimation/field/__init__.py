@@ -1,0 +1,1 @@
+"""The blur field: the smear, the defocus and the overlays of each part of a frame."""

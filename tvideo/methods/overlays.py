@@ -1,0 +1,89 @@
+"""The two stages that keep sharp overlays out of a deconvolution.
+
+The first blurs them away, so that they neither ring nor pass for noise or for fine detail. The
+second puts the original pixels back.
+"""
+
+from collections.abc import Iterator
+
+import cv2
+import numpy as np
+
+from tvideo.estimation.flow import halved
+from tvideo.estimation.overlays import CELL, OverlayTest
+from tvideo.estimation.spectra import spread
+from tvideo.frames.base import Tile
+from tvideo.frames.luma import brightness
+from tvideo.frames.pixels import to_dtype, to_float
+from tvideo.frames.stage import Block, Input, Stage, Staged
+from tvideo.frames.yuv import CHROMA, SIDE, YuvFormat, luma_of, put_luma
+
+_SMOOTHING = 2  # pixels; the Gaussian's standard deviation
+
+
+class BlurOverlays(Stage):
+    """Blur what `test` finds with `kernel` and a Gaussian, and pass on all else."""
+
+    name, alignment, bytes_per_value = "blur-overlays", CELL, 6
+
+    def __init__(self, test: OverlayTest, kernel: np.ndarray) -> None:
+        padded = np.pad(kernel[::-1, ::-1], 3 * _SMOOTHING).astype(np.float32)
+        kernel = cv2.GaussianBlur(padded, (6 * _SMOOTHING + 1,) * 2, _SMOOTHING)
+        self._test, self._kernel = test, kernel
+        radius = max(test.radius, max(kernel.shape) // 2 + CELL)
+        self.halo = 0, radius, radius
+
+    def takes_yuv(self, yuv: YuvFormat) -> bool:
+        return True
+
+    def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
+        for frame in pixels:
+            if (mask := self._test.mask(brightness(frame, block.yuv))) is not None:
+                frame = _mixed(frame, self._blurred(frame, block.yuv), mask, block.yuv)
+            yield frame[block.inside[1:]]
+
+    def _blurred(self, frame: np.ndarray, yuv: YuvFormat | None) -> np.ndarray:
+        if not yuv:
+            planes = to_float(frame).astype(np.float32, copy=False)
+            return np.stack([cv2.filter2D(plane, -1, self._kernel) for plane in planes])
+        blurred, sigma = np.empty_like(frame), spread(self._kernel) / SIDE
+        put_luma(cv2.filter2D(luma_of(frame), -1, self._kernel), blurred)
+        blurred[CHROMA] = [cv2.GaussianBlur(plane, (0, 0), sigma) for plane in frame[CHROMA]]
+        return blurred
+
+
+class RestoreOverlays(Stage):
+    """From the original frames and their restoration, take the original where `test` says so."""
+
+    name, alignment, bytes_per_value = "keep-overlays", CELL, 10
+
+    def __init__(self, test: OverlayTest, dtype: np.dtype) -> None:
+        self._test, self.dtype, self.halo = test, dtype, (0, test.radius, test.radius)
+
+    def takes_yuv(self, yuv: YuvFormat) -> bool:
+        return True
+
+    def inputs(self, frames: Staged, span: slice, tile: Tile) -> list[Input]:
+        original, restored = super().inputs(frames, span, tile)
+        return [original, restored._replace(tile=tile)]
+
+    def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
+        inside, side = block.inside[2:], SIDE if block.yuv else 1
+        in_pixels = tuple(slice(side * part.start, side * part.stop) for part in inside)
+        for original, restored in zip(pixels, block.others[0], strict=True):
+            mask = self._test.mask(brightness(original, block.yuv))
+            if mask is not None:
+                restored = _mixed(restored, original[:, *inside], mask[in_pixels], block.yuv)
+            yield restored
+
+
+def _mixed(
+    frame: np.ndarray, other: np.ndarray, mask: np.ndarray, yuv: YuvFormat | None
+) -> np.ndarray:
+    """Return `frame`, in its own type, with the share `mask` of each pixel taken from `other`."""
+    if not yuv:
+        values = to_float(frame)
+        return to_dtype(values + mask * (to_float(other) - values), frame.dtype)
+    corners = (mask[row::SIDE, column::SIDE] for row, column in np.ndindex(SIDE, SIDE))
+    shares = np.stack([*corners, *[halved(mask)] * 2])
+    return np.rint(frame + shares * (other.astype(np.float32) - frame)).astype(frame.dtype)
