@@ -1,7 +1,7 @@
 """From the scan of a video to its cuts, repeated frames, shutter and focus."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from itertools import pairwise, starmap
 
 import numpy as np
@@ -83,6 +83,11 @@ class Timeline:
     def unsharpness(self) -> np.ndarray:
         """The radius of a disk that blurs about as much as the smear and the defocus do."""
         return self.smear / 3 + self.defocus
+
+    def with_shutter(self, shutter: float) -> "Timeline":
+        """Return the timeline with an exposure that the user gave, in frame periods."""
+        ones = np.ones(len(self.shutter))
+        return replace(self, shutter=shutter * ones, trust=ones, is_given=ones > 0)
 
     @classmethod
     def joined(cls, parts: Sequence["Timeline | None"]) -> "Timeline":

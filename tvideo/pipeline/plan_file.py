@@ -159,7 +159,7 @@ def _edited(
     _check_timeline(timeline, shot, f"timelines[{number}]")
     shutter = job.options.shutter or shot.shutter or None
     if shutter != summarised(shot, timeline).shutter:
-        timeline = replace(timeline, shutter=np.full_like(timeline.shutter, (shutter or 0) / 360))
+        timeline = timeline.with_shutter((shutter or 0) / 360)
     if not shot.defocus:
         timeline = replace(timeline, defocus=np.zeros_like(timeline.defocus))
     return summarised(shot, timeline), timeline
@@ -167,12 +167,13 @@ def _edited(
 
 def _check_timeline(timeline: Timeline, shot: Shot, where: str) -> None:
     count = int(shot.scan.pictures(shot.length).max()) + 1
-    limits = {"shutter": 1, "speed": 2 * max(shot.picture), "defocus": _WIDEST_DEFOCUS}
+    limits = {"shutter": 1, "trust": 1, "defocus": _WIDEST_DEFOCUS}
+    limits |= dict.fromkeys(("speed", "seen_smear"), 2 * max(shot.picture))
     for name in (field.name for field in fields(timeline)):
         values = getattr(timeline, name)
         if len(values) != count:
             raise ValueError(f"{where}.{name} has {len(values)} entries for {count} pictures")
-        is_sound = values.dtype == (bool if name in ("cuts", "repeats") else values.dtype)
+        is_sound = values.dtype == (bool if name in ("cuts", "repeats", "is_given") else values.dtype)
         if name in limits:
             is_sound = values.ndim == 1 and values.dtype != bool
             is_sound &= bool(((values >= 0) & (values <= limits[name])).all())
