@@ -5,10 +5,12 @@ import os
 import platform
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import psutil
 from distributed import Client, LocalCluster
 
 
@@ -19,6 +21,24 @@ def started(*arguments: object) -> subprocess.Popen:
 def command(*arguments: object) -> None:
     if started(*arguments).wait():
         sys.exit("tvideo failed")
+
+
+def resident(root: psutil.Process) -> int:
+    # Between vfork and exec, a child shows its parent's command line and memory as its own.
+    children = [child for child in root.children(True) if child.cmdline() != root.cmdline()]
+    return sum(process.memory_info().rss for process in (root, *children))
+
+
+def peak_bytes(*arguments: object) -> int:
+    """Run the command, and return the most memory that it and its children held."""
+    job, peak = started(*arguments), 0
+    while job.poll() is None:
+        with suppress(psutil.NoSuchProcess):
+            peak = max(peak, resident(psutil.Process(job.pid)))
+        time.sleep(0.03)
+    if job.returncode:
+        sys.exit("tvideo failed")
+    return peak
 
 
 @contextmanager

@@ -11,12 +11,10 @@ import json
 import math
 import tempfile
 import time
-from contextlib import suppress
 from pathlib import Path
 
 import footage
 import machine
-import psutil
 
 import tvideo
 from tvideo.display.scene import draw_scene
@@ -24,22 +22,10 @@ from tvideo.display.scene import draw_scene
 BLUR, LINEAR = "--blur=gaussian:2", "--method=adaptive"
 
 
-def resident(root: psutil.Process) -> int:
-    # Between vfork and exec, a child shows its parent's command line and memory as its own.
-    children = [child for child in root.children(True) if child.cmdline() != root.cmdline()]
-    return sum(process.memory_info().rss for process in (root, *children))
-
-
 def watched(name: str, *arguments: object, command: str = "restore") -> tuple[float, float]:
     """Run the command; print and return its seconds and peak bytes."""
-    start, peak = time.perf_counter(), 0
-    job = machine.started(command, *arguments)
-    while job.poll() is None:
-        with suppress(psutil.NoSuchProcess):
-            peak = max(peak, resident(psutil.Process(job.pid)))
-        time.sleep(0.02)
-    if job.returncode:
-        raise SystemExit(f"{name} failed")
+    start = time.perf_counter()
+    peak = machine.peak_bytes(command, *arguments)
     seconds = time.perf_counter() - start
     print(f"  {name:52}{seconds:7.1f} s {peak / 1e6:6.0f} MB", flush=True)
     return seconds, peak

@@ -1,17 +1,19 @@
 """Time the command from MP4 to MP4 beside ffmpeg, as ratios from one run.
 
     python benchmarks/speed.py SHARP_CLIP HANDHELD_CLIP [given] [handheld] [sharp] [growth]
+        [--twins BLURRED SHARP]...
 
 Everyone encodes with x264 at `veryfast` and CRF 16, and start-up counts. The 1080p footage is four
 copies of the sharp clip. ffmpeg's `deconvolve` works on RGB planes and is told the blur; its one
-parameter is tuned against the original, outside its time.
+parameter is tuned against the original, outside its time. The gain of each effort is
+measured on the clips that `--twins` names.
 """
 
 import argparse
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -31,7 +33,9 @@ CAMERA = "libx264 -preset veryfast -crf 18"
 class Bench:
     sharp_clip: Path
     handheld_clip: Path
+    twins: list[list[Path]]
     folder: Path
+    peaks: list[int] = field(default_factory=list)  # of memory, for each `restore`
 
     @property
     def target(self) -> Path:
@@ -45,7 +49,7 @@ class Bench:
 
     def restore(self, source: Path, *options: str) -> float:
         call = "restore", source, self.target, "--preset=veryfast", "--crf=16", *options
-        return self.seconds(partial(machine.command, *call))
+        return self.seconds(lambda: self.peaks.append(machine.peak_bytes(*call)))
 
     def transcode(self, source: Path) -> float:
         return self.seconds(partial(footage.ffmpeg, "-i", source, *ENCODER, self.target))
@@ -72,8 +76,8 @@ def blurred_1080p(bench: Bench, count: int = 192) -> tuple[Path, np.ndarray]:
     return footage.write(blurred, bench.folder / "blurred.mp4", CAMERA), sharp
 
 
-def handheld_540p(bench: Bench, count: int = 100) -> Path:
-    frames = footage.read(bench.handheld_clip, f"trim=end_frame={count}", "scale=960:540")
+def handheld_clip(bench: Bench, size: str, count: int = 100) -> Path:
+    frames = footage.read(bench.handheld_clip, f"trim=end_frame={count}", f"scale={size}")
     return footage.write(footage.to_and_fro(frames, count), bench.folder / "handheld.mp4", CAMERA)
 
 
@@ -109,10 +113,33 @@ def given(bench: Bench) -> None:
 
 def handheld(bench: Bench) -> None:
     print("100 frames of handheld 540p")
-    source = handheld_540p(bench)
+    source, seconds = handheld_clip(bench, "960:540"), {}
     show("deconvolve", peer := bench.deconvolve(source, 0.01))
-    seconds = bench.restore(source)
-    show("no options", seconds, f"{seconds / peer:.2f} times as long")
+    for effort in ("fast", "normal", "best"):
+        seconds[effort] = bench.restore(source, f"--effort={effort}")
+        gain = f", {gained(bench, effort):+.2f} dB" if bench.twins else ""
+        show(
+            f"--effort {effort}",
+            seconds[effort],
+            f"{seconds[effort] / peer:.2f} times as long{gain}",
+        )
+    print("the same at 1080p, and so under twice the smear")
+    large = bench.restore(handheld_clip(bench, "1920:1080"))
+    ratio = large / seconds["normal"]
+    show("no options", large, f"{ratio:.2f} times as long, {bench.peaks[-1] / 1e9:.1f} GB")
+
+
+def gained(bench: Bench, effort: str) -> float:
+    """Return the mean gain of a frame in dB, over the clips that have sharp twins."""
+    gains, result = [], bench.folder / "out.npy"
+    for blurred, twin in bench.twins:
+        machine.command("restore", blurred, result, f"--effort={effort}", "--overwrite")
+        sharp = footage.read(twin)
+        before, after = (
+            footage.frame_errors(v, sharp) for v in (footage.read(blurred), np.load(result))
+        )
+        gains.append(np.mean(10 * np.log10(before / after)))
+    return float(np.mean(gains))
 
 
 def sharp(bench: Bench) -> None:
@@ -138,11 +165,16 @@ def main() -> None:
     parser.add_argument("sharp_clip", type=Path)
     parser.add_argument("handheld_clip", type=Path, help="with motion blur")
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
+    parser.add_argument(
+        "--twins", nargs=2, type=Path, action="append", default=[], metavar=("BLURRED", "SHARP")
+    )
     arguments = parser.parse_args()
     print(machine.hardware())
     with tempfile.TemporaryDirectory() as folder:
         for name in arguments.parts:
-            parts[name](Bench(arguments.sharp_clip, arguments.handheld_clip, Path(folder)))
+            parts[name](
+                Bench(arguments.sharp_clip, arguments.handheld_clip, arguments.twins, Path(folder))
+            )
 
 
 if __name__ == "__main__":

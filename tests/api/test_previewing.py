@@ -82,6 +82,8 @@ def test_an_hour_is_only_sampled_and_its_time_scaled_up(five_frames, monkeypatch
     assert len(read) < 12
     # Two seconds for the 9 frames looked at, and one for the 5 written.
     assert f"all 90000 frames would take about {25 * (2 / 9 + 1 / 5):.1f} hours" in told
+    assert 'With effort="fast", about' in told
+    assert 'With effort="best", about' in told
     before, after = np.split(np.load("peek.npy"), 2, axis=2)
     assert psnr(after, sharp) > psnr(before, sharp) + 2
 

@@ -48,7 +48,7 @@ def shipped(name: str, multiple: int = _MULTIPLE) -> Network:
 
 
 def _padded(planes: np.ndarray, rows: int, columns: int) -> np.ndarray:
-    more = rows - planes.shape[1], columns - planes.shape[2]
-    if any(more):
-        planes = np.pad(planes, [(0, 0), (0, more[0]), (0, more[1])], "edge")
+    down, across = rows - planes.shape[1], columns - planes.shape[2]
+    if down or across:
+        planes = np.pad(planes, [(0, 0), (0, down), (0, across)], "edge")
     return planes[None]

@@ -2,25 +2,35 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from time import monotonic
+from typing import get_args
 
 import numpy as np
 
 from tvideo.blur.model import Blur
+from tvideo.errors import TooLittleMemoryError
 from tvideo.frames.base import Shape, Tile, extent, overlap, within
 from tvideo.frames.derived import frame_range
 from tvideo.frames.pixels import working_dtype
 from tvideo.frames.stage import Block, Convert, Input, Stage, Staged
 from tvideo.frames.yuv import YuvFormat
 from tvideo.media.video import Video, regular_times
-from tvideo.pipeline.excerpt import excerpt_of
+from tvideo.options import Effort
+from tvideo.pipeline.choose import MOTION
+from tvideo.pipeline.excerpt import Excerpt, excerpt_of
 from tvideo.pipeline.footage import Search
 from tvideo.pipeline.job import Job, Path
 from tvideo.pipeline.restoration import findings, restored
 from tvideo.runtime.progress import say
+from tvideo.runtime.sink import ArraySink
+from tvideo.spelling import flag
+from tvideo.storage.scratch import Scratch
 
 _SECONDS, _MOST_FRAMES = 3, 180
+_TRIAL_FRAMES = 4
+_TRADING = {"learned", MOTION}  # the stages whose time depends on the effort
 
 
 class SideBySide(Stage):
@@ -55,19 +65,42 @@ def write_preview(job: Job, blur: Blur | Search, target: Path) -> None:
     with replace(job, video=_template(job.video, length)).target(target, dtype) as out:
         excerpt = excerpt_of(replace(out.job, video=job.video), blur, length)
         began = monotonic()
-        after = restored(excerpt.job, excerpt.footage, out.sink.dtype, out.scratch).frames
+        done = restored(excerpt.job, excerpt.footage, out.sink.dtype, out.scratch)
+        after = done.frames
         solved = monotonic()
         out.write(SideBySide()(Convert(after.dtype)(excerpt.job.video.frames), after), "Restoring")
-        per_frame = excerpt.seconds + (solved - began) / extent(excerpt.footage.analysis.span)
-        per_frame += (monotonic() - solved) / length
+        looking = excerpt.seconds + (solved - began) / extent(excerpt.footage.analysis.span)
+        restoring = (monotonic() - solved) / length
+        stages = {stage for shot in done.report.shots for stage in shot.stages}
+        factors = _other_efforts(excerpt, after.dtype, out.scratch) if stages & _TRADING else {}
     less = ", or less if the rest is sharper" * (length < count and not isinstance(blur, Blur))
     shown = excerpt.job.span
+
+    def total(factor: float) -> str:
+        return in_words(count * (looking + factor * restoring))
+
     for line in (
         f"The preview shows frames {shown.start}:{shown.stop}, before (left) and after (right).",
         *findings(excerpt.footage, shown),
-        f"Restoring all {count} frames would take about {in_words(count * per_frame)}{less}.",
+        f"Restoring all {count} frames would take about {total(1)}{less}.",
+        *(f"With {flag('effort', name)}, about {total(each)}." for name, each in factors.items()),
     ):
         say(line, quiet=job.options.quiet)
+
+
+def _other_efforts(excerpt: Excerpt, dtype: np.dtype, scratch: Scratch) -> dict[str, float]:
+    """Return how long each other effort takes beside the job's own, from a few frames of each."""
+    job, seconds = excerpt.job, {}
+    for effort in get_args(Effort):
+        trial = replace(job, options=replace(job.options, effort=effort, quiet=True))
+        frames = restored(trial, excerpt.footage, dtype, scratch).frames
+        frames = frame_range(frames, slice(0, min(_TRIAL_FRAMES, frames.shape[0])))
+        began = monotonic()
+        with suppress(TooLittleMemoryError):
+            trial.write(frames, ArraySink(frames.shape, frames.dtype), "Timing")
+            seconds[effort] = monotonic() - began
+    own = seconds.pop(job.options.effort, None)
+    return {effort: each / own for effort, each in seconds.items()} if own else {}
 
 
 def in_words(seconds: float) -> str:

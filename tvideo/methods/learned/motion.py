@@ -129,6 +129,7 @@ class Motion(Stage):
         def correction(picture: int) -> Picture | None:
             if not table["shutter"][picture]:
                 return None
+            # The first pass's smear is at hand without restoring anything.
             share = smeared_share(first.smear(picture), run.shape[1] / first.shape[1])
             if not share.any():
                 return None
