@@ -8,6 +8,9 @@ import pytest
 import tifffile
 
 import tvideo
+from tests.handheld import filmed
+from tests.media.clips import ffmpeg
+from tests.scenes import encode, frame_gains
 
 pytestmark = pytest.mark.filterwarnings("ignore::tvideo.TVideoWarning")
 
@@ -87,6 +90,32 @@ def test_a_video_keeps_all_but_its_blur(shared_data, tmp_path, name, through_a_s
     for (start, samples), (our_start, ours) in zip(sounds(source), sounds(target), strict=True):
         assert our_start - our_times[0] == pytest.approx(start - times[0], abs=2e-3)
         np.testing.assert_array_equal(ours[:, : samples.shape[1]], samples)
+
+
+SMEARED = {
+    "deep.mov": "-c:v prores_ks -pix_fmt yuv422p10le",
+    "rotated.mp4": "-crf 8",
+    "variable.mkv": "-vf select=mod(n\\,4)-2 -fps_mode vfr -crf 8",
+    "interlaced.mp4": "-vf tinterlace=interleave_top,setfield=tff -flags +ildct -crf 8",
+    "alpha.mkv": "-vf format=rgba,colorchannelmixer=aa=0.6 -c:v ffv1 -pix_fmt bgra",
+}
+
+
+@pytest.mark.parametrize("name", SMEARED)
+def test_motion_blur_is_found_and_undone_in(tmp_path, name):
+    source, original, target = (tmp_path / f"{kind}-{name}" for kind in ("in", "sharp", "out"))
+    for video, file in zip(filmed(10, 0.8), (source, original), strict=True):
+        encode(video[:, :64, :96], file, SMEARED[name])
+        if name == "rotated.mp4":
+            ffmpeg(f"-display_rotation 90 -i {file.name} -c copy", tmp_path / name).replace(file)
+    report = tvideo.restore_file(source, target, quiet=True)
+    assert [shot.stages for shot in report.shots] == [("motion",)]
+    (exact, times, colour), (our_exact, our_times, our_colour) = facts(source), facts(target)
+    assert our_exact == exact
+    np.testing.assert_allclose(our_times, times, atol=1e-3)
+    np.testing.assert_allclose(our_colour, colour, atol=1)
+    videos = (tvideo.open_video(file).values for file in (target, source, original))
+    assert frame_gains(*(each / np.iinfo(each.dtype).max for each in videos)).mean() > 1
 
 
 def test_a_16_bit_picture_stays_so(shared_data, tmp_path):

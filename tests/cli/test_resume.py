@@ -9,8 +9,9 @@ import psutil
 import pytest
 
 import tvideo
+from tests.handheld import filmed
 from tests.processes import command, finished, record, wait_until
-from tests.scenes import encode, pan, through_lens
+from tests.scenes import as_bytes, encode, pan, through_lens
 from tvideo.blur import psf
 
 FILES = fsspec.filesystem("file")
@@ -65,6 +66,37 @@ def test_carries_on_from_the_frames_written(source, tmp_path, method, name, how)
     tvideo.restore_file(source, undisturbed, "disk:2", method=method, chunks=OPTIONS[3], quiet=True)
     np.testing.assert_allclose(pixels(target), pixels(undisturbed), atol=1e-5)
     assert {path.name for path in tmp_path.iterdir()} == {name, undisturbed.name}
+
+
+@pytest.fixture(scope="module")
+def handheld(tmp_path_factory):
+    """Motion blur, a lens blur and a sharp shot as an MP4, and its undisturbed restoration."""
+    folder = tmp_path_factory.mktemp("default")
+    soft = as_bytes(through_lens(pan(12, 72, 88, seed=1), psf.disk(3))[0])
+    shots = filmed(16, 0.8)[0], soft, as_bytes(pan(82, 64, 80, seed=2))
+    video = np.concatenate([shot[:, :64, :80] for shot in shots])
+    source = encode(video, folder / "in.mp4", "-crf 12")
+    report = tvideo.restore_file(source, folder / "whole.mp4", quiet=True)
+    assert [shot.stages for shot in report.shots] == [("motion",), ("learned",), ()]
+    return source, pixels(folder / "whole.mp4")
+
+
+def test_the_default_path_resumes_after_a_kill_with_its_analysis(handheld, tmp_path):
+    (source, expected), target = handheld, tmp_path / "out.mp4"
+    with command("restore", source, target) as process:
+        wait_until(lambda: frames_done(target), process)
+        stop(process, signal.SIGKILL)
+    events = []
+    tvideo.restore_file(source, target, quiet=True, progress=events.append)
+    assert {event["phase"] for event in events} == {"restoring"}
+    assert events[0]["done"] > 0
+    np.testing.assert_array_equal(pixels(target), expected)
+
+
+def test_the_default_path_gives_the_same_pixels_on_two_workers(handheld, client, tmp_path, capsys):
+    tvideo.restore_file(handheld[0], tmp_path / "out.mp4")
+    assert "this process" not in capsys.readouterr().err
+    np.testing.assert_array_equal(pixels(tmp_path / "out.mp4"), handheld[1])
 
 
 @pytest.mark.parametrize(("name", "how"), [("a.zarr", signal.SIGKILL), ("a.mp4", signal.SIGINT)])

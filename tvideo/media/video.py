@@ -1,19 +1,18 @@
 """A video in hand: its pixels, its timestamps, and what is needed to write it again."""
 
-import math
 import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from types import UnionType
-from typing import Any, Literal, Self, Union, get_args, get_origin, get_type_hints
+from typing import Any, Literal, Self, get_type_hints
 
 import numpy as np
 
 from tvideo.errors import InputError, redact
 from tvideo.frames.base import Frames, middle
 from tvideo.media.labels import Labels
+from tvideo.plain import parsed
 
 DEFAULT_RATE = Fraction(25)
 _OVERSHOOT = 0.5  # beyond 0 to 1: more than restoring a picture on that scale leaves
@@ -150,7 +149,7 @@ class VideoInfo:
         for name, kind in get_type_hints(cls).items():
             if (value := values.get(name)) is not None:
                 try:
-                    known[name] = _parsed(value, kind)
+                    known[name] = parsed(value, kind)
                     if name in _ALLOWED and not _ALLOWED[name](known[name]):
                         raise ValueError
                 except (TypeError, ValueError, ArithmeticError):
@@ -182,28 +181,6 @@ _ALLOWED: dict[str, Callable[[Any], object]] = {
     "content_light": re.compile(r"\d+,\d+").fullmatch,
     "streams": lambda streams: all(s.index >= 0 and _WORD(s.codec) for s in streams),
 }
-
-
-def _parsed(value: Any, kind: Any) -> Any:
-    """A JSON value as the annotated type `kind`. Raises TypeError or ValueError if it is not."""
-    origin, parts = get_origin(kind), get_args(kind)
-    if origin in (Union, UnionType):
-        return None if value is None else _parsed(value, parts[0])
-    if origin is tuple and isinstance(value, list | tuple):
-        kinds = parts[:1] * len(value) if parts[-1] is ... else parts
-        return tuple(_parsed(*pair) for pair in zip(value, kinds, strict=True))
-    if origin is dict and isinstance(value, dict):
-        return {_parsed(key, parts[0]): _parsed(item, parts[1]) for key, item in value.items()}
-    if kind is Stream and isinstance(value, dict):
-        hints = get_type_hints(kind).items()
-        return Stream(**{name: _parsed(value[name], hint) for name, hint in hints if name in value})
-    if kind is Fraction and re.fullmatch(r"\d{1,20}([./]\d{1,20})?", str(value)):
-        return Fraction(str(value))
-    if kind is float and isinstance(value, int | float) and math.isfinite(value):
-        return float(value)
-    if kind is Any or (value in parts if origin is Literal else type(value) is kind is not float):
-        return value
-    raise TypeError
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,10 +33,11 @@ RADIUS = 12  # frames to each side; further ones seldom still align
 
 _FLOW_PIXELS = 960 * 540
 _PATCH = 32  # pixels of the source
-_POWER = 4.0
+_POWER, _LARGEST_RATIO = 12, 10  # of a frame's magnitude over the reference's
+_NOISE_FLOOR = 2  # times the noise's magnitude, added to each
 # A frame stops counting where it differs from the reference by about this much, after smoothing:
 # on the pixel scale, and times the noise.
-_MISMATCH, _MISMATCH_BY_NOISE, _SMOOTHING = 2.0 / 255, 0.5, 1.5
+_MISMATCH, _MISMATCH_BY_NOISE, _SMOOTHING = 16 / 255, 0.5, 1.5
 _BYTES_PER_VALUE = 160  # of the result: the sums of four overlapping patches, and one frame's
 
 
@@ -68,13 +69,16 @@ class Burst(Stage):
 
     def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
         side = 2 * round(_PATCH * self._size[1] / pixels.shape[3] / 2)
-        sums, weights = 0j, 0.0
+        sums, weights, first = 0j, 0.0, None
         unit = white_level(brightness(pixels[self._reference], None))
+        # Noise alone must not make one frame count more than another.
+        floor = _NOISE_FLOOR * max(self._noise / unit, 1e-4) * side**2 / (2 * _PATCH)
         for frame in self._aligned(pixels, max(unit, 1)):
             spectra = fft.rfft2(_patches(frame / unit, side))
             magnitude = np.abs(spectra).mean(axis=0)
-            magnitude = ndimage.uniform_filter(magnitude, (1, 1, 3, 3), mode="wrap")
-            weight = (magnitude + np.float32(1e-4)) ** _POWER
+            magnitude = ndimage.uniform_filter(magnitude, (1, 1, 3, 3), mode="reflect") + floor
+            first = magnitude if first is None else first
+            weight = np.minimum(magnitude / first, _LARGEST_RATIO) ** _POWER
             sums, weights = sums + weight * spectra, weights + weight
         yield unit * _overlap_added(fft.irfft2(sums / weights, (side, side)), self._size)
 

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from tvideo.estimation.blind import BlurEstimate
 from tvideo.estimation.shots import Shot
+from tvideo.frames.base import extent, overlap
 from tvideo.plain import to_json
 
 _WITHOUT_WORK = {
@@ -70,8 +71,8 @@ class Report(Solution):
         How it was found, if it was not given.
     noise, codec_noise
         Standard deviations on the pixel scale: all noise, and the part that compression added.
-    shape
-        (time, channel, y, x).
+    shape, first_frame
+        (time, channel, y, x) of the result, and the number of its first frame in the source.
     picture
         Top, bottom, left and right of the part of the frame that is not black bars.
     rgb_stages
@@ -96,6 +97,7 @@ class Report(Solution):
     noise_source: Literal["given", "estimated"]
     shape: tuple[int, int, int, int]
     picture: tuple[int, int, int, int]
+    first_frame: int = 0
     rgb_stages: tuple[str, ...] = ()
     shots: tuple[Shot, ...] = ()
     output: Literal["copied", "encoded"] | None = None
@@ -117,7 +119,8 @@ class Report(Solution):
             return f"Restored by the model whose SHA-256 begins {self.model_sha256[:12]}{rgb}."
         if self.blur in ("auto", "motion"):
             blurred = [shot for shot in self.shots if shot.stages]
-            count = min(sum(shot.length for shot in blurred), self.shape[0])
+            made = slice(self.first_frame, self.first_frame + self.shape[0])
+            count = sum(extent(overlap(shot.span, made)) for shot in blurred)
             shots = f", in {len(blurred)} of {len(self.shots)} shots" * (len(self.shots) > 1)
             return f"Took the blur out of {count} frames{shots}{rgb}."
         steps = f" after {self.steps} steps" * (self.steps > 1)

@@ -252,6 +252,7 @@ def _report(
         codec_noise=main.codec_noise,
         noise_source="given" if is_given else "estimated",
         shape=(extent(job.span), *footage.video.frames.shape[1:]),
+        first_frame=job.span.start,
         picture=main.picture,
         shots=tuple(replace(shot, blur=redact(shot.blur)) for shot in shots),
     )

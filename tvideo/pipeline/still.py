@@ -39,9 +39,8 @@ def still_of(
     own = int(scan.pictures(extent(near))[job.span.start - near.start, 0])
     frames = _merged(job, pictures, own, scale, shot.noise, dtype)
     shots = tuple(replace(s, stages=(*s.stages, Burst.name)) for s in done.report.shots)
-    return replace(
-        done, frames=frames, report=replace(done.report, shape=frames.shape, shots=shots)
-    )
+    report = replace(done.report, shape=frames.shape, first_frame=job.span.start, shots=shots)
+    return replace(done, frames=frames, report=report)
 
 
 def _merged(
