@@ -135,7 +135,7 @@ def test_json_progress_leaves_nothing_else_on_stderr(capsys):
 def test_logging_gets_records_even_when_quiet(caplog, capsys):
     with caplog.at_level(logging.INFO, "tvideo"):
         tvideo.restore(soft(), method="adaptive", quiet=True)
-    assert [message.split()[0] for message in caplog.messages][-2:] == ["Blur", "Restoring:"]
+    assert {message.split()[0] for message in caplog.messages} >= {"Looking:", "Blur", "Restoring:"}
     assert capsys.readouterr() == ("", "")
 
 

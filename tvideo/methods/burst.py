@@ -32,12 +32,12 @@ from tvideo.options import Chunks
 RADIUS = 12  # frames to each side; further ones seldom still align
 
 _FLOW_PIXELS = 960 * 540
-_PATCH = 32  # pixels of the source
-_POWER, _LARGEST_RATIO = 12, 10  # of a frame's magnitude over the reference's
+_PATCH = 64  # pixels of the source
+_POWER, _LARGEST_RATIO = 16, 10  # of a frame's magnitude over the reference's
 _NOISE_FLOOR = 2  # times the noise's magnitude, added to each
 # A frame stops counting where it differs from the reference by about this much, after smoothing:
 # on the pixel scale, and times the noise.
-_MISMATCH, _MISMATCH_BY_NOISE, _SMOOTHING = 16 / 255, 0.5, 1.5
+_MISMATCH, _MISMATCH_BY_NOISE, _SMOOTHING = 13 / 255, 0.5, 1.5
 _BYTES_PER_VALUE = 160  # of the result: the sums of four overlapping patches, and one frame's
 
 
