@@ -194,6 +194,16 @@ class Workspace:
             message = f"{self.target} is complete, but {self.folder} could not be removed."
             warnings.warn(message, TVideoWarning, stacklevel=2)
 
+    def clear_if_published(self) -> None:
+        """Remove the folder of a job that was killed after it had put its target in place."""
+        with suppress(TVideoError), writing(self.target):
+            if self.folder.names():
+                with self.held():  # which clears a folder that holds no work
+                    size = self.progress.get("publishing")  # or True, for a store
+                    is_store = size is True and not (self.folder / "new.zarr").exists()
+                    if is_store or (size is not None and size == self.target.size()):
+                        self.finish()
+
     def give_up(self) -> None:
         """Have the work thrown away rather than resumed."""
         self.save(job=None)

@@ -28,6 +28,7 @@ from tvideo.media.movie.write import MovieSink
 from tvideo.media.pictures.write import StillSink
 from tvideo.media.stored import select
 from tvideo.media.watch import SourceChangedError, Watch, open_watched
+from tvideo.media.workspace import Workspace
 from tvideo.methods.model.network import UserModel, check_source, open_model
 from tvideo.options import MethodName, Options
 from tvideo.pipeline.room import refusing_too_large, too_little_memory
@@ -300,21 +301,23 @@ def job_for(
 
 
 def is_finished(target: Path, options: Options) -> bool:
-    """Return whether a target is there, whole, and opens."""
-    if is_pipe(target):
-        return False
+    """Return whether a target is there, whole, and opens. Clear what a late kill left beside it."""
+    place = Location.of(target)
     with suppress(InputError), warnings.catch_warnings():
         warnings.simplefilter("ignore", TVideoWarning)
-        opened = media.open_source(target, axes=options.axes).info.source
-        return opened == Location.of(target).text  # and not a replacement that is half in place
+        # Another source would be a replacement that is only half in place.
+        if media.open_source(place.text, axes=options.axes).info.source == place.text:
+            Workspace(place.real, None, overwrite=False).clear_if_published()
+            return True
     return False
 
 
 def skips(source: Source, target: Path, options: Options) -> bool:
     """Return whether --skip-existing applies to a job, and say so if it does."""
-    is_named = isinstance(source, str | os.PathLike)
-    if not options.skip_existing or (is_named and Location.of(target).holds(Location.of(source))):  # type: ignore[arg-type]
+    if not options.skip_existing or is_pipe(target):
         return False
+    if isinstance(source, str | os.PathLike) and Location.of(target).holds(Location.of(source)):
+        return False  # it is refused as usual
     if is_done := is_finished(target, options):
         say(f"{Location.of(target)} is finished already.", quiet=options.quiet)
     return is_done
