@@ -18,7 +18,8 @@ from tests.s3 import s3_bucket  # noqa: F401
 from tests.scenes import decode, encode, pan, through_lens
 from tvideo.blur import psf
 from tvideo.cli import run
-from tvideo.runtime import progress
+from tvideo.errors import TooLittleMemoryError
+from tvideo.runtime import progress, routes
 
 BLUR = ["--blur", "disk:2", "--method", "adaptive"]
 
@@ -76,6 +77,23 @@ def test_a_batch_shares_a_cluster_and_names_the_source_of_each_event(client):
         "b.mp4",
     }
     assert [events[-1][key] for key in ("phase", "done", "total")] == ["batch", 2, 2]
+
+
+def test_a_clip_that_does_not_fit_beside_others_runs_alone_with_its_own_method(monkeypatch):
+    for name in "ab":
+        np.save(f"{name}.npy", soft(2))
+    plan, budgets = routes.plan, []
+
+    def needing_much(shape, cost, budget, *rest):
+        budgets.append(budget.limit)
+        if budget.limit < 2e9:
+            raise TooLittleMemoryError("Too little.")
+        return plan(shape, cost, budget, *rest)
+
+    monkeypatch.setattr(routes, "plan", needing_much)
+    summary = tvideo.batch("?.npy", "out", "disk:2", memory="2GB", quiet=True)
+    assert min(budgets) < 2e9
+    assert [each.report.method for each in summary.files] == ["learned"] * 2
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,8 @@ from tests.handheld import filmed
 from tests.media.clips import clip, frames_of, times_of
 from tests.scenes import as_bytes, decode, encode, pan, psnr, through_lens
 from tvideo.blur import psf
-from tvideo.methods.learned import network
+from tvideo.methods.learned.motion import Motion
+from tvideo.methods.learned.network_stage import Learned
 
 QUICK = {"method": "adaptive", "quiet": True}
 REGION, INSIDE = (31, 21, 70, 55), np.s_[:, 29:68, 39:93]
@@ -112,7 +113,8 @@ def test_a_still_beats_the_frame_of_the_whole_job(handheld, tmp_path):
 
 def test_a_still_as_evidence_gains_with_no_network(handheld, tmp_path, monkeypatch):
     blurred, sharp, _ = handheld
-    monkeypatch.setattr(network, "_padded", None)
+    for stage in (Motion, Learned):
+        monkeypatch.setattr(stage, "apply", None)
     picture = still(blurred, tmp_path, method="adaptive")
     assert psnr(picture, sharp[4]) > psnr(blurred[4], sharp[4]) + 0.5
 

@@ -21,7 +21,7 @@ from tvideo.pipeline.footage import search_in
 from tvideo.pipeline.job import Path, is_finished
 from tvideo.pipeline.listing import batch_jobs
 from tvideo.pipeline.outputs import SmallFile
-from tvideo.pipeline.restore_file import restore_to
+from tvideo.pipeline.restore_file import CrowdedError, restore_to
 from tvideo.plain import to_json
 from tvideo.runtime.cluster import scheduler_for
 from tvideo.runtime.memory import PROCESS_BYTES, Budget
@@ -38,8 +38,9 @@ from tvideo.storage.failures import writing
 from tvideo.storage.location import Location
 
 # One short clip cannot keep the workers busy, so files up to this size run side by side, each with
-# at least so much memory.
-_SHORT_BYTES, _LEAST_SHARE, _MOST_AT_ONCE = 32_000_000, 800_000_000, 16
+# a share of this process's memory. That need only hold codecs if workers do the work.
+_SHORT_BYTES, _MOST_AT_ONCE = 32_000_000, 16
+_LEAST_SHARE, _LEAST_SHARE_BESIDE_WORKERS = 600_000_000, 250_000_000
 
 
 @dataclass(frozen=True)
@@ -158,7 +159,8 @@ class _Batch:
         self._free = (
             budget.limit - PROCESS_BYTES - budget.local_workers * (budget.worker_limit or 0)
         )
-        self._at_once = max(min(budget.threads + 1, self._free // _LEAST_SHARE, _MOST_AT_ONCE), 1)
+        share = _LEAST_SHARE_BESIDE_WORKERS if budget.worker_limit else _LEAST_SHARE
+        self._at_once = max(min(budget.threads + 1, self._free // share, _MOST_AT_ONCE), 1)
         self._options = replace(options, workers=None, scheduler=None, skip_existing=False)
 
     def run(self) -> tuple[Outcome, ...]:
@@ -204,11 +206,11 @@ class _Batch:
                 return None
             with reporting(self._listener(source, is_shared), quiet=quiet):
                 report = restore_to(
-                    source.text, target.text, self._blur, options, may_fall_back=not is_shared
+                    source.text, target.text, self._blur, options, shares_memory=is_shared
                 )
             return replace(outcome, report=report)
         except Exception as error:  # no fault in one file may cost the others
-            if is_shared and isinstance(error, TooLittleMemoryError):
+            if is_shared and isinstance(error, TooLittleMemoryError | CrowdedError):
                 return None
             cause = str(error) if isinstance(error, TVideoError) else repr(error)
             return replace(outcome, status="failed", error=redact(cause))

@@ -1,5 +1,6 @@
 """Restoring, from a source and options to a result or a file."""
 
+from dataclasses import replace
 from time import monotonic
 from typing import Any, TypeAlias, Unpack
 
@@ -79,6 +80,7 @@ def restore(
             job, footage, dtype, scratch, lambda done, label: job.answer(done.frames, label)
         )
     report = with_provenance(done.report, job, began, blur=given, plan=plan)
+    job = replace(job, watches=[], source_checks=[])  # so that the result can be pickled
     return Result(restored, report, done.blur.kernel, _footage=footage, _job=job)
 
 

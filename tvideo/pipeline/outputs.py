@@ -9,7 +9,7 @@ from tvideo.media.movie.pipe import is_pipe
 from tvideo.media.pictures.read import is_pattern, members
 from tvideo.media.workspace import check_file_target
 from tvideo.storage.atomic import draft_in
-from tvideo.storage.failures import writing
+from tvideo.storage.failures import cause_of, writing
 from tvideo.storage.location import Location
 
 
@@ -34,7 +34,12 @@ class SmallFile:
         with writing(self._file, InputError):
             check_file_target(self._file, overwrite)
             trial = self._file.parent / draft_in(Path()).name
-            trial.write(b"")
+            try:
+                trial.write(b"")
+            except (FileNotFoundError, NotADirectoryError, PermissionError) as error:
+                raise InputError(
+                    f"Cannot write {path} ({cause_of(error)}); name a writable folder that exists."
+                ) from None
             trial.remove()
 
     def write(self, content: bytes) -> None:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from time import monotonic
 
+from tvideo.errors import TooLittleMemoryError, TVideoError
 from tvideo.frames.pixels import working_dtype
 from tvideo.media.kernels import BlurSpec
 from tvideo.methods.report import Report
@@ -15,6 +16,10 @@ from tvideo.plain import plain, to_json
 from tvideo.storage.location import digest
 
 
+class CrowdedError(TVideoError):
+    """A job that shares the memory with others needs more. Its analysis is kept for another try."""
+
+
 def restore_to(
     source: Source,
     target: Path,
@@ -22,7 +27,7 @@ def restore_to(
     options: Options,
     plan: object = None,
     *,
-    may_fall_back: bool = True,
+    shares_memory: bool = False,
 ) -> Report:
     """Restore a source into a target, going on from whatever an earlier run has finished."""
     began = monotonic()
@@ -53,5 +58,10 @@ def restore_to(
 
             footage = footage or footage_of(out.job, given, out.saved)
             setting = out.sink.dtype, out.scratch, deliver, out.sink.work
-            _, report = within_memory(out.job, footage, *setting, may_fall_back=may_fall_back)
+            try:
+                _, report = within_memory(
+                    out.job, footage, *setting, may_fall_back=not shares_memory
+                )
+            except TooLittleMemoryError as error:
+                raise CrowdedError(error) if shares_memory else error from None
     return completed(report)
