@@ -1,7 +1,7 @@
-"""Optical flow between frames, and what follows from it.
+"""Optical flow between frames, and the warps and smears that are computed from it.
 
-A flow is (y, x, 2), x first, in the pixels of its own grid: where each pixel of one frame is
-found in another.
+A flow has shape (y, x, 2), with the x component first. It gives the displacement from each pixel of
+one frame to its position in another, in pixels of the flow's own grid.
 """
 
 from collections.abc import Callable
@@ -14,7 +14,7 @@ import numpy as np
 from tvideo.blur.smear import Smear
 
 _SMALLEST_SIDE = 32  # OpenCV's DIS flow crashes the process on some frames with a side under 16
-_LONGEST_SIDE = 32_766  # that cv2.remap takes, which DIS uses too
+_LONGEST_SIDE = 32_766  # the limit of cv2.remap, which DIS also uses
 _CUBIC_RADIUS = 3
 
 FlowBetween = Callable[[int, int], np.ndarray]
@@ -33,7 +33,7 @@ class Intervals(NamedTuple):
 
 
 def flow_between(luma: Callable[[int], np.ndarray], *, quick: bool = False) -> FlowBetween:
-    """Return the flow between numbered frames, which remembers its latest results."""
+    """Return a function that gives the flow between two numbered frames, with a small cache."""
     return lru_cache(24)(lambda first, second: optical_flow(luma(first), luma(second), quick=quick))
 
 
@@ -48,7 +48,7 @@ def optical_flow(first: np.ndarray, second: np.ndarray, *, quick: bool = False) 
         shrunk = (cv2.resize(each, shape[::-1]) for each in (first, second))
         return resized_flow(optical_flow(*shrunk, quick=quick), first.shape)
     padding = [(0, max(_SMALLEST_SIDE - side, 0)) for side in first.shape]
-    # Equal brightness and full contrast let the flow through fades and dark scenes.
+    # Normalising brightness and contrast makes the flow work in fades and dark scenes.
     pair = []
     for picture in (first, second):
         mean, deviation = (value.item() for value in cv2.meanStdDev(picture))
@@ -65,7 +65,7 @@ def optical_flow(first: np.ndarray, second: np.ndarray, *, quick: bool = False) 
 
 
 def resized(picture: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """A picture shrunk by averaging, or enlarged by cubic interpolation."""
+    """Return the picture shrunk by averaging, or enlarged by cubic interpolation."""
     if picture.shape[:2] == shape[:2]:
         return picture
     how = cv2.INTER_AREA if shape[0] < len(picture) else cv2.INTER_CUBIC
@@ -73,29 +73,29 @@ def resized(picture: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def halved(plane: np.ndarray) -> np.ndarray:
-    """The means of 2 x 2 pixels. An odd last row or column is dropped."""
+    """Return the mean of each 2 x 2 block of pixels. An odd last row or column is dropped."""
     rows, columns = plane.shape[0] // 2, plane.shape[1] // 2
     return cv2.resize(plane[: 2 * rows, : 2 * columns], (columns, rows), None, 0, 0, cv2.INTER_AREA)
 
 
 def resized_flow(flow: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """The same displacements on another grid."""
+    """Return the flow resampled to another grid, with its displacements rescaled to match."""
     scale = np.diag([shape[1] / flow.shape[1], shape[0] / flow.shape[0]])
     return cv2.resize(cv2.transform(flow, scale), (shape[1], shape[0]))
 
 
 def destinations(flow: np.ndarray) -> np.ndarray:
-    """The coordinates to which a flow points."""
+    """Return the coordinates to which a flow points."""
     return _coordinates(*flow.shape[:2]) + flow
 
 
 def sampled(
     picture: np.ndarray, places: np.ndarray, interpolation: int = cv2.INTER_LINEAR
 ) -> np.ndarray:
-    """The picture at the coordinates that `destinations` gave, its edge repeated outside."""
+    """Sample the picture at (x, y) coordinates, repeating its edge pixels outside it."""
     if max(*picture.shape[:2], *places.shape[:2]) <= _LONGEST_SIDE:
         return cv2.remap(picture, places, None, interpolation, borderMode=cv2.BORDER_REPLICATE)
-    # Each half of the places is taken from the part of the picture that it points into.
+    # The size exceeds OpenCV's limit, so each half of the places is sampled from a crop.
     axis, halves = int(places.shape[1] > places.shape[0]), []
     last = np.array(picture.shape[1::-1]) - 1
     for half in (half for half in np.array_split(places, 2, axis) if half.size):
@@ -107,21 +107,22 @@ def sampled(
 
 
 def warped(picture: np.ndarray, flow: np.ndarray) -> np.ndarray:
-    """The picture that a flow points into, moved onto the one that it starts from."""
+    """Warp the picture that a flow points into onto the frame that the flow starts from."""
     return sampled(picture, destinations(flow))
 
 
 def stays_inside(flow: np.ndarray) -> np.ndarray:
-    """1 where a flow ends within the frame, and 0 elsewhere."""
+    """Return a mask that is 1 where a flow ends within the frame, and 0 elsewhere."""
     height, width = flow.shape[:2]
     inside = cv2.inRange(destinations(flow), (-0.5, -0.5), (width - 0.5, height - 0.5))
     return (inside > 0).astype(np.float32)
 
 
 def smear_of(flows: list[tuple[float, np.ndarray]], exposure: float) -> Smear:
-    """The path through where a pixel is at one or two other times, for the time of `exposure`.
+    """Return each pixel's path during `exposure`, as a line or a parabola through the flows.
 
-    Each flow comes with its time from this frame, which is negative for an earlier one.
+    There are one or two flows. Each comes with its time from this frame, which is negative for an
+    earlier frame.
     """
     (time, flow), *others = ((float(time), flow) for time, flow in flows)
     exposure = float(exposure)  # a NumPy number would turn the fields into float64

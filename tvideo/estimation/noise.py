@@ -1,4 +1,4 @@
-"""Telling scene, codec error and white noise apart in the spectrum of a blurred picture."""
+"""Separating scene, codec error and white noise in the spectrum of a blurred picture."""
 
 from dataclasses import dataclass
 
@@ -28,18 +28,20 @@ class Tuning:
     codec_slope_spread: float = 0.3
 
     # Where the spectra level off towards low frequencies.
-    scene_knee: float = 0.3  # times the cutoff
-    codec_knee: float = 0.2  # times the cutoff to the next power
+    scene_knee: float = 0.3  # as a multiple of the cutoff
+    codec_knee: float = 0.2  # as a multiple of `cutoff ** codec_knee_power`
     codec_knee_power: float = 0.4
 
-    # The fit of a spectrum.
-    evidence: float = 450  # how many independent observations it counts for against the prior
+    # These govern the fit of a spectrum.
+    evidence: float = 450  # the number of independent observations that a spectrum counts as
     outlier: float = 0.25  # a misfit of log power beyond this counts by its size, not its square
-    codec_doubt: float = 4  # the price of explaining it by codec error
-    vote_power: float = 1.12  # of the gradient power; at 1, every octave would count alike
+    codec_doubt: float = 4  # the penalty for explaining power as codec error
+    # Bands are weighted by the gradient power to minus this exponent. At 1, every octave would
+    # count the same.
+    vote_power: float = 1.12
     vote_response: float = 0.23  # a band whose squared response is this high counts half
 
-    # From the mean spectrum to a slice's.
+    # These govern how a slice's spectrum is derived from the mean spectrum.
     noise_purity: float = 9  # the higher, the less a band with scene in it says of the noise
     fading_limit: float = 1.05  # a band says less of the scene as the scene's share nears this
     least_scene: float = 0.2  # the share of a band's power that is always taken for scene
@@ -57,7 +59,7 @@ class Spectra:
     cutoff: float
 
     def scene(self, gradient: np.ndarray) -> np.ndarray:
-        """The sharp scene's power. It may not curve upwards where the blur hides it."""
+        """Return the sharp scene's power, which may not curve upwards where the blur hides it."""
         u, p = _scene_axis(gradient, self.cutoff), self.parameters.T[..., None]
         return np.exp(p[_SCENE] + p[_SLOPE] * u + np.minimum(p[_CURVATURE], 0) * u * u)
 
@@ -133,7 +135,9 @@ class NoiseModel:
         return Spectra(p, self.cutoff)
 
     def split(self, pooled: Spectra, ratios: np.ndarray) -> Spectra:
-        """The spectra of slices, from their power over that of their mean: (mean, slice, band).
+        """Derive the spectrum of each slice from the fit to their mean, `pooled`.
+
+        `ratios` is each slice's power over the mean's, of shape (mean, slice, band).
 
         Motion makes a single slice too uneven to fit. Each part of the mean's fit is scaled
         instead by the slice's share of the bands that this part dominates.
@@ -166,7 +170,7 @@ class NoiseModel:
         return Spectra(p, self.cutoff)
 
     def _shares(self, parameters: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Total power, and the share of it that is scene, codec error and white noise."""
+        """Return the total power, and the fractions that are scene, codec error and white noise."""
         u, p = self._u, parameters.T[..., None]
         scene = self.response * np.exp(p[_SCENE] + p[_SLOPE] * u + p[_CURVATURE] * u * u)
         codec, white = np.exp(p[_CODEC] + p[_CODEC_SLOPE] * self._v), np.exp(p[_WHITE])

@@ -1,4 +1,4 @@
-"""Power spectra of patches, in bands of like frequency and like blur."""
+"""Power spectra of patches, in bands of similar frequency and similar blur response."""
 
 import math
 from collections.abc import Sequence
@@ -11,17 +11,18 @@ from scipy import fft
 from tvideo.blur.psf import transfer
 from tvideo.frames.base import Tile
 
-_PIXELS_MEASURED = 300_000  # of each plane; more patches no longer change the weights
+# About this many pixels of each plane are measured; more no longer change the weights.
+_PIXELS_MEASURED = 300_000
 _FEWEST_PATCHES = 8
 
 
 def gradient_power(down: np.ndarray, across: np.ndarray) -> np.ndarray:
-    """The squared response of the gradient, on a grid of frequencies in cycles a pixel."""
+    """Return the gradient's squared response on a grid of frequencies in cycles per pixel."""
     return 4 * np.sin(np.pi * down[:, None]) ** 2 + 4 * np.sin(np.pi * across) ** 2
 
 
 def spread(kernel: np.ndarray) -> float:
-    """The kernel's standard deviation in pixels, along the axis where it is largest."""
+    """Return the kernel's standard deviation in pixels, along the axis where it is larger."""
     mass = np.abs(kernel) / np.abs(kernel).sum()
 
     def along(profile: np.ndarray) -> float:
@@ -77,9 +78,9 @@ class Patches:
     Attributes
     ----------
     bands
-        What a patch can tell apart. Its window smears the blur's response, and fills its zeros.
+        The bands that a patch resolves. Its window smooths the blur's response and fills its zeros.
     exact_bands
-        The blur's true response, finely.
+        Narrower bands, with the blur's true response.
     """
 
     def __init__(self, kernel: np.ndarray, height: int, width: int) -> None:
@@ -103,28 +104,30 @@ class Patches:
 
         scene = (gradient + (6 / side) ** 2) ** -1.5
         seen = np.maximum(smeared(response * scene) / smeared(scene), 1e-8)
-        coarse = gradient[::2, ::2] if rows * columns > 1 else gradient[1:, 1:]  # never no band
-        lowest = min((4 * np.pi / max(self.size)) ** 2, coarse.max() / 2)  # clear of the mean
+        # A patch of one pixel must still have one band.
+        coarse = gradient[::2, ::2] if rows * columns > 1 else gradient[1:, 1:]
+        # The lowest frequencies are left out, because the mean leaks into them.
+        lowest = min((4 * np.pi / max(self.size)) ** 2, coarse.max() / 2)
         self.bands = Bands(seen, coarse, coarse > lowest, (0.35, 0.7))
 
-    def shared_out(
+    def assigned_to(
         self, tiles: Sequence[Tile], side: int = 1
     ) -> list[tuple[Tile, list[tuple[int, int]]]]:
-        """Return each tile with the corners of the patches whose centre it is the first to hold.
+        """Assign each patch to the first tile that holds its centre, and return tiles with corners.
 
-        A centre outside all `tiles` gets a further tile, of one sample. `side` is the pixels to
-        a sample of a tile, along either axis.
+        A centre outside all `tiles` gets an extra tile of one sample. `side` is the number of
+        pixels per sample of a tile, along either axis.
         """
-        shares: list[tuple[Tile, list[tuple[int, int]]]] = [(tile, []) for tile in tiles]
+        assigned: list[tuple[Tile, list[tuple[int, int]]]] = [(tile, []) for tile in tiles]
         for y, x in self.corners:
             row, column = (y + self.size[0] // 2) // side, (x + self.size[1] // 2) // side
-            for (rows, columns), corners in shares:
+            for (rows, columns), corners in assigned:
                 if rows.start <= row < rows.stop and columns.start <= column < columns.stop:
                     corners.append((y, x))
                     break
             else:
-                shares.append(((slice(row, row + 1), slice(column, column + 1)), [(y, x)]))
-        return shares
+                assigned.append(((slice(row, row + 1), slice(column, column + 1)), [(y, x)]))
+        return assigned
 
     def spectra(self, patches: np.ndarray, out: np.ndarray) -> None:
         """Write the spectra of `patches`, (patch, y, x), to `out`. Overwrites `patches`.
@@ -137,8 +140,8 @@ class Patches:
     def covariance(self, stacked: np.ndarray) -> np.ndarray:
         """Return these patches' part of the frames' covariance: (slice, band, frame, frame).
 
-        `stacked` holds the frames' `spectra` along its second axis. The shares of a frame's tiles
-        add up. White noise of variance v adds v to the diagonal.
+        `stacked` holds the frames' `spectra` along its second axis. The parts from a frame's tiles
+        add up to the whole. White noise of variance v adds v to the diagonal.
         """
         count, frames = self.bands.count, stacked.shape[1]
         products = np.empty((len(stacked), len(count), frames, frames))

@@ -11,7 +11,7 @@ _SIGMA_PER_SIZE = {"gaussian": 1.0, "disk": 0.65, "motion": 0.33, "none": 0.0}
 
 @dataclass(frozen=True)
 class Candidate:
-    """A blur: sigma, radius or length in pixels, and for motion an angle in degrees."""
+    """A blur, with its sigma, radius or length in pixels and, for motion, its angle in degrees."""
 
     kind: Kind
     size: float = 0.0
@@ -19,7 +19,7 @@ class Candidate:
 
     @property
     def width(self) -> float:
-        """A size by which blurs of different kinds can be compared."""
+        """The sigma of the most similar Gaussian, by which different kinds can be compared."""
         return self.size * _SIGMA_PER_SIZE[self.kind]
 
     def scaled(self, factor: float) -> Self:

@@ -1,7 +1,7 @@
-"""The brightness across the sharpest edges of a picture.
+"""Brightness profiles across the sharpest edges of a picture.
 
-A spectrum is a mean, in which a small subject in focus is lost, and a codec hides its fine end.
-Strong edges keep their shape through a codec, and each tells of one place.
+A spectrum averages over the picture, so it misses a small subject in focus, and a codec hides its
+high frequencies. Strong edges keep their shape through a codec, and each describes one place.
 """
 
 from collections.abc import Sequence
@@ -13,17 +13,18 @@ from scipy import ndimage
 from tvideo.estimation.flow import sampled
 
 EDGES = 96
-ACROSS = np.array([-13, -10, -7.5, *range(-5, 6), 7.5, 10, 13], np.float32)  # pixels, uphill
+# Where a profile is sampled, in pixels from the edge: across it from dark to bright, and along it.
+ACROSS = np.array([-13, -10, -7.5, *range(-5, 6), 7.5, 10, 13], np.float32)
 ALONG = np.array([-3, 0, 3], np.float32)
 
 _FRAMES = 3
 _CELL = 12  # pixels; each square of this side gives at most one edge
-_RIM = 4  # pixels; the frame's outermost lines are often spoilt
+_BORDER = 4  # This many pixels at the frame's border are ignored, because they are often damaged.
 _TINY = 1e-4
 
 
 def sharpest_edges(planes: Sequence[np.ndarray]) -> np.ndarray:
-    """A row for each of at most `EDGES` edges, the one with most fine detail first.
+    """Return a row of features for each of up to `EDGES` edges, the most detailed first.
 
     Returns
     -------
@@ -40,12 +41,14 @@ def sharpest_edges(planes: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def _edges_of(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    clean = cv2.medianBlur(plane, 3)  # a hot pixel is no edge
+    clean = cv2.medianBlur(plane, 3)  # removes hot pixels, which would look like edges
     detail, tops, lefts = _detailed_cells(clean)
-    reach = np.arange(-_RIM, _CELL + _RIM)
-    cells = clean[(tops[:, None] + reach)[:, :, None], (lefts[:, None] + reach)[:, None, :]]
+    offsets = np.arange(-_BORDER, _CELL + _BORDER)
+    cells = clean[(tops[:, None] + offsets)[:, :, None], (lefts[:, None] + offsets)[:, None, :]]
     down, right = (
-        ndimage.gaussian_filter(cells, 1.0, order, axes=(1, 2))[:, _RIM:-_RIM, _RIM:-_RIM]
+        ndimage.gaussian_filter(cells, 1.0, order, axes=(1, 2))[
+            :, _BORDER:-_BORDER, _BORDER:-_BORDER
+        ]
         for order in ((1, 0), (0, 1))
     )
     slopes = (right + 1j * down).reshape(len(cells), -1)
@@ -64,10 +67,10 @@ def _edges_of(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _detailed_cells(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The fine detail, top and left of the cells that have most."""
-    rows, columns = ((length - 2 * _RIM) // _CELL for length in plane.shape)
+    """Return the amount of fine detail, the top and the left of the most detailed cells."""
+    rows, columns = ((length - 2 * _BORDER) // _CELL for length in plane.shape)
     fine = cv2.Laplacian(cv2.GaussianBlur(plane, (3, 3), 0), -1)
-    energy = np.square(fine[_RIM : _RIM + rows * _CELL, _RIM : _RIM + columns * _CELL])
+    energy = np.square(fine[_BORDER : _BORDER + rows * _CELL, _BORDER : _BORDER + columns * _CELL])
     detail = np.sqrt(cv2.resize(energy, (columns, rows), interpolation=cv2.INTER_AREA)).ravel()
     best = np.argsort(-detail, kind="stable")[:EDGES]
-    return detail[best], _RIM + best // columns * _CELL, _RIM + best % columns * _CELL
+    return detail[best], _BORDER + best // columns * _CELL, _BORDER + best % columns * _CELL

@@ -1,4 +1,4 @@
-"""From sampled frames to one answer, with what the user should know about it."""
+"""The blind estimate of a blur from sampled frames, with notes for the user."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,10 +11,12 @@ from tvideo.estimation.blind.verdict import Verdict, judge
 from tvideo.estimation.flow import halved
 from tvideo.spelling import flag
 
-_SURE = 0.75
-_WORTH_TRYING = 0.01
-_WIDE = 6.0  # a blur of this width strains a patch, and is measured again at half the scale
-_SMALLEST_TO_SHRINK = 400
+_SURE = 0.75  # below this confidence, the user is told that the blur is uncertain
+_WORTH_TRYING = 0.01  # the least support for which a runner-up is listed
+_WIDE = 6.0  # A wider blur is too large for a patch, and is measured again at half scale.
+_SMALLEST_TO_SHRINK = 400  # a frame with a side of fewer pixels is not halved
+# The answer at half scale is taken if it has more than this confidence, and is this much wider.
+_COARSE_CONFIDENCE, _CLEARLY_WIDER = 0.5, 1.2
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class BlurEstimate:
 
 
 def estimate_blur(samples: Sequence[np.ndarray]) -> BlurEstimate:
-    """The blur that the sharpest parts of some frames share.
+    """Estimate the blur that the sharpest parts of some frames have in common.
 
     Parameters
     ----------
@@ -70,13 +72,17 @@ def estimate_blur(samples: Sequence[np.ndarray]) -> BlurEstimate:
 
 
 def _wider_at_half_scale(planes: Sequence[np.ndarray], whole: Verdict) -> Verdict | None:
-    """A blur too wide for a patch is found too small, or is not found at all."""
+    """Return the verdict at half scale if it finds a clearly wider blur, and otherwise None.
+
+    At full scale, a blur that is too wide for a patch is underestimated or missed.
+    """
     if whole.is_plainly_sharp or 0 < whole.best.width <= _WIDE:
         return None
     coarse = judge([halved(plane) for plane in planes if min(plane.shape) >= _SMALLEST_TO_SHRINK])
-    if coarse is None or coarse.confidence <= 0.5:
+    if coarse is None or coarse.confidence <= _COARSE_CONFIDENCE:
         return None
-    return coarse.scaled(2) if 2 * coarse.best.width > 1.2 * max(whole.best.width, _WIDE) else None
+    is_wider = 2 * coarse.best.width > _CLEARLY_WIDER * max(whole.best.width, _WIDE)
+    return coarse.scaled(2) if is_wider else None
 
 
 def _estimate(

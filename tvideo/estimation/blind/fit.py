@@ -1,4 +1,4 @@
-"""Fit scene x blur + noise to a spectrum."""
+"""Fitting the model `scene * blur + noise` to a power spectrum."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,19 +9,22 @@ from scipy import special
 from tvideo.estimation.blind.spectrum import Band, Spectrum
 from tvideo.estimation.blind.terms import SCENE_LEVEL, STRETCH, VARIANCE, Softness, terms_of
 
-Response = Callable[[Band, np.ndarray], np.ndarray]  # squared gain on the band, given a shape
+# A function from a band and a blur's shape parameters to its squared gain on that band.
+Response = Callable[[Band, np.ndarray], np.ndarray]
 
-_DATA_WEIGHT = 1500.0  # against the priors; bins are far from independent, so not their count
-_OUTLIER = 0.5  # in log power
+# The weight of the data against the priors. It is not the number of bins, because they are far from
+# independent.
+_DATA_WEIGHT = 1500.0
+_OUTLIER = 0.5  # a larger residual of log power is penalised linearly, not quadratically
 _NOTCH_DEPTH = 1e-4
-_SHAPE_STEP = 0.02  # pixels
+_SHAPE_STEP = 0.02  # the finite-difference step for shape parameters, in pixels
 _MOST_STEPS = 40
 _LEAST_GAIN = 0.02
 
 
 @dataclass(frozen=True)
 class Fit:
-    """One explanation of a spectrum.
+    """The fitted parameters of one model of a spectrum, with their cost.
 
     Attributes
     ----------
@@ -39,23 +42,25 @@ class Fit:
 
     @property
     def variance(self) -> float:
-        """Of the Gaussian fall-off, in square pixels."""
+        """The variance of the Gaussian fall-off, in square pixels."""
         return float(self.factors[VARIANCE])
 
     @property
     def stretch(self) -> complex:
-        """What the fall-off's variance gains along its long axis, at twice that axis's angle."""
+        """The fall-off's extra variance along its major axis, with twice that axis's angle as
+        phase.
+        """
         return complex(*self.factors[STRETCH])
 
 
 class Model:
-    """A family of explanations: a Gaussian fall-off, times a blur's response if there is one.
+    """A model of a spectrum: a Gaussian fall-off, times a blur's response if one is given.
 
     Notes
     -----
     Log power is modelled as ``log(exp(S a) * response(shape) + exp(N b))``, where S and N hold
     the scene's and the noise's terms. Levenberg-Marquardt steps minimise a pseudo-Huber loss of
-    the residual, which shrugs off the spikes of repeating textures, plus the priors of a and b.
+    the residual, which is robust to the spikes of repeating textures, plus the priors of a and b.
     The variance is kept from going below zero.
     """
 
@@ -68,7 +73,10 @@ class Model:
     def fit(
         self, like: Fit | None = None, variance: float = 0.3, shape: Sequence[float] = ()
     ) -> Fit:
-        """The local best from this variance and shape, and otherwise from an earlier fit."""
+        """Return the local optimum that is reached from `variance` and `shape`.
+
+        The other parameters start from the fit `like`, or else from their priors.
+        """
         current = self._start(like, variance, np.array(shape, dtype=np.float64))
         count, damping = len(current.factors), 1e-3
         for _ in range(_MOST_STEPS):

@@ -10,6 +10,6 @@ FILE = Path(__file__).with_name("fitted.npz")
 
 @cache
 def fitted() -> dict[str, np.ndarray]:
-    """The layers of the network in `network.py`, and the two regressions in `verdict.py`."""
+    """Load the layers of the network in `network.py` and the regressions in `verdict.py`."""
     with np.load(FILE) as arrays:
         return dict(arrays)

@@ -1,4 +1,4 @@
-"""A small network that tells, from the sharpest edges, the kind and the width of the blur."""
+"""A small network that predicts the kind and the width of a blur from the sharpest edges."""
 
 from collections.abc import Mapping
 from types import ModuleType
@@ -12,7 +12,7 @@ KINDS: tuple[Kind, ...] = ("none", "gaussian", "disk", "motion")
 
 
 def read_edges(weights: Mapping[str, Any], edges: Any, arrays: ModuleType = np) -> Any:
-    """A logit for each of `KINDS`, then the log of the sigma of a round blur.
+    """Return a logit for each of `KINDS`, followed by the log of the sigma of a round blur.
 
     Each edge is described by itself. The descriptions are then pooled in three ways: their mean;
     a high power mean, in which a few sharp edges stand out; and how they vary with direction.

@@ -8,7 +8,7 @@ import numpy as np
 
 _SIDES = (128, 96, 64, 48, 32)
 _MOST_PATCHES = 160
-_LEAST_DETAIL = 1e-5  # what rounding leaves of a plain slope
+_LEAST_DETAIL = 1e-5  # a patch with less detail is a smooth gradient with rounding errors
 
 
 @dataclass(frozen=True)
@@ -20,9 +20,9 @@ class Patch:
 
 
 def detailed_patches(planes: Sequence[np.ndarray]) -> list[Patch]:
-    """The more detailed half of equal squares from every plane; none if all are flat.
+    """Return the more detailed half of the best square patches of every plane.
 
-    The other half would add mostly noise, and whatever lies out of the plane of focus.
+    The other half would add mostly noise and whatever is out of focus. Flat patches are left out.
     """
     side = next(side for side in _SIDES if any(side <= min(plane.shape) for plane in planes))
     count = min(max(2 * _MOST_PATCHES // len(planes), 8), _MOST_PATCHES)
@@ -44,7 +44,7 @@ def _best_of(plane: np.ndarray, side: int, count: int) -> list[Patch]:
 
 
 def _tapers(length: int, side: int) -> tuple[np.ndarray, np.ndarray]:
-    """Where patches start along one axis, and how the spectrum's window weights each pixel."""
+    """Return where patches start along one axis, and each one's window as a row of weights."""
     starts = np.linspace(0, length - side, -(-3 * (length - side) // side) + 1).astype(int)
     taper = np.hanning(side) ** 2
     rows = np.zeros((len(starts), length), np.float32)

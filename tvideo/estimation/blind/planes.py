@@ -1,4 +1,4 @@
-"""Sampled frames as grey planes on one scale, whatever their units."""
+"""Conversion of sampled frames to grey planes on a common scale, whatever their units."""
 
 from collections.abc import Sequence
 from itertools import compress
@@ -12,12 +12,15 @@ from tvideo.frames.luma import luma_shares
 SMALLEST_SIDE = 32
 
 _SHARPER_THAN_USUAL = 1.5
-_PROBES = 20_000  # pixels of each frame that set the scale
-_OUTLIERS = 0.002  # the share of them, at either end, that may be dead or hot
+_PROBES = 20_000  # about this many pixels of each frame are sampled to set the scale
+_OUTLIERS = 0.002  # the fraction of those, at either end, that may be dead or hot pixels
 
 
 def grey_planes(samples: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """The brightness inside the bars, spanning about 0 to 1. Small and flat frames are left out."""
+    """Return each frame's luma inside any black bars, scaled to span about 0 to 1.
+
+    Frames that are small, flat or unusually sharp are left out.
+    """
     planes = [_brightness(sample) for sample in samples if min(sample.shape[1:]) >= SMALLEST_SIDE]
     planes = [plane for plane in planes if plane.max() > plane.min()]
     if not planes:
@@ -28,7 +31,7 @@ def grey_planes(samples: Sequence[np.ndarray]) -> list[np.ndarray]:
     steps = [int((plane.size / _PROBES) ** 0.5) | 1 for plane in planes]
     probes = [plane[::step, ::step].ravel() for plane, step in zip(planes, steps, strict=True)]
     low, high = np.quantile(np.concatenate(probes), [_OUTLIERS, 1 - _OUTLIERS])
-    if low == high:  # a few marks on a flat ground
+    if low == high:  # a few marks on a flat background
         low, high = min(map(np.min, planes)), max(map(np.max, planes))
     scaled = (_scaled(plane, float(low), float(high)) for plane in planes)
     return [plane for plane in map(inside_bars, scaled) if min(plane.shape) >= SMALLEST_SIDE]

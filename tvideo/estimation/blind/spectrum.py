@@ -9,12 +9,12 @@ from scipy import fft
 
 from tvideo.estimation.blind.patches import Patch
 
-_HIGHEST_FREQUENCY = 0.42  # cycles a pixel; above it aliasing and resampling rule
-_LOWEST_BIN = 1.9  # the window smears the mean over the bins below
+_HIGHEST_FREQUENCY = 0.42  # in cycles per pixel; above it, aliasing and resampling dominate
+_LOWEST_BIN = 1.9  # the window leaks the mean into the bins below this one
 
 
 class Band:
-    """The bins of a patch's spectrum that are fitted: half a ring, as the other half mirrors it.
+    """The bins of a patch's spectrum that are fitted: half an annulus, since it is symmetric.
 
     Attributes
     ----------
@@ -43,14 +43,14 @@ class Band:
         self.weights = weights / weights.sum()
 
     def as_seen(self, power: np.ndarray) -> np.ndarray:
-        """A symmetric power on the whole grid, smeared as the Hann window smears it."""
+        """Return a symmetric power spectrum on the fitted bins, with the Hann window's leakage."""
         power = 4 * power + np.roll(power, 1, axis=0) + np.roll(power, -1, axis=0)
         mirrored = np.roll(power[::-1, 1:2], 1, axis=0)
         left, right = np.hstack([mirrored, power[:, :-1]]), np.roll(power, -1, axis=1)
         return (4 * power + left + right)[self.mask] / 36
 
     def cepstrum(self, values: np.ndarray) -> np.ndarray:
-        """The cosine transform of values on the band, with lag zero at index `side // 2`."""
+        """Return the cosine transform of values on the band, with lag 0 at index `side // 2`."""
         grid = np.zeros(self.mask.shape, np.float32)
         grid[self.mask] = values
         grid[:, 0] *= 2  # the transform does not mirror this column by itself
@@ -71,7 +71,10 @@ def band_of(side: int) -> Band:
 
 
 def mean_spectrum(patches: Sequence[Patch]) -> Spectrum:
-    """Gradients are transformed, not pixels, whose strong low frequencies would leak."""
+    """Return the patches' mean log power spectrum, each weighted by the inverse of its detail.
+
+    It is computed from gradients, because the strong low frequencies of pixels would leak.
+    """
     band = band_of(len(patches[0].pixels))
     taper = np.sin(np.pi * (np.arange(band.side - 1, dtype=np.float32) + 1) / band.side) ** 2
     window = np.outer(taper, taper)

@@ -1,4 +1,4 @@
-"""What the spectra of scenes and of noise look like: smooth terms in log power, with priors."""
+"""The smooth basis functions that model the log power of scenes and noise, with priors."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -8,21 +8,22 @@ import numpy as np
 
 from tvideo.estimation.blind.spectrum import Band
 
-# The scene's Gaussian fall-off: any round one, any at all, or the little that sharp footage has.
+# The scene's Gaussian fall-off may be round, elliptical, or as slight as that of sharp footage.
 Softness = Literal["round", "oval", "slight"]
 
-VARIANCE, STRETCH, SCENE_LEVEL = 0, slice(1, 3), 3  # where these terms stand
+VARIANCE, STRETCH, SCENE_LEVEL = 0, slice(1, 3), 3  # the indices of these terms
 
 _FREE = 100.0
 _SHARP_VARIANCE = 0.3
 _DIRECTIONS = 24
 
-_Term = tuple[np.ndarray, float, float]  # its values on the band; its prior mean and deviation
+# A term's values on the band, and the mean and standard deviation of its prior.
+_Term = tuple[np.ndarray, float, float]
 
 
 @dataclass(frozen=True)
 class Terms:
-    """Rows of basis functions, and the normal prior of the scene's factors, then the noise's."""
+    """The basis functions as rows, and the normal priors of their factors, the scene's first."""
 
     scene: np.ndarray
     noise: np.ndarray
@@ -52,7 +53,7 @@ def _scene_terms(band: Band, softness: Softness) -> list[_Term]:
     ]
     terms += [(power_law * wave, 0.0, 0.15) for wave in (cos, sin, np.cos(4 * band.angle))]
     terms += [(wave, 0.0, 0.5) for wave in (cos, sin)]
-    # Straight edges put their power in narrow fans, and level or upright ones right on the axes.
+    # Straight edges put their power in narrow fans, and horizontal or vertical ones on the axes.
     for direction in range(_DIRECTIONS):
         away = (band.angle / np.pi - direction / _DIRECTIONS + 0.5) % 1 - 0.5
         terms.append((np.maximum(1 - _DIRECTIONS * np.abs(away), 0), 0.0, 0.7))
@@ -62,7 +63,10 @@ def _scene_terms(band: Band, softness: Softness) -> list[_Term]:
 
 
 def _noise_terms(band: Band) -> list[_Term]:
-    """A codec's error falls with frequency, and the edges of its blocks raise it on the axes."""
+    """Return the terms of the noise's log power.
+
+    A codec's error falls with frequency, and the edges of its blocks raise it on the axes.
+    """
     fall, rise = 1 - band.radius / 0.2, band.radius / 0.3
     return [
         (np.ones_like(fall), 2 * np.log(2 / 255), 1.5),

@@ -15,22 +15,26 @@ from tvideo.estimation.blind.patches import detailed_patches
 from tvideo.estimation.blind.search import Matches, best_of_each_kind
 from tvideo.estimation.blind.spectrum import mean_spectrum
 
-PLAINLY_SHARP = 0.9  # from this probability on, the edges decide alone, which saves most time
-DISK_SIGMA = 0.53  # of the Gaussian that undoes a disk of radius 1 best, where its rings are lost
+# At or above this probability of sharpness the edges decide alone, which saves most of the time.
+PLAINLY_SHARP = 0.9
+# The sigma of the Gaussian that best undoes a disk of radius 1 whose spectral rings are lost.
+DISK_SIGMA = 0.53
 
 _OWN_SOFTNESS = 0.6  # sigma of a good lens and sensor, which is part of the picture's look
-_LONGEST = 0.6  # of a patch's side; the notches of a longer blur lie closer than its bins
+# The longest blur, as a fraction of a patch's side. A longer one has its spectral zeros closer
+# together than the bins.
+_LONGEST = 0.6
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """Each answer's share of the support, summing to 1."""
+    """The support for each candidate blur, as fractions that sum to 1."""
 
     shares: dict[Candidate, float]
 
     @property
     def ranked(self) -> list[Candidate]:
-        """Best first. Sharpness leads only if it outweighs all the blurs together."""
+        """The candidates, best first. `SHARP` leads only if it outweighs all the others."""
         sharp_leads = self.shares[SHARP] >= 0.5
         order = sorted(self.shares, key=lambda blur: -self.shares[blur])
         return order if sharp_leads or order[0] != SHARP else [order[1], SHARP, *order[2:]]
@@ -52,7 +56,10 @@ class Verdict:
 
 
 def judge(planes: Sequence[np.ndarray]) -> Verdict | None:
-    """From the sharpest edges and, unless they are plainly sharp, the spectrum. None if flat."""
+    """Judge the blur from the sharpest edges and, unless they are clearly sharp, the spectrum.
+
+    Return None if the planes are flat.
+    """
     if not planes or not len(edges := sharpest_edges(planes)):
         return None
     reading = read_edges(fitted(), edges)
@@ -64,7 +71,7 @@ def judge(planes: Sequence[np.ndarray]) -> Verdict | None:
 
 
 def weigh(reading: np.ndarray, matches: Matches) -> Verdict:
-    """Join what `read_edges` and the spectrum say, by a logistic and a linear regression."""
+    """Combine the output of `read_edges` with the spectral matches, by fitted regressions."""
     sigma = math.exp(sigma_terms(reading, matches) @ fitted()["sigma"])
     answers = SHARP, Candidate("gaussian", sigma), matches.disk.blur, matches.motion.blur
     logits = kind_terms(reading, matches) @ fitted()["kind"]
@@ -74,9 +81,10 @@ def weigh(reading: np.ndarray, matches: Matches) -> Verdict:
 
 
 def kind_terms(reading: np.ndarray, matches: Matches) -> np.ndarray:
-    """What the kind is regressed on. All are bounded, so that no one of them can rule."""
+    """Return the features from which the kind is regressed, bounded so that none dominates."""
     rings = matches.disk.advantage
-    advantages = np.array([rings, matches.motion.advantage - max(rings, 0)])  # rings have notches
+    # A disk's rings also have notches, so motion counts only for its advantage over the disk.
+    advantages = np.array([rings, matches.motion.advantage - max(rings, 0)])
     return np.r_[
         np.clip(reading[1:-1] - reading[0], -8, 8) / 2,
         np.arcsinh(advantages.clip(-0.1, 1) / 0.02),
@@ -90,7 +98,7 @@ def kind_terms(reading: np.ndarray, matches: Matches) -> np.ndarray:
 
 
 def sigma_terms(reading: np.ndarray, matches: Matches) -> np.ndarray:
-    """What the log of a Gaussian's sigma is regressed on.
+    """Return the features from which the log of a Gaussian's sigma is regressed.
 
     The edges' width is drawn towards the spectrum's sigma as far as the spectrum is plainly a
     Gaussian's, and otherwise towards that of its disk.
@@ -100,7 +108,7 @@ def sigma_terms(reading: np.ndarray, matches: Matches) -> np.ndarray:
 
 
 def _disagreements(reading: np.ndarray, matches: Matches) -> np.ndarray:
-    """How much wider the spectrum's Gaussian and disk are than the edges, as logs."""
+    """Return the log ratios of the spectral Gaussian's and disk's widths to the edges' width."""
     added = math.sqrt(max(matches.sigma**2 - _OWN_SOFTNESS**2, 0))
     widths = np.array([added, DISK_SIGMA * matches.disk.blur.size])
     return np.clip(np.log(widths + 1e-3) - reading[-1], -0.5, 0.5)

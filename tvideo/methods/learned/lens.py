@@ -71,7 +71,7 @@ def _share(problem: Problem, sample: NoiseSample) -> float:
 
     A blur that is wider than those that the network was trained on is shrunk to their size.
     """
-    needed = min(share for share in _SHARES if share >= sample.shares[0])
+    needed = min(share for share in _SHARES if share >= sample.scales[0])
     return max(
         share
         for share in _SHARES
@@ -86,7 +86,7 @@ def _is_faint(problem: Problem, sample: NoiseSample) -> bool:
     A real camera's noise is then hard to tell from what is left, and `tv` would flatten both.
     """
     is_wide = spread(problem.blur.kernel) > _FAINT_SPREAD
-    return problem.is_estimate and is_wide and sample.shares[0] <= _FAINT_SHARE
+    return problem.is_estimate and is_wide and sample.scales[0] <= _FAINT_SHARE
 
 
 def _is_affordable(problem: Problem, share: float) -> bool:

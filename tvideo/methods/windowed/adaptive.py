@@ -19,24 +19,26 @@ from tvideo.methods.windowed.spectral.stage import restore_by_windows
 from tvideo.methods.windowed.spectral.transform import Transform, as_rows, as_terms, cache_strips
 from tvideo.methods.windowed.spectral.weights import Slices, penalty
 
-_BOLD, _CAUTIOUS = 0.5, 4.0  # times a slice's own weight
-_GHOST_LIMIT = 8.0  # no bold weight is heavier than this times that of a lone frame
+# The weights of the bold and the cautious solution, as multiples of a slice's own weight.
+_BOLD, _CAUTIOUS = 0.5, 4.0
+# The bold weight is at most this many times the weight of a single frame, which limits ghosts.
+_GHOST_LIMIT = 8.0
 
 
 def restore(problem: Problem) -> Restored:
     return restore_by_windows(problem, _layers)
 
 
-def _layers(shares: np.ndarray) -> list[Layer]:
-    layers = [Layer(_Blended, slice(0, 1), float(shares[0]))]
-    if len(shares) > 1:
-        layers.append(Layer(_Direct, slice(1, len(shares)), float(shares[1:].max())))
+def _layers(scales: np.ndarray) -> list[Layer]:
+    layers = [Layer(_Blended, slice(0, 1), float(scales[0]))]
+    if len(scales) > 1:
+        layers.append(Layer(_Direct, slice(1, len(scales)), float(scales[1:].max())))
     return layers
 
 
 class _Direct(WindowSolver):
     steps = 1
-    solutions = 1  # of each channel slice
+    solutions = 1  # how many solutions are computed for each channel slice
 
     def __init__(self, design: Design, transform: Transform, channels: int) -> None:
         super().__init__(design, transform, channels)
@@ -62,7 +64,10 @@ class _Direct(WindowSolver):
     def _divide(
         self, channel: int, basis: np.ndarray, synthesis: np.ndarray, wanted: dict[int, np.ndarray]
     ) -> None:
-        """`wanted` gives the weights of each of the sums that this channel slice goes into."""
+        """Solve one channel slice by division, and add the result to some of the running sums.
+
+        `wanted` maps the index of each of those sums to the weights to solve with.
+        """
         dtype = self.design.dtype
         frames, sums = as_rows(self.spectra[channel]), [as_rows(each) for each in self._sums]
         basis, synthesis = basis.astype(dtype), (synthesis @ basis.T).astype(dtype)
@@ -76,14 +81,14 @@ class _Direct(WindowSolver):
 
 
 class _Blended(_Direct):
-    """Brightness: a cautious solution, and as much of a bold one as stands out from noise."""
+    """Restores luma as a cautious solution plus the bold one's detail that exceeds the noise."""
 
     solutions = 2
 
     def __init__(self, design: Design, transform: Transform, channels: int) -> None:
         super().__init__(design, transform, channels)
         self._noise = np.zeros(design.windows.length)
-        self._gain = LocalGain(design.rule.cutoff, transform.share)
+        self._gain = LocalGain(design.rule.cutoff, transform.scale)
 
     def add(self, slices: Slices, synthesis: np.ndarray) -> None:
         cautious = _CAUTIOUS * slices.weights[0]

@@ -1,4 +1,4 @@
-"""The stage for focus that changes: each frame is restored by itself, with its own kernel."""
+"""The stage for changing focus, which restores each frame separately with its own kernel."""
 
 import math
 from collections.abc import Iterator
@@ -19,13 +19,14 @@ from tvideo.methods.problem import Problem
 from tvideo.methods.windowed.sample import sample_noise
 from tvideo.options import Chunks
 
-_FULL_RADIUS = 2.2  # the correction fades in up to this radius, so that it never jumps
-_WORK_BYTES = 160  # for each value of a frame
-_NETWORK_BYTES = 320  # for each pixel
+# The correction fades in up to this defocus radius, in pixels, so that it starts without a jump.
+_FULL_RADIUS = 2.2
+_WORK_BYTES = 160  # working memory for each value of a frame
+_NETWORK_BYTES = 320  # a network's working memory for each pixel
 
 
 class Refocus(Stage):
-    """Undo, in each frame, the blur of `problem` and then a disk of that frame's radius."""
+    """Undoes, in each frame, the blur of `problem` combined with that frame's defocus disk."""
 
     name, whole_frames = "refocus", True
     dtype: np.dtype
@@ -37,7 +38,7 @@ class Refocus(Stage):
         self.dtype, self.table, self._method = problem.dtype, radii, method
         self._blur, self._noise, self._options = problem.blur, problem.sample.given, problem.options
         self._may_have_overlays = not any_scale
-        # All of the problem but its frames, which must not travel with the stage.
+        # The problem's frames are left out, because the stage is pickled and sent to workers.
         self._problem = partial(
             Problem,
             options=problem.options,

@@ -14,12 +14,14 @@ from tvideo.frames.stage import evaluated
 from tvideo.methods.overlays import BlurOverlays
 from tvideo.methods.report import Curve
 from tvideo.methods.windowed.spectral.design import Design
-from tvideo.methods.windowed.spectral.grid import coarsest_shares
+from tvideo.methods.windowed.spectral.grid import coarsest_scales
 from tvideo.methods.windowed.spectral.padding import PaddedTile
 from tvideo.methods.windowed.spectral.weights import NoiseFound
 
-_SMALLEST_TO_REDUCE = 128
-_QUIETEST = 1 / 20  # of the noisiest window's level: black leaders and title cards have less
+_SMALLEST_TO_REDUCE = 128  # a frame with a side of fewer pixels is never downsampled
+# Windows with less than this fraction of the highest noise level, such as black leaders and title
+# cards, are left out of the estimate.
+_QUIETEST = 1 / 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +35,9 @@ class NoiseSample:
     white, codec
         Standard deviations of the two parts of the noise, on the pixel scale.
     weights
-        (channel slice, temporal slice): the median over the sample.
-    shares
-        For each channel slice, the coarsest grid that serves every window of the sample.
+        The median weights over the sample, of shape (channel slice, temporal slice).
+    scales
+        For each channel slice, the scale of the coarsest grid that suits every sampled window.
     overlays
         The test for sharp graphics, which were left out of the measurement; None if there is none.
     """
@@ -44,7 +46,7 @@ class NoiseSample:
     white: float
     codec: float
     weights: np.ndarray
-    shares: np.ndarray
+    scales: np.ndarray
     curve: Curve
     overlays: OverlayTest | None = None
 
@@ -61,7 +63,10 @@ def sample_noise(
     *,
     may_have_overlays: bool = False,
 ) -> NoiseSample:
-    """Measure blocks of (time, channel, y, x). A given `noise` is taken as the white noise."""
+    """Estimate the noise and the typical weights from windows of shape (time, channel, y, x).
+
+    If `noise` is given, it is taken as the standard deviation of the white noise.
+    """
     overlays = None
     if may_have_overlays and blur.channel_mix is None and blur.frame_mix is None:
         overlays = overlay_test(blur.kernel, [brightness(each[0], None) for each in windows])
@@ -73,13 +78,13 @@ def sample_noise(
     design = Design(shape, windows[0].dtype, blur, strength, noise)
     found = [_measured(design, window[: design.windows.length]) for window in windows]
     levels = np.array([np.hypot(each.white, each.codec) for *_, each in found])
-    weights, shares, noises = zip(*compress(found, levels >= _QUIETEST * levels.max()), strict=True)
+    weights, scales, noises = zip(*compress(found, levels >= _QUIETEST * levels.max()), strict=True)
     return NoiseSample(
         noise,
         float(np.median([each.white for each in noises])),
         float(np.median([each.codec for each in noises])),
         np.exp(np.median(np.log(weights), axis=0)),
-        np.max(shares, axis=0) if min(rows, columns) >= _SMALLEST_TO_REDUCE else np.ones(channels),
+        np.max(scales, axis=0) if min(rows, columns) >= _SMALLEST_TO_REDUCE else np.ones(channels),
         noises[len(noises) // 2].curve,
         overlays,
     )
@@ -96,6 +101,6 @@ def _measured(design: Design, block: np.ndarray) -> tuple[np.ndarray, np.ndarray
     slices = design.rule(covariance)
     return (
         slices.weights,
-        coarsest_shares(slices, design.rule.bands),
+        coarsest_scales(slices, design.rule.bands),
         design.rule.noise_in(covariance),
     )

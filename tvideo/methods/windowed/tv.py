@@ -24,15 +24,19 @@ from tvideo.methods.windowed.spectral.stage import restore_by_windows
 from tvideo.methods.windowed.spectral.transform import Transform, as_rows, as_terms, cache_strips
 from tvideo.methods.windowed.spectral.weights import Slices
 
-_QUADRATIC = 0.15  # the share of a slice's weight that stays beside total variation
-_PILOT_PULL = 0.25  # the share with which the last step leans on the pilot
-_NOISE_MARGIN = 1.3
+_QUADRATIC = 0.15  # the fraction of a slice's weight that remains as a quadratic penalty
+_PILOT_PULL = 0.25  # the fraction of a slice's weight that pulls the last step towards the pilot
+_NOISE_MARGIN = 1.3  # the last step assumes this many times the estimated noise power
 
 
-def restore(problem: Problem, share: float = 1) -> Restored:
-    """The full grid is the default, since total variation puts back frequencies that were lost."""
+def restore(problem: Problem, scale: float = 1) -> Restored:
+    """Restore by total variation, on a grid with `scale` samples per pixel.
+
+    The default is the full grid, because total variation recovers frequencies that the blur
+    removed.
+    """
     return restore_by_windows(
-        problem, lambda shares: [Layer(_TotalVariation, slice(0, len(shares)), share)]
+        problem, lambda scales: [Layer(_TotalVariation, slice(0, len(scales)), scale)]
     )
 
 
@@ -46,7 +50,7 @@ class _TotalVariation(WindowSolver):
         self._sums = np.zeros((*size, transform.size[0], transform.padded[1]), design.dtype)
         self._estimate = transform.empty(*size)
         self._shrinkage = GradientShrinkage(*size, transform.padded, design.dtype)
-        cutoff = design.rule.cutoff / transform.share**2
+        cutoff = design.rule.cutoff / transform.scale**2
         self._wiener = CosineWiener(transform.padded, cutoff, design.dtype)
         rows, columns = transform.padded
         gradient = gradient_power(fft.fftfreq(rows), fft.rfftfreq(columns)).astype(design.dtype)
@@ -59,13 +63,14 @@ class _TotalVariation(WindowSolver):
     def add(self, slices: Slices, synthesis: np.ndarray) -> None:
         rule, spectra, estimate = self.design.rule, self.spectra, self._estimate
         noise = rule.amplified_noise(slices)
-        # What a lone frame's weight says of the gradient at the blur's cutoff: its penalty, and
-        # from that and the noise, its typical size.
+        # A single frame's weight gives the penalty on the gradient at the blur's cutoff. That
+        # penalty and the noise give the gradient's typical size.
         stiffness = slices.lone_weights * np.sqrt(rule.cutoff)
         typical = np.sqrt(noise.mean(axis=1) / stiffness) + np.finfo(estimate.dtype).eps ** 2
         coupling = np.sqrt(rule.cutoff * slices.weights * slices.lone_weights[:, None])
-        share = self.transform.share  # a coarse grid's differences are larger, and its noise less
-        typical, coupling, noise = typical / share, coupling * share**2, noise * share**2
+        # A coarse grid has larger differences between samples, and less noise.
+        scale = self.transform.scale
+        typical, coupling, noise = typical / scale, coupling * scale**2, noise * scale**2
 
         estimate.fill(0)
         self._solve(spectra, slices.basis, slices.weights, 0 * coupling)
@@ -90,7 +95,11 @@ class _TotalVariation(WindowSolver):
     def _solve(
         self, data: np.ndarray, bases: np.ndarray, weights: np.ndarray, coupling: np.ndarray
     ) -> None:
-        """The linear step. The estimate holds the shrunk gradients' divergence, then its answer."""
+        """Take ADMM's linear step in place.
+
+        On entry the estimate holds the divergence of the shrunk gradients, and on return the
+        solution.
+        """
         dtype = self.design.dtype
         for ring, estimate, basis, weight, pull in zip(
             data, self._estimate, bases.astype(dtype), weights, coupling.astype(dtype), strict=True
@@ -112,7 +121,7 @@ class _TotalVariation(WindowSolver):
         noise: np.ndarray,
         out: np.ndarray,
     ) -> None:
-        """The final temporal slices of brightness."""
+        """Write the final temporal slices of luma to `out`, Wiener-filtered with the TV pilot."""
         transform, basis = self.transform, basis.astype(self.design.dtype)
         for axis, weight, variance, plane in zip(basis, weights, noise, out, strict=True):
             data, pilot = (

@@ -1,1 +1,1 @@
-"""What the windowed methods share: FFTs of frames, principal slices along time, overlap-add."""
+"""The windowed methods' common parts: frame FFTs, principal slices along time, overlap-add."""

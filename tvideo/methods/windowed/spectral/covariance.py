@@ -10,17 +10,18 @@ from tvideo.methods.windowed.spectral.layout import channel_analysis, mixed, yuv
 
 Corners = Sequence[tuple[int, int]]
 
-# Between samples, of the cubic with which video is decoded to RGB: taps at 1/4, 3/4, ... samples.
+# The cubic filter that upsamples chroma when video is decoded to RGB. The taps are its values at
+# distances of 1/4, 3/4, 5/4 and 7/4 samples.
 _CUBIC = np.array([0.871875, 0.240625, -0.084375, -0.028125])
 
 
 class PatchCovariance:
-    """Holds the spectra of the last `length` frames, frame n in slot n % length.
+    """Keeps the patch spectra of the last `length` frames, with frame n in slot n % length.
 
     Parameters
     ----------
     corners
-        Those of `patches` that are to be measured, in the frames that `load` is given.
+        The top left corners of the patches to measure, in the frames that `load` is given.
     """
 
     def __init__(
@@ -36,12 +37,12 @@ class PatchCovariance:
             self._patches.spectra(patches, ring[slot])
 
     def covariance(self) -> np.ndarray:
-        """As `Patches.covariance`, with frames in the order of their slots."""
+        """Return `Patches.covariance` of the loaded frames, in the order of their slots."""
         return self._patches.covariance(self._ring)
 
 
 class YuvPatchCovariance(PatchCovariance):
-    """Measures chroma at its own size, and gives what it would show if it were doubled."""
+    """Measures chroma at its stored size, and predicts its covariance after 2x upsampling."""
 
     def __init__(
         self, patches: Patches, corners: Corners, length: int, dtype: np.dtype, yuv: YuvFormat
@@ -65,12 +66,15 @@ class YuvPatchCovariance(PatchCovariance):
 
 
 def _cut(frame: np.ndarray, corners: Corners, size: tuple[int, int]) -> np.ndarray:
-    """(channel, patch, y, x)."""
+    """Return the patches at `corners` as an array of shape (channel, patch, y, x)."""
     return np.stack([frame[:, y : y + size[0], x : x + size[1]] for y, x in corners], axis=1)
 
 
 def _imaging(patches: Patches, rows: int, columns: int) -> np.ndarray:
-    """(band, chroma frequency): upsampling repeats each frequency, weakened by its filter."""
+    """Return the matrix that maps power at each chroma frequency to power in each band.
+
+    Upsampling repeats each frequency as images, which the interpolation filter attenuates.
+    """
     bands = patches.bands
     down, across = np.divmod(bands.members, columns + 1)
     power = np.square(SIDE * _response(down / rows) * _response(across / columns))
@@ -84,5 +88,5 @@ def _imaging(patches: Patches, rows: int, columns: int) -> np.ndarray:
 
 
 def _response(cycles: np.ndarray) -> np.ndarray:
-    """The cubic's, at so many cycles a sample of chroma."""
+    """Return the cubic filter's response at frequencies given in cycles per chroma sample."""
     return np.cos(np.pi * np.outer(cycles, np.arange(len(_CUBIC)) + 0.5)) @ _CUBIC

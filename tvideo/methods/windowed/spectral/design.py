@@ -16,7 +16,7 @@ from tvideo.methods.windowed.spectral.weights import WeightRule
 
 
 class Design:
-    """Windows, patches and the rule for weights, for one video and one blur."""
+    """The windows, the patches and the weight rule for one video and one blur."""
 
     def __init__(
         self, shape: Shape, dtype: np.dtype, blur: Blur, strength: float, noise: float | None
@@ -35,14 +35,14 @@ class Design:
         *pieces: np.ndarray,
         yuv: YuvFormat | None = None,
     ) -> np.ndarray:
-        """Return these patches' part of each window's covariance.
+        """Return what the patches at `corners` contribute to each window's covariance.
 
-        `pieces` begin with the first window. With a `yuv`, `padded` and `pieces` are packed
-        YUV; `corners` are always in pixels.
+        `pieces` start at the first window's first frame. If `yuv` is given, `padded` and `pieces`
+        are packed YUV; `corners` are always in pixels.
         """
         top, left, side = padded.rows.start, padded.columns.start, SIDE if yuv else 1
         corners = [(y // side - top, x // side - left) for y, x in corners]
-        length, loaded, shares = self.windows.length, windows[0].start, []
+        length, loaded, covariances = self.windows.length, windows[0].start, []
         patches = (
             YuvPatchCovariance(self.patches, corners, length, self.dtype, yuv)
             if yuv
@@ -52,5 +52,5 @@ class Design:
             for number in range(loaded, window.stop):
                 patches.load(padded.frame(pieces, number - windows[0].start), number % length)
             loaded = window.stop
-            shares.append(np.roll(patches.covariance(), -window.start, axis=(2, 3)))
-        return np.array(shares)
+            covariances.append(np.roll(patches.covariance(), -window.start, axis=(2, 3)))
+        return np.array(covariances)

@@ -11,12 +11,14 @@ from tvideo.frames.pixels import full_scale
 from tvideo.frames.yuv import YuvFormat
 
 _FRAMES = 8
-_FRAME_LIKENESS = 0.8  # the correlation assumed between a frame and the next, to undo a mix
-_WEAKEST_MIX = 0.03  # what a mix has weakened more than this is given up, not amplified
+# the correlation between consecutive frames that is assumed when undoing a frame mix
+_FRAME_CORRELATION = 0.8
+# Components that a mix has attenuated below this gain are given up rather than amplified.
+_WEAKEST_MIX = 0.03
 
 
 class Windows:
-    """Half-overlapping runs of frames, whose places do not depend on the chunks."""
+    """Half-overlapping windows of frames, whose positions do not depend on the chunks."""
 
     def __init__(self, count: int, blur: Blur) -> None:
         self._count, self._blur = count, blur
@@ -24,7 +26,7 @@ class Windows:
         self.length = min(2 * self.hop, count)
 
     def over(self, span: slice) -> list[slice]:
-        """The windows that hold any frame of `span`. The video's last is moved back to fit."""
+        """Return the windows that overlap `span`. The video's last one is shifted back to fit."""
         last = self._count - self.length
         first = max(span.start - self.length + self.hop, 0) // self.hop * self.hop
         starts = [*range(first, min(span.stop, last), self.hop), *[last] * (last < span.stop)]
@@ -52,13 +54,13 @@ class Windows:
         if self._blur.boundary == "zero":
             mix *= scene >= 0
         # The constant leaves the mean free, so that a steady picture passes unchanged.
-        likeness = _FRAME_LIKENESS ** np.abs(scene - scene[:, None]) + 1e3
-        observed = mix @ likeness @ mix.T + _WEAKEST_MIX**2 * np.eye(self.length)
-        return np.linalg.solve(observed, mix @ likeness)[:, radius : radius + self.length].T
+        correlation = _FRAME_CORRELATION ** np.abs(scene - scene[:, None]) + 1e3
+        observed = mix @ correlation @ mix.T + _WEAKEST_MIX**2 * np.eye(self.length)
+        return np.linalg.solve(observed, mix @ correlation)[:, radius : radius + self.length].T
 
 
 def channel_slices(channels: int) -> np.ndarray:
-    """A DCT along the channels: brightness first, then differences of colour."""
+    """Return the DCT over the channels, which separates luma (the first row) from chroma."""
     return fft.dct(np.eye(channels), norm="ortho", axis=0)
 
 
@@ -70,7 +72,7 @@ def channel_analysis(frame: np.ndarray, dtype: np.dtype) -> np.ndarray:
 def yuv_slices(yuv: YuvFormat) -> np.ndarray:
     """Return the matrix from Y, Cb and Cr to channel slices, with luma alone as brightness.
 
-    Colour slices hold no luma in any case, so the two sizes of plane need never meet.
+    The chroma slices contain no luma, so planes of the two sizes never have to be combined.
     """
     slices = channel_slices(3) @ np.linalg.inv(yuv.from_rgb)
     slices[0, 1:] = 0

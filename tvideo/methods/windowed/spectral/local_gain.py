@@ -1,4 +1,4 @@
-"""Keeping detail where it stands out from noise."""
+"""A local Wiener gain, which keeps detail only where it stands out from the noise."""
 
 import numpy as np
 from scipy import ndimage
@@ -6,19 +6,22 @@ from scipy import ndimage
 from tvideo.frames.base import cut
 
 _STRIP_BINS = 16
-_WIDTH = 0.35
+_WIDTH = 0.35  # the sigma of a neighbourhood, in wavelengths of the blur's cutoff
 
 
 class LocalGain:
     """A Wiener gain for each neighbourhood, about one wavelength of the blur's cutoff wide."""
 
-    def __init__(self, cutoff: float, share: float) -> None:
+    def __init__(self, cutoff: float, scale: float) -> None:
         # Energy is pooled in bins, which is several times faster than a box filter.
-        self._side = 4 if share > 0.7 else 2
-        self._sigma = _WIDTH * 2 * np.pi / np.sqrt(cutoff) * share / self._side
+        self._side = 4 if scale > 0.7 else 2
+        self._sigma = _WIDTH * 2 * np.pi / np.sqrt(cutoff) * scale / self._side
 
     def blend(self, cautious: np.ndarray, bold: np.ndarray, noise: float) -> None:
-        """Move `cautious` towards `bold`, overwriting both. `noise` is their difference's."""
+        """Add to `cautious` the part of its difference from `bold` that exceeds the noise.
+
+        `noise` is the variance of the noise in that difference. Both arrays are overwritten.
+        """
         side, bins = self._side, []
         strips = cut(len(bold), _STRIP_BINS * side)
         for strip in strips:
@@ -35,7 +38,7 @@ class LocalGain:
 
 
 def _pooled(rows: np.ndarray, side: int) -> np.ndarray:
-    """Sums of `side` rows each."""
+    """Return the sum of each group of `side` consecutive rows."""
     sums = rows[::side].copy(order="K")
     for offset in range(1, side):
         part = rows[offset::side]
@@ -44,7 +47,7 @@ def _pooled(rows: np.ndarray, side: int) -> np.ndarray:
 
 
 def _stretched(rows: np.ndarray, side: int) -> np.ndarray:
-    """`side` rows for each row but the first and last, linear between the bins' centres."""
+    """Upsample rows `side` times by linear interpolation; the first and last are only margins."""
     steps = ((np.arange(side) + 0.5) / side).astype(rows.dtype)[:, None]
     between = np.diff(rows, axis=0)[:, None] * steps
     between += rows[:-1, None]

@@ -20,9 +20,10 @@ def overlap_add(
     pieces: Sequence[np.ndarray],
     chosen: Sequence[Slices],
 ) -> Iterator[np.ndarray]:
-    """Yield the frames of `span`, all in the same memory. `pieces` begin with its first window.
+    """Yield the restored frames of `span`, reusing one buffer for all of them.
 
-    `solvers` has each layer's channel slices and solver.
+    `pieces` start at the first window that overlaps `span`. `solvers` holds each layer's channel
+    slices and its solver.
     """
     length, windows = layout.length, layout.over(span)
     loaded = first = windows[0].start
@@ -39,7 +40,7 @@ def overlap_add(
         synthesis = layout.synthesis(window) * wanted[:, None]
         synthesis = np.roll(synthesis, window.start, axis=(0, 1))
         for part, solver in solvers:
-            solver.add(slices.of(part, turned_by=window.start), synthesis)
+            solver.add(slices.of(part, first_slot=window.start), synthesis)
 
         for number in range(max(window.start, span.start), end):
             yield planes.store([solver.take(number % length) for _, solver in solvers])

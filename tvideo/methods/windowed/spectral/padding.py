@@ -28,7 +28,7 @@ class PaddedTile:
 
     def __init__(self, tile: Tile, frame: tuple[int, int], halo: int, blur: Blur) -> None:
         kernel = blur.kernel
-        # A mirrored scene gives a mirrored picture only under a blur that is its own mirror image.
+        # Mirroring the scene mirrors the blurred picture only if the kernel is symmetric.
         known = [
             blur.boundary == "periodic"
             or (blur.boundary == "reflect" and np.allclose(kernel, np.flip(kernel, axis)))
@@ -51,14 +51,14 @@ class PaddedTile:
         ]
 
     def frame(self, pieces: Sequence[np.ndarray], number: int) -> np.ndarray:
-        """One frame of what was read from `boxes`, as (channel, y, x)."""
+        """Assemble one frame, of shape (channel, y, x), from the pieces read from `boxes`."""
         frame = self._window.assemble([piece[number : number + 1] for piece in pieces])[0]
-        return self._lit(to_float(frame)) if self._dark_edges else frame
+        return self._without_dark_edges(to_float(frame)) if self._dark_edges else frame
 
-    def _lit(self, frame: np.ndarray) -> np.ndarray:
-        """The picture as it would be if, in place of black, the scene went on past the frame.
+    def _without_dark_edges(self, frame: np.ndarray) -> np.ndarray:
+        """Return the picture as it would be if the scene continued past the frame instead of black.
 
-        That changes nothing inside the frame, and spares the penalty a jump to black.
+        The scene inside the frame is unchanged, and the regulariser no longer sees a jump to black.
         """
         radius = [(n // 2, n // 2) for n in self._kernel.shape]
         dark = [
@@ -74,6 +74,9 @@ class PaddedTile:
 
 
 def _padded(part: slice, length: int, halo: int, known: bool) -> slice:
-    """Add the halo. The start is a multiple of PERIOD, so that all tiles place grids alike."""
+    """Return `part` extended by the halo, and clipped to the frame unless the outside is `known`.
+
+    The start is a multiple of `PERIOD`, so that the coarse grids of all tiles line up.
+    """
     start, stop = (part.start - halo) // PERIOD * PERIOD, part.stop + halo
     return slice(start, stop) if known else slice(max(start, 0), min(stop, length))

@@ -1,4 +1,4 @@
-"""From a frame as it is stored to each layer's channel slices on its grid, and back."""
+"""Conversion between a stored frame and each layer's channel slices on that layer's grid."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -16,36 +16,36 @@ from tvideo.methods.windowed.spectral.transform import row_strips
 
 
 class Planes(ABC):
-    """Work space for the frames of one block, one at a time.
+    """Converts the frames of one block, one at a time, in buffers that it reuses.
 
     Attributes
     ----------
     grids
-        That of each layer.
+        The grid of each layer.
     """
 
     grids: list[Grid]
 
     @abstractmethod
     def load(self, frame: np.ndarray) -> Iterator[np.ndarray]:
-        """For each layer, (channel slice, y, x)."""
+        """Yield each layer's part of `frame`, of shape (channel slice, y, x)."""
 
     @abstractmethod
     def store(self, layers: Sequence[np.ndarray]) -> np.ndarray:
-        """The tile of a frame, always in the same memory.
+        """Return the tile of the frame that `layers` make up, in a buffer that is reused.
 
         `layers` are overwritten, and may have padding to their right.
         """
 
 
 class ChannelPlanes(Planes):
-    """For channels of full size. On a coarse grid, mixing them costs next to nothing."""
+    """Converts frames whose channels all have full size, mixing them on a coarse grid if it can."""
 
     def __init__(
         self, design: Design, layers: Sequence[Layer], padded: PaddedTile, dtype: np.dtype
     ) -> None:
-        common = self._common = Grid(padded.size, self.common_share(layers), design.dtype)
-        self.grids = [Grid(common.size, each.share, common.dtype, common.share) for each in layers]
+        common = self._common = Grid(padded.size, self.common_scale(layers), design.dtype)
+        self.grids = [Grid(common.size, each.scale, common.dtype, common.scale) for each in layers]
         self._parts, self._inside = [layer.channels for layer in layers], padded.inside
         channels = design.shape[1]
         synthesis = channel_synthesis(channels, design.blur) * full_scale(dtype)
@@ -55,14 +55,17 @@ class ChannelPlanes(Planes):
         self._result = np.empty((channels, *map(extent, padded.inside)), dtype)
 
     @staticmethod
-    def common_share(layers: Sequence[Layer]) -> float:
-        """All channels go to the finest layer's grid together, if that is coarse enough to pay."""
-        finest = max(layer.share for layer in layers)
+    def common_scale(layers: Sequence[Layer]) -> float:
+        """Return the scale to which all channels are reduced before they are mixed.
+
+        It is that of the finest layer if that is coarse enough to save time, and otherwise 1.
+        """
+        finest = max(layer.scale for layer in layers)
         return finest if finest <= 0.5 else 1
 
     def load(self, frame: np.ndarray) -> Iterator[np.ndarray]:
         mix = channel_analysis(frame, self._slices.dtype)
-        if self._common.share < 1:
+        if self._common.scale < 1:
             for channel, out in zip(frame, self._slices, strict=True):
                 self._plane[0] = channel
                 out[...] = self._common.reduced(self._plane)
@@ -76,7 +79,7 @@ class ChannelPlanes(Planes):
         for part, grid, planes in zip(self._parts, self.grids, layers, strict=True):
             self._slices[part] = grid.enlarged(planes, self._slices[part])
         (rows, columns), result = self._inside, self._result
-        if self._common.share == 1:
+        if self._common.scale == 1:
             wanted = self._slices[:, rows]
             for strip in row_strips(wanted):
                 round_into(mixed(self._synthesis, wanted[:, strip])[..., columns], result[:, strip])

@@ -1,4 +1,4 @@
-"""Resampling along one axis, as dense blocks: BLAS multiplies them faster than any filter runs."""
+"""Resampling along one axis by dense matrix blocks, which BLAS applies faster than a filter."""
 
 import math
 from fractions import Fraction
@@ -11,12 +11,12 @@ from scipy import sparse, special
 from tvideo.blur.halo import located
 from tvideo.frames.base import cut
 
-LOBES = 6  # samples of the coarser side that are reached, to either side
+LOBES = 6  # the filter's radius, in samples of the coarser grid
 _KAISER = 6.0
 
 
 class Resampler:
-    """From `given` rows to `wanted` ones that are `ratio` times as dense, `shift` rows on."""
+    """Resamples `given` rows to `wanted` rows, `ratio` times as dense and offset by `shift`."""
 
     def __init__(
         self,
@@ -30,7 +30,8 @@ class Resampler:
         matrix = _windowed_sinc(given, wanted, float(ratio), shift).astype(dtype)
         period = math.lcm(block_rows, ratio.numerator)
         self._steps = period, int(period / ratio)
-        # Away from the edges blocks repeat, and one call for all spares threads the GIL's tolls.
+        # Away from the edges the blocks repeat. One call for all of them means that threads wait
+        # for the GIL less often.
         alike: dict[int, list[slice]] = {}
         for part in cut(wanted, block_rows):
             used = matrix.indices[matrix.indptr[part.start] : matrix.indptr[part.stop]]
@@ -70,7 +71,7 @@ def _windowed_sinc(given: int, wanted: int, ratio: float, shift: float) -> spars
     taps /= taps.sum(axis=1, keepdims=True)
     mirrored = located(sources.min(), sources.max() + 1, given, "reflect")[sources - sources.min()]
 
-    # A mirror alone would bend a ramp at the edge; the slope fitted there straightens it again.
+    # Mirroring alone would bend a ramp at the edge, so the slope fitted there is added back.
     count = min(round(2 * width), given)
     fit = np.arange(count) - (count - 1) / 2
     bent = (taps * (sources - mirrored)).sum(axis=1, keepdims=True)

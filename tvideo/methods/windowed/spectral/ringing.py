@@ -15,8 +15,9 @@ from tvideo.blur.psf import transfer
 from tvideo.estimation.spectra import gradient_power, spread
 from tvideo.methods.windowed.spectral.weights import penalty
 
-_DECAY_LENGTHS = 3.8  # in the longest radius
-_NEGLIGIBLE_TAIL = 0.004  # of a filter's impulse response, as a root sum of squares
+_DECAY_LENGTHS = 3.8  # how many decay lengths fit into the largest radius
+# A filter's impulse response ends where the root sum of squares of its tail falls below this.
+_NEGLIGIBLE_TAIL = 0.004
 
 
 def lacking_damping(

@@ -6,12 +6,12 @@ from scipy import fft
 from tvideo.estimation.spectra import hann
 from tvideo.frames.base import cut
 
-_RELAXATION = 1.5
+_RELAXATION = 1.5  # ADMM's over-relaxation factor
 _STRIP_VALUES = 50_000
 
 
 class GradientShrinkage:
-    """ADMM's step on the gradients of a window's frames, which are periodic.
+    """ADMM's shrinkage step on the gradients of a window's frames, with periodic boundaries.
 
     The split gradient and its multiplier are two multiples of one field, so that field and the
     factor are all that is kept.
@@ -25,7 +25,7 @@ class GradientShrinkage:
     def step(self, spectra: np.ndarray, slot: int, typical: np.ndarray, *, first: bool) -> None:
         """Replace a frame's spectra by those of the divergence that the linear step needs.
 
-        Gradients shorter than `typical`, a size for each channel slice, shrink to nothing.
+        `typical` gives a threshold for each channel slice; shorter gradients shrink to zero.
         """
         rows, columns = self._kept.shape[1:]
         frame = fft.irfft(fft.ifft(spectra, axis=1, overwrite_x=True), columns)
@@ -77,7 +77,10 @@ class CosineWiener:
     def filter(
         self, noisy: np.ndarray, pilot: np.ndarray, noise: np.ndarray, out: np.ndarray
     ) -> None:
-        """Fill `out` with the first rows of `noisy`, filtered. `noise` is its half spectrum."""
+        """Fill `out` with the first rows of `noisy`, filtered with the gains that `pilot` gives.
+
+        `noise` is the power spectrum of the noise, in the layout of a real FFT.
+        """
         side, half = self._side, self._side // 2
         rows, columns = out.shape
         margins = [(0, 0), (half, half + side), (half, half + -columns % side)]

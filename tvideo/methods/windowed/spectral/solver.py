@@ -12,10 +12,13 @@ from tvideo.methods.windowed.spectral.weights import Slices
 
 
 class WindowSolver(ABC):
-    """Serves one block. Frames live in rings of one window's length: frame n in slot n % length."""
+    """Solves the windows of one block.
+
+    Frames are kept in ring buffers of one window's length, with frame n in slot n % length.
+    """
 
     steps: ClassVar[int]
-    halo_factor: ClassVar[float] = 1  # its halo over that of a linear filter
+    halo_factor: ClassVar[float] = 1  # its halo, as a multiple of a linear filter's
 
     def __init__(self, design: Design, transform: Transform, channels: int) -> None:
         self.design, self.transform = design, transform
@@ -24,7 +27,7 @@ class WindowSolver(ABC):
     @classmethod
     @abstractmethod
     def planes_in_memory(cls, channels: int, length: int) -> float:
-        """The most padded planes that it keeps at once, beside `spectra`."""
+        """Return the largest number of padded planes that it holds at once, besides `spectra`."""
 
     @abstractmethod
     def add(self, slices: Slices, synthesis: np.ndarray) -> None:
@@ -32,13 +35,13 @@ class WindowSolver(ABC):
 
     @abstractmethod
     def take(self, slot: int) -> np.ndarray:
-        """A finished frame's channel slices, with the padding to their right. Clears the slot."""
+        """Return a finished frame's channel slices, padded on the right, and clear its slot."""
 
 
 @dataclass(frozen=True)
 class Layer:
-    """Channel slices that one solver restores together, on a grid of this `share`."""
+    """Channel slices that one solver restores together, on a grid of `scale` samples per pixel."""
 
     solver: type[WindowSolver]
     channels: slice
-    share: float = 1
+    scale: float = 1

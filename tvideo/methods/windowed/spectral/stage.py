@@ -29,21 +29,26 @@ from tvideo.methods.windowed.spectral.yuv_planes import YuvPlanes
 from tvideo.options import Chunks
 from tvideo.runtime.tasks import tree_sum
 
-_TABLES = 8  # padded planes: the transform's tables and the temporaries that build them
+# The transform's tables and the temporaries that build them take this many padded planes.
+_TABLES = 8
 _MEASURING_BYTES = 8_000_000  # for each channel's patches and their spectra
 
 
 def restore_by_windows(problem: Problem, layers: Callable[[np.ndarray], list[Layer]]) -> Restored:
-    """`layers` shares out the channel slices, given the coarsest grid that would serve each."""
+    """Restore `problem` with a windowed method.
+
+    `layers` is given the coarsest grid scale that suits each channel slice, and assigns the slices
+    to solvers.
+    """
     sample = problem.sample
     assert sample is not None
     frames, strength = problem.frames, problem.options.strength
-    shape, shares, usual, kind = frames.shape, sample.shares, sample.weights, Windowed
+    shape, scales, usual, kind = frames.shape, sample.scales, sample.weights, Windowed
     if problem.separate_channels:  # the grid and the halo must serve the most demanding one
         shape, kind = (shape[0], 1, *shape[2:]), _EachChannel
-        shares, usual = shares.max(keepdims=True), usual.min(axis=0, keepdims=True)
+        scales, usual = scales.max(keepdims=True), usual.min(axis=0, keepdims=True)
     design = Design(shape, frames.dtype, problem.blur, strength, sample.given)
-    stage = kind(problem.method, design, layers(shares), usual, problem.dtype)
+    stage = kind(problem.method, design, layers(scales), usual, problem.dtype)
     steps = max(layer.solver.steps for layer in stage.layers)
     solution = Solution(
         path="windows",
@@ -70,7 +75,7 @@ class Windowed(Stage):
         linear_radius = max(filter_radius(kernel, float(usual.min())), least)
         self._halo = max(
             math.ceil(
-                each.solver.halo_factor * linear_radius + (each.share < 1) * LOBES / each.share
+                each.solver.halo_factor * linear_radius + (each.scale < 1) * LOBES / each.scale
             )
             for each in layers
         )
@@ -101,9 +106,9 @@ class Windowed(Stage):
         """Choose each window's weights, from patches all over the frame, whatever the tiles."""
         if run.is_whole_frames:
             return None
-        shares = self.design.patches.shared_out(run.tiles, SIDE if run.frames.yuv else 1)
-        run.blocks([tile for tile, _ in shares])  # asks the source for all tiles together
-        work = [(partial(self._measured, corners), tile) for tile, corners in shares if corners]
+        assigned = self.design.patches.assigned_to(run.tiles, SIDE if run.frames.yuv else 1)
+        run.blocks([tile for tile, _ in assigned])  # asks the source for all tiles together
+        work = [(partial(self._measured, corners), tile) for tile, corners in assigned if corners]
         return on_blocks(self.choose_weights, tree_sum(run.map(work, "measure-windows")))
 
     def _measured(
@@ -137,12 +142,12 @@ class Windowed(Stage):
         design, windows = self.design, self.design.windows
         count, channels, *frame = design.shape
         past_edge = 2 * self._halo * (design.blur.boundary in ("periodic", "reflect"))
-        common = ChannelPlanes.common_share(self.layers)
+        common = ChannelPlanes.common_scale(self.layers)
         planes = 2 + channels * (common + 4 * (design.blur.boundary != "open"))
         for layer in self.layers:
             own, length = extent(layer.channels), windows.length
             kept = layer.solver.planes_in_memory(own, length) + own * (length + 1) + _TABLES
-            planes += kept * layer.share**2 + layer.share
+            planes += kept * layer.scale**2 + layer.scale
         rows, columns = (
             min(size + 2 * self._halo + PERIOD, length + past_edge)
             for size, length in zip(chunks[1:], frame, strict=True)

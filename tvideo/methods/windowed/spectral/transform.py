@@ -1,4 +1,4 @@
-"""Planes to their padded spectra, and back."""
+"""The padded FFT of planes, and its inverse."""
 
 import math
 
@@ -13,7 +13,7 @@ from tvideo.methods.windowed.spectral.grid import Grid
 from tvideo.methods.windowed.spectral.ringing import lacking_damping
 from tvideo.methods.windowed.spectral.weights import penalty
 
-_STRIP_VALUES = 100_000  # what a core's cache holds through several passes
+_STRIP_VALUES = 100_000  # the number of values that stay in a core's cache over several passes
 
 
 def padded_shape(rows: int, columns: int, padding: int) -> tuple[int, int]:
@@ -30,7 +30,7 @@ class Transform:
     padding
         The least padding, in pixels.
     weights
-        The usual ones of these planes: (channel slice, temporal slice).
+        The typical weights of these planes, of shape (channel slice, temporal slice).
 
     Attributes
     ----------
@@ -39,15 +39,15 @@ class Transform:
     """
 
     def __init__(self, kernel: np.ndarray, grid: Grid, padding: int, weights: np.ndarray) -> None:
-        size, share, dtype = self.size, self.share, self.dtype = grid.size, grid.share, grid.dtype
-        self.padded = rows, columns = padded_shape(*size, math.ceil(share * padding))
+        size, scale, dtype = self.size, self.scale, self.dtype = grid.size, grid.scale, grid.dtype
+        self.padded = rows, columns = padded_shape(*size, math.ceil(scale * padding))
         self.spectral = np.result_type(dtype, np.complex64)
-        down, across = share * fft.fftfreq(rows), share * fft.rfftfreq(columns)
+        down, across = scale * fft.fftfreq(rows), scale * fft.rfftfreq(columns)
         self._adjoint = transfer(kernel.astype(dtype), -down, -across)
         self.response = self._adjoint.real**2 + self._adjoint.imag**2
         self.penalty = penalty(gradient_power(down.astype(dtype), across.astype(dtype)))
         self.response += lacking_damping(kernel, float(weights.min()) * self.penalty, down, across)
-        settings = float(np.median(weights[0, :3])), share, dtype
+        settings = float(np.median(weights[0, :3])), scale, dtype
         self._down = BorderExtrapolation(kernel, size[0], rows - size[0], columns, *settings)
         self._across = BorderExtrapolation(kernel.T, size[1], columns - size[1], rows, *settings)
 
@@ -55,7 +55,7 @@ class Transform:
         return np.zeros((*planes, *self.response.shape), self.spectral)
 
     def forward(self, frame: np.ndarray, out: np.ndarray) -> None:
-        """The spectra of the planes of `frame`, with the blur's adjoint applied."""
+        """Write the spectra of the planes of `frame` to `out`, with the blur's adjoint applied."""
         rows, beside = self.size[0], self._beside(frame)
         for strip in row_strips(frame):
             out[:, strip] = fft.rfft(np.concatenate([frame[:, strip], beside[:, strip]], axis=2))
@@ -65,13 +65,16 @@ class Transform:
             np.multiply(fft.fft(plane, axis=0, overwrite_x=True), self._adjoint, out=plane)
 
     def inverse(self, spectrum: np.ndarray, out: np.ndarray) -> None:
-        """The first rows of a padded plane, as many as `out` has. Overwrites `spectrum`."""
+        """Invert `spectrum`, overwriting it, and write as many rows as fit into `out`."""
         np.fft.irfft(
             fft.ifft(spectrum, axis=0, overwrite_x=True)[: len(out)], self.padded[1], out=out
         )
 
     def _beside(self, frame: np.ndarray) -> np.ndarray:
-        """Return the padding right of the frame. A fade below the edges makes them periodic."""
+        """Return the padding to the right of the frame.
+
+        The edge columns are first made periodic by fading from their bottom to their top.
+        """
         (rows, columns), depth = self.size, self._across.depth
         edges = np.empty((2, len(frame), depth, self.padded[0]), self.dtype)
         edges[0, ..., :rows] = frame[..., columns - depth :].transpose(0, 2, 1)
@@ -90,12 +93,12 @@ def row_strips(planes: np.ndarray) -> list[slice]:
 
 
 def as_rows(planes: np.ndarray) -> np.ndarray:
-    """A view with a row of real values for each plane, for matrices to act on."""
+    """Return a view with one row of real values per plane, so that a matrix can mix the planes."""
     return planes.view(planes.real.dtype).reshape(len(planes), -1)
 
 
 def as_terms(*tables: np.ndarray) -> np.ndarray:
-    """Real tables as rows that match `as_rows` of a spectrum: each value twice."""
+    """Return real tables as rows with each value doubled, to match `as_rows` of a spectrum."""
     return np.stack(tables).reshape(len(tables), -1).repeat(2, axis=1)
 
 

@@ -10,11 +10,13 @@ from tvideo.methods.report import Curve
 
 _LOG_LEVELS = np.arange(-12, 10.1, 0.5)
 _USUAL_LOG_LEVEL = -4.0
-# The patches may miss a small thing, such as the one red lamp in a grey scene. So no slice is
-# smoothed much more than the blur has smoothed it already.
+# The patches may miss a small object, such as one red lamp in a grey scene. So no slice is smoothed
+# much more than the blur has already smoothed it.
 _HIGHEST_LOG_LEVEL = 0.0
-_BYTE_ROUNDING = 1 / 12 / 255**2  # its variance
-_PLAIN_CODEC_ERROR = 30 * _BYTE_ROUNDING  # at the cutoff; clean pictures are fitted with far less
+_BYTE_ROUNDING = 1 / 12 / 255**2  # the variance of the error of rounding to 8 bits
+# This much codec error at the cutoff is clear evidence of a codec. Clean pictures are fitted with
+# far less.
+_CLEAR_CODEC_ERROR = 30 * _BYTE_ROUNDING
 
 
 @dataclass(frozen=True)
@@ -27,10 +29,12 @@ class Correction:
     offset: float = 0.53
     # The spectra are extrapolated, so an extreme weight is pulled towards the usual one.
     pull: float = 0.22
-    codec_pull: float = 0.28  # more pull, times the codec error's share of the amplified noise
-    leak: float = 0.2  # times the log of the blur's squared response at the finest detail
-    codec_steepness: float = 0.96  # times `Spectra.codec_steepness`
-    colour: float = 0.82  # for every channel slice but brightness
+    # extra pull, multiplied by the codec error's fraction of the amplified noise
+    codec_pull: float = 0.28
+    # multiplies the log of the blur's squared response at the highest frequencies
+    leak: float = 0.2
+    codec_steepness: float = 0.96  # multiplies `Spectra.codec_steepness`
+    colour: float = 0.82  # is added for every channel slice but luma
 
 
 CORRECTION = Correction()
@@ -55,7 +59,7 @@ class Slices:
     weights
         (channel slice, temporal slice).
     lone_weights
-        (channel slice,): what a frame would get with no help from its neighbours.
+        (channel slice,): the weight that a single frame would get without its neighbours.
     scene, noise
         (channel slice, temporal slice, exact band): the power of the sharp scene and of the noise.
     """
@@ -66,16 +70,19 @@ class Slices:
     scene: np.ndarray
     noise: np.ndarray
 
-    def of(self, channels: slice, turned_by: int) -> "Slices":
-        """Return some channel slices, for a ring buffer whose first frame is in `turned_by`."""
+    def of(self, channels: slice, first_slot: int) -> "Slices":
+        """Return some channel slices, for a ring buffer whose first frame is in `first_slot`."""
         rest = (self.weights, self.lone_weights, self.scene, self.noise)
-        basis = np.roll(self.basis[channels], turned_by, axis=2)
+        basis = np.roll(self.basis[channels], first_slot, axis=2)
         return Slices(basis, *(values[channels] for values in rest))
 
 
 @dataclass(frozen=True, eq=False)
 class NoiseFound:
-    """Standard deviations on the pixel scale, and the risk of the first slice's weight."""
+    """The estimated noise, as standard deviations on the pixel scale.
+
+    `curve` gives the first slice's expected error as a function of its weight.
+    """
 
     white: float
     codec: float
@@ -83,20 +90,20 @@ class NoiseFound:
 
 
 class WeightRule:
-    """The weight that gives each slice the least expected error under its fitted spectra."""
+    """Chooses the weight that gives each slice the least expected error under its spectra."""
 
     def __init__(self, patches: Patches, strength: float = 1, noise: float | None = None) -> None:
         self._model = NoiseModel(patches.bands)
         self._strength, self._given_noise = strength, noise
         self.cutoff = self._model.cutoff
         self.bands = exact = patches.exact_bands
-        self._share = exact.count / exact.count.sum()
+        self._band_fraction = exact.count / exact.count.sum()
 
         # A weight's level is the squared response at which it halves the cutoff frequency.
         self._unit = float(penalty(np.array(self.cutoff)))
         damping = np.exp(_LOG_LEVELS)[:, None] / self._unit * penalty(exact.gradient_power)
-        self._lost = self._share * (damping / (exact.response + damping)) ** 2
-        self._amplified = self._share * exact.response / (exact.response + damping) ** 2
+        self._lost = self._band_fraction * (damping / (exact.response + damping)) ** 2
+        self._amplified = self._band_fraction * exact.response / (exact.response + damping) ** 2
 
         coarse = patches.bands
         fading = np.exp(-(np.log(coarse.response / 0.1) ** 2) / 2.5)
@@ -134,7 +141,7 @@ class WeightRule:
         risk = self._risk(spectra)[0]
         return NoiseFound(
             float(np.sqrt(white.mean())),
-            float(np.sqrt((np.minimum(codec, ceiling) @ self._share).mean())),
+            float(np.sqrt((np.minimum(codec, ceiling) @ self._band_fraction).mean())),
             Curve(
                 "expected error",
                 tuple((np.exp(_LOG_LEVELS) / self._unit).tolist()),
@@ -150,7 +157,7 @@ class WeightRule:
         return np.average(slices.noise, axis=-1, weights=gains)
 
     def _slices(self, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The principal axes of the frames' detail, and the power along each.
+        """Return the principal axes of the frames' detail, and the power along each.
 
         For a steady scene they are close to a DCT. Frames on either side of a cut share no
         detail, so no slice mixes them; a fade or a repeated frame needs no special case either.
@@ -158,24 +165,26 @@ class WeightRule:
         _, axes = np.linalg.eigh(np.einsum("b,cbij->cij", self._detail, covariance))
         axes = axes[:, :, ::-1]
         power = np.einsum("cis,cbis->csb", axes, covariance @ axes[:, None])
-        floor = 1e-13 * power.max() + 1e-60  # flat frames have no power, and rounding may go below
+        # Flat frames have no power, and rounding errors can make it negative.
+        floor = 1e-13 * power.max() + 1e-60
         power = np.maximum(power, floor)
         power += self._lacking_floor(power.mean(axis=1))[:, None, None]
         return axes.transpose(0, 2, 1), power
 
     def _lacking_floor(self, power: np.ndarray) -> np.ndarray:
-        """The white power to add to each channel slice, so that codec error can be fitted.
+        """Return the white power to add to each channel slice so that codec error can be fitted.
 
         An encoder leaves no fine detail at all. Unless rounding to 8 bits hides that, power falls
         further than the model's codec error can, and the fit takes it for scene. Clean pictures
         show no codec error even with such a floor, and keep their precision.
         """
         lowest = power.min(axis=1)
-        is_faint = power.max() < _BYTE_ROUNDING  # such as counts, which no video codec has seen
+        # Data this faint, such as raw counts, has not been through a video codec.
+        is_faint = power.max() < _BYTE_ROUNDING
         if is_faint or lowest.min() >= _BYTE_ROUNDING:
             return np.zeros_like(lowest)
         trial = self._model.fit(power + np.maximum(_BYTE_ROUNDING - lowest, 0)[:, None])
-        evidence = min(trial.codec(np.array([self.cutoff])).max() / _PLAIN_CODEC_ERROR, 1)
+        evidence = min(trial.codec(np.array([self.cutoff])).max() / _CLEAR_CODEC_ERROR, 1)
         return np.maximum(evidence**2 * _BYTE_ROUNDING - lowest, 0)
 
     def _scene(self, spectra: Spectra) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The channel slices of 4:2:0 video, straight from its luma and chroma, and back."""
+"""Conversion between the luma and chroma of 4:2:0 video and channel slices, without RGB."""
 
 from collections.abc import Iterator, Sequence
 
@@ -17,9 +17,10 @@ from tvideo.methods.windowed.spectral.transform import row_strips
 
 
 class YuvPlanes(Planes):
-    """Brightness is in the first layer and colour in the last, which may be the same.
+    """Converts packed YUV frames, with luma in the first layer and chroma in the last.
 
-    Samples keep their levels of black and of grey: restoring leaves a constant as it is.
+    The two may be the same layer. The offsets of black and of neutral chroma are not subtracted,
+    because restoring leaves a constant unchanged.
     """
 
     def __init__(
@@ -33,11 +34,11 @@ class YuvPlanes(Planes):
         work, (rows, columns) = design.dtype, padded.size
         self._luma = np.empty((1, SIDE * rows, SIDE * columns), work)
         self._chroma = np.empty((2, rows, columns), work)
-        self._luma_grid = Grid((SIDE * rows, SIDE * columns), layers[0].share, work)
-        # Where chroma lies matters only if it is restored together with luma.
+        self._luma_grid = Grid((SIDE * rows, SIDE * columns), layers[0].scale, work)
+        # Chroma siting matters only if chroma is restored together with luma.
         self._together = len(layers) == 1
         siting = [offset / SIDE if self._together else 0 for offset in yuv.siting]
-        self._chroma_grid = Grid(padded.size, layers[-1].share, work, 1 / SIDE, siting)
+        self._chroma_grid = Grid(padded.size, layers[-1].scale, work, 1 / SIDE, siting)
         self.grids = [self._luma_grid, self._chroma_grid][: len(layers)]
 
         self._analysis = yuv_slices(yuv).astype(work)
