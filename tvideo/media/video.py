@@ -221,7 +221,10 @@ class Video:
     @property
     def has_separate_channels(self) -> bool:
         """Whether there are several channels that are not known to be colours of one picture."""
-        return self.colours > 1 and (self.info.separate_channels or self.colours not in (3, 4))
+        info = self.info
+        is_hyperstack = bool(info.tiff.keys() & {"ome", "imagej"}) and not info.tiff.get("rgb")
+        is_colour = self.colours in (3, 4) and not (info.separate_channels or is_hyperstack)
+        return self.colours > 1 and not is_colour
 
     @property
     def has_variable_rate(self) -> bool:

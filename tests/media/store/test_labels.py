@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import tifffile
 import xarray as xr
 from scipy import ndimage
 
@@ -103,3 +104,11 @@ def test_no_camera_leaks_into_another(rng, method, chunks):
     result = tvideo.restore(cameras, "gaussian:1.5", method=method, chunks=chunks, quiet=True)
     np.testing.assert_allclose(result.video[1], 0.5, atol=1e-4)
     assert np.std(result.video.values - sharp) < 0.8 * np.std(blurred - sharp)
+
+
+@pytest.mark.parametrize(("axes", "shape"), [("TCYX", (2, 3, 8, 8)), ("TYXS", (2, 8, 8, 3))])
+def test_a_hyperstacks_channels_are_not_colour(tmp_path, axes, shape):
+    tifffile.imwrite(
+        tmp_path / "a.tif", np.zeros(shape, "u1"), imagej=True, metadata={"axes": axes}
+    )
+    assert open_source(tmp_path / "a.tif").has_separate_channels == ("C" in axes)
