@@ -7,10 +7,10 @@ from av.video.reformatter import Interpolation
 
 from tvideo.estimation.flow import halved
 from tvideo.methods.learned.grid_planes import FROM_RGB
-from tvideo.methods.learned.merging import Picture
+from tvideo.methods.learned.merging import YuvImage
 
 _EXACT = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
-_LUMA_LEVELS, _CHROMA_LEVELS = 219, 112  # for a value of 1 in a `Picture`
+_LUMA_LEVELS, _CHROMA_LEVELS = 219, 112  # for a value of 1 in a `YuvImage`
 
 
 def with_sensor_noise(frame: np.ndarray, level: float, random: np.random.Generator) -> np.ndarray:
@@ -28,13 +28,15 @@ def with_sensor_noise(frame: np.ndarray, level: float, random: np.random.Generat
     return frame + noise * (level * np.sqrt(1 + character[2] * (2.5 * frame - 0.9)))
 
 
-def as_pictures(frames: np.ndarray, is_grey: bool) -> list[Picture]:
+def as_pictures(frames: np.ndarray, is_grey: bool) -> list[YuvImage]:
     """Return RGB frames (time, y, x, 3) as luma and chroma."""
     planes = [cv2.transform(frame, FROM_RGB) for frame in frames]
-    return [Picture(p[..., 0].copy(), halved(p)[..., 1:] * np.float32(not is_grey)) for p in planes]
+    return [
+        YuvImage(p[..., 0].copy(), halved(p)[..., 1:] * np.float32(not is_grey)) for p in planes
+    ]
 
 
-def recorded(pictures: list[Picture], random: np.random.Generator) -> list[Picture]:
+def recorded(pictures: list[YuvImage], random: np.random.Generator) -> list[YuvImage]:
     """Return the pictures rounded to 8 bits and, six times in seven, after H.264."""
     rows, columns = pictures[0].luma.shape
     frames = []
@@ -46,7 +48,7 @@ def recorded(pictures: list[Picture], random: np.random.Generator) -> list[Pictu
         coded = [av.VideoFrame.from_ndarray(frame, "yuv420p") for frame in frames]
         frames = [each.to_ndarray() for each in _transcoded(coded, random.triangular(10, 18, 32))]
     return [
-        Picture(
+        YuvImage(
             (frame[:rows] - np.float32(16)) / _LUMA_LEVELS,
             (cv2.merge(list(frame[rows:].reshape(2, rows // 2, -1))) - np.float32(128))
             / _CHROMA_LEVELS,

@@ -13,7 +13,7 @@ from training.scenes import Exposure, Scene
 from training.textures import Textures
 from tvideo.blur import psf
 from tvideo.estimation.field.features import CELL
-from tvideo.methods.learned.merging import Picture
+from tvideo.methods.learned.merging import YuvImage
 
 SHAPE = 256, 384
 _LEAST_SUBJECT = 0.03  # share of a frame; behind a smaller subject, a soft background is a fault
@@ -31,8 +31,8 @@ class Clip:
         As `BlurField` has them, though one number gives the defocus of all cells.
     """
 
-    blurred: list[Picture]
-    sharp: list[Picture]
+    blurred: list[YuvImage]
+    sharp: list[YuvImage]
     smear: np.ndarray
     defocus: np.ndarray
     overlay: np.ndarray

@@ -15,7 +15,7 @@ from training.textures import Textures
 from tvideo.blur import psf
 from tvideo.methods.learned.finishing import Finish, Views, packed
 from tvideo.methods.learned.grid_planes import GridPlanes
-from tvideo.methods.learned.merging import Picture
+from tvideo.methods.learned.merging import YuvImage
 
 _SHAPE = 176, 224
 _MARGIN = 20  # pixels of scene past the frame's edges
@@ -28,9 +28,9 @@ Lens = Callable[[float], np.ndarray]
 class Take:
     """For each frame: the scene, what the camera made of it, and the first result."""
 
-    sharp: list[Picture]
-    blurred: list[Picture]
-    guesses: list[Picture]
+    sharp: list[YuvImage]
+    blurred: list[YuvImage]
+    guesses: list[YuvImage]
     finish: Finish
 
     def example(self, number: int, views: Views) -> Example:

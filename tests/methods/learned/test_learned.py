@@ -11,7 +11,7 @@ from tests.scenes import as_bytes, decode, encode, frame_gains, leaves, pan, psn
 from tvideo.blur import psf
 from tvideo.methods.learned import lens, network_stage
 from tvideo.methods.learned.finishing import on_grid
-from tvideo.methods.learned.merging import Picture, merged
+from tvideo.methods.learned.merging import YuvImage, merged
 
 
 def restored(video, blur, **options):
@@ -212,7 +212,7 @@ def test_neighbours_that_match_lower_the_noise_and_those_past_a_cut_are_left_out
 
     def error(frames):
         noisy = (frames + random.normal(0, noise, frames.shape)).astype(np.float32)
-        pictures = [Picture(each, np.zeros((48, 64, 2), np.float32)) for each in noisy]
+        pictures = [YuvImage(each, np.zeros((48, 64, 2), np.float32)) for each in noisy]
         return np.std(merged(pictures.__getitem__, 2, 5, noise)[0].luma - clean[2])
 
     assert error(clean) < 0.6 * noise

@@ -5,7 +5,7 @@ import pytest
 from scipy import fft, ndimage
 
 from tests.scenes import leaves
-from tvideo.methods.learned.merging import Picture
+from tvideo.methods.learned.merging import YuvImage
 from tvideo.methods.learned.tracking import RADIUS, REACH, flows_between, tracked
 
 COUNT, NOISE = 2 * RADIUS + 1, 3 / 255
@@ -24,7 +24,7 @@ def views_of(sharp, own=RADIUS, flows=None):
     random = np.random.default_rng(0)
     guesses, blurred = (
         [
-            Picture(frame.astype(np.float32), np.zeros((64, 80, 2), np.float32))
+            YuvImage(frame.astype(np.float32), np.zeros((64, 80, 2), np.float32))
             for frame in video + random.normal(0, NOISE, video.shape)
         ]
         for video in (sharp, ndimage.gaussian_filter(sharp, (0, 1.5, 1.5), mode="wrap"))

@@ -239,7 +239,7 @@ def test_black_leaders_do_not_count_in_the_noise():
 def test_a_coarser_grid_loses_nothing(monkeypatch, kernel):
     blurred, sharp = through_lens(pan(8, 170, 220), kernel, 3 / 255)
     coarse = tvideo.restore(blurred, kernel, method="adaptive", quiet=True).video
-    monkeypatch.setattr("tvideo.methods.windowed.spectral.grid._SHARES", ())
+    monkeypatch.setattr("tvideo.methods.windowed.spectral.grid._SCALES", ())
     full = tvideo.restore(blurred, kernel, method="adaptive", quiet=True).video
     assert np.abs(coarse - full).max() > 1e-4, "no coarser grid was chosen"
     assert psnr(coarse, sharp) > psnr(full, sharp) - 0.1

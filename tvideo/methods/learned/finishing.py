@@ -16,7 +16,7 @@ from tvideo.blur.psf import transfer
 from tvideo.estimation.flow import halved
 from tvideo.estimation.spectra import gradient_power, spread
 from tvideo.frames.yuv import CHROMA, SAMPLES, SIDE
-from tvideo.methods.learned.merging import Picture
+from tvideo.methods.learned.merging import YuvImage
 from tvideo.methods.windowed.spectral.weights import penalty
 
 FINE_PLANES, COARSE_PLANES = 4 * SAMPLES, 10  # each of `Views.others` adds SAMPLES fine ones
@@ -41,14 +41,14 @@ class Views(NamedTuple):
         Further estimates of the sharp frame.
     """
 
-    guess: Picture
-    blurred: Picture
-    mean: Picture
+    guess: YuvImage
+    blurred: YuvImage
+    mean: YuvImage
     weights: np.ndarray
-    others: tuple[Picture, ...] = ()
+    others: tuple[YuvImage, ...] = ()
 
 
-def packed(picture: Picture, out: np.ndarray | None = None) -> np.ndarray:
+def packed(picture: YuvImage, out: np.ndarray | None = None) -> np.ndarray:
     """As (sample, y / 2, x / 2), in the order of `frames.yuv`."""
     if out is None:
         out = np.empty((SAMPLES, *picture.chroma.shape[:2]), np.float32)
@@ -58,12 +58,12 @@ def packed(picture: Picture, out: np.ndarray | None = None) -> np.ndarray:
     return out
 
 
-def unpacked(samples: np.ndarray) -> Picture:
+def unpacked(samples: np.ndarray) -> YuvImage:
     """The inverse of `packed`."""
     luma = np.empty([SIDE * side for side in samples.shape[1:]], np.float32)
     for sample, (row, column) in enumerate(np.ndindex(SIDE, SIDE)):
         luma[row::SIDE, column::SIDE] = samples[sample]
-    return Picture(luma, cv2.merge(list(samples[CHROMA])))
+    return YuvImage(luma, cv2.merge(list(samples[CHROMA])))
 
 
 def on_grid(kernel: np.ndarray, share: float) -> np.ndarray:
@@ -139,7 +139,7 @@ class Finish:
             plane -= cv2.blur(plane, (5, 5))
         corrections = self._luma.deconvolved(residual), self._chroma.deconvolved(colour)
         for out, luma, chroma in zip(fine[2:4], *corrections, strict=True):
-            packed(Picture(luma, chroma), out)
+            packed(YuvImage(luma, chroma), out)
         gains = np.array([1, 1, 4, 2, *[4] * len(others)], np.float32)
         fine *= gains[:, None, None, None] / self.unit
 

@@ -29,7 +29,7 @@ from tvideo.estimation.flow import (
     warped,
 )
 from tvideo.krylov import golub_kahan
-from tvideo.methods.learned.merging import Picture
+from tvideo.methods.learned.merging import YuvImage
 from tvideo.methods.learned.smears import SmearMap, combined, length_of
 from tvideo.networks import Network
 
@@ -85,7 +85,7 @@ class Planes(NamedTuple):
     Attributes
     ----------
     fine, coarse
-        Pictures at the pass's size, and colour and conditioning planes at half that size.
+        YuvImages at the pass's size, and colour and conditioning planes at half that size.
     """
 
     fine: np.ndarray
@@ -104,7 +104,7 @@ class Run:
 
     def __init__(
         self,
-        load: Callable[[int], Picture],
+        load: Callable[[int], YuvImage],
         shape: tuple[int, ...],
         intervals: Sequence[Intervals],
         schedule: Schedule,
@@ -150,7 +150,7 @@ class Pass:
         settings: PassSettings,
         shutters: np.ndarray,
         follows_flow: np.ndarray,
-        earlier: Callable[[int], Picture] | None,
+        earlier: Callable[[int], YuvImage] | None,
         network: Network,
     ) -> None:
         self._run, self._settings, self._network = run, settings, network
@@ -158,7 +158,7 @@ class Pass:
         shape = self.shape = run.size(settings.shrink)
         self._half = shape[0] // 2, shape[1] // 2
         flow_shape = self._flow_shape = run.size(settings.flow_shrink, 1)
-        self.blurred: Callable[[int], Picture] = lambda frame: run.blurred(frame, shape)
+        self.blurred: Callable[[int], YuvImage] = lambda frame: run.blurred(frame, shape)
         self.guess, self._flow = self.blurred, run.flow
         if earlier:
             guess = self.guess = lru_cache(2 * RADIUS + 2)(
@@ -166,11 +166,11 @@ class Pass:
             )
             self._flow = flow_between(lambda frame: resized(guess(frame).luma, flow_shape))
 
-    def correction(self, frame: int, planes: Planes | None = None) -> Picture:
+    def correction(self, frame: int, planes: Planes | None = None) -> YuvImage:
         """Return the restored frame less the blurred one, at this pass's size."""
         planes = planes or self.planes(frame)
         output = self._network(planes.fine, planes.coarse)
-        change = Picture(output[0], 2 * cv2.merge(list(output[1:, ::2, ::2])))
+        change = YuvImage(output[0], 2 * cv2.merge(list(output[1:, ::2, ::2])))
         return change if self._is_first else change + (self.guess(frame) - self.blurred(frame))
 
     def smear(self, frame: int) -> SmearMap:
@@ -285,7 +285,7 @@ def _in_like_light(difference: np.ndarray, side: int) -> np.ndarray:
     return difference - cv2.blur(difference, (side, side))
 
 
-def _slopes(picture: Picture) -> np.ndarray:
+def _slopes(picture: YuvImage) -> np.ndarray:
     """Return how much each chroma channel changes with the luma nearby, by local regression."""
     luma = cv2.merge([picture.half - cv2.blur(picture.half, (7, 7))] * 2)
     chroma = picture.chroma - cv2.blur(picture.chroma, (7, 7))

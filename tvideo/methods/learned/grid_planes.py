@@ -8,7 +8,7 @@ from tvideo.frames.luma import brightness
 from tvideo.frames.pixels import round_into, to_float
 from tvideo.frames.yuv import CHROMA, SIDE, YuvFormat
 from tvideo.methods.learned.finishing import packed
-from tvideo.methods.learned.merging import Picture, doubled
+from tvideo.methods.learned.merging import YuvImage, doubled
 from tvideo.methods.windowed.spectral.grid import Grid
 
 # Chroma is doubled, so that an error counts in each packed sample as it does in RGB.
@@ -32,7 +32,7 @@ class GridPlanes:
             np.empty((2, rows // SIDE, columns // SIDE), work),
         )
 
-    def load(self, frame: np.ndarray) -> Picture:
+    def load(self, frame: np.ndarray) -> YuvImage:
         if self._yuv:
             luma, (low, high) = brightness(frame, self._yuv), self._yuv.limits[1].tolist()
             chroma = np.subtract(frame[CHROMA], (low + high + 1) // 2, dtype=np.float32)
@@ -46,11 +46,11 @@ class GridPlanes:
             mix = mix.astype(np.float32)
             luma = np.tensordot(mix[0], pixels, 1)
             chroma = np.tensordot(mix[1:], np.stack(list(map(halved, pixels))), 1)
-        return Picture(
+        return YuvImage(
             self._luma.reduced(luma[None])[0], cv2.merge(list(self._chroma.reduced(chroma)))
         )
 
-    def corrected(self, frame: np.ndarray, correction: Picture | None) -> np.ndarray:
+    def corrected(self, frame: np.ndarray, correction: YuvImage | None) -> np.ndarray:
         """Return `frame` plus a picture on the grid: as floats, or in its own type if it is YUV."""
         if correction is None:
             return frame if self._yuv else to_float(frame)
@@ -60,7 +60,7 @@ class GridPlanes:
         if self._yuv:
             limits, result = self._yuv.limits.tolist(), np.empty_like(frame)
             chroma = chroma[:, : rows // SIDE, : columns // SIDE]
-            change = packed(Picture(luma, cv2.merge(list(chroma))))
+            change = packed(YuvImage(luma, cv2.merge(list(chroma))))
             for part, (low, high), scale in zip(
                 (slice(CHROMA.start), CHROMA), limits, (1, 0.5), strict=False
             ):

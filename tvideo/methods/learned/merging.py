@@ -20,27 +20,27 @@ _FLAT = 4e-6  # the squared slope below which a window says little of its motion
 _MISMATCH = 1.2  # times the noise's variance: the squared difference that halves a weight
 
 
-class Picture:
+class YuvImage:
     """Luma (y, x), with sides that 4 divides, and chroma (y / 2, x / 2, 2), as float32."""
 
     def __init__(self, luma: np.ndarray, chroma: np.ndarray) -> None:
         self.luma, self.chroma = luma, chroma
 
-    def __add__(self, other: "Picture") -> "Picture":
-        return Picture(self.luma + other.luma, self.chroma + other.chroma)
+    def __add__(self, other: "YuvImage") -> "YuvImage":
+        return YuvImage(self.luma + other.luma, self.chroma + other.chroma)
 
-    def __sub__(self, other: "Picture") -> "Picture":
-        return Picture(self.luma - other.luma, self.chroma - other.chroma)
+    def __sub__(self, other: "YuvImage") -> "YuvImage":
+        return YuvImage(self.luma - other.luma, self.chroma - other.chroma)
 
-    def __mul__(self, factor: float | np.ndarray) -> "Picture":
+    def __mul__(self, factor: float | np.ndarray) -> "YuvImage":
         """Return the picture times a number, or times a plane of the luma's size."""
         half = cv2.merge([halved(factor)] * 2) if isinstance(factor, np.ndarray) else factor
-        return Picture(self.luma * factor, self.chroma * half)
+        return YuvImage(self.luma * factor, self.chroma * half)
 
-    def resized(self, shape: tuple[int, ...]) -> "Picture":
+    def resized(self, shape: tuple[int, ...]) -> "YuvImage":
         """Return the picture with luma of this shape, whose sides are even."""
         half = shape[0] // 2, shape[1] // 2
-        return Picture(resized(self.luma, shape), resized(self.chroma, half))
+        return YuvImage(resized(self.luma, shape), resized(self.chroma, half))
 
     @cached_property
     def half(self) -> np.ndarray:
@@ -55,43 +55,45 @@ class Picture:
         return levels
 
 
-Pictures = Callable[[int], Picture]
+YuvImages = Callable[[int], YuvImage]
 """From a frame's number to its picture."""
 
 
 class Mean:
     """A weighted mean of pictures. The weights are at half size, and `count` is their sum."""
 
-    def __init__(self, first: Picture) -> None:
+    def __init__(self, first: YuvImage) -> None:
         self._luma, self._chroma = first.luma.copy(), first.chroma.copy()
         self.count = np.ones_like(first.half)
 
-    def add(self, picture: Picture, weight: np.ndarray) -> None:
+    def add(self, picture: YuvImage, weight: np.ndarray) -> None:
         self.count += weight
         cv2.accumulateProduct(picture.luma, doubled(weight), self._luma)
         cv2.accumulateProduct(picture.chroma, cv2.merge([weight] * 2), self._chroma)
 
-    def picture(self) -> Picture:
-        return Picture(self._luma / doubled(self.count), self._chroma / cv2.merge([self.count] * 2))
+    def picture(self) -> YuvImage:
+        return YuvImage(
+            self._luma / doubled(self.count), self._chroma / cv2.merge([self.count] * 2)
+        )
 
 
-def moved(picture: Picture, flow: np.ndarray, interpolation: int = cv2.INTER_LINEAR) -> Picture:
+def moved(picture: YuvImage, flow: np.ndarray, interpolation: int = cv2.INTER_LINEAR) -> YuvImage:
     """The picture that a flow at half size points into, moved onto the one that it starts from."""
     places = destinations(flow)
-    return Picture(
+    return YuvImage(
         sampled(picture.luma, doubled(2 * places + 0.5), interpolation),
         sampled(picture.chroma, places, interpolation),
     )
 
 
-def agreement(first: Picture, second: Picture, tolerance: float, side: int) -> np.ndarray:
+def agreement(first: YuvImage, second: YuvImage, tolerance: float, side: int) -> np.ndarray:
     """A weight, which is 1/2 where the mean squared difference over a square is `tolerance`."""
     difference = first.half - second.half
     mismatch = cv2.blur(difference * difference, (side, side)) / tolerance
     return 1 / (1 + mismatch * mismatch)
 
 
-def merged(pictures: Pictures, own: int, count: int, noise: float) -> tuple[Picture, np.ndarray]:
+def merged(pictures: YuvImages, own: int, count: int, noise: float) -> tuple[YuvImage, np.ndarray]:
     """The weighted mean about frame `own` of `count`, and the sum of its weights at half size."""
     picture = pictures(own)
     if count == 1:

@@ -17,7 +17,7 @@ from tvideo.frames.yuv import YuvFormat
 from tvideo.methods.learned.fusion import Pass, Run
 from tvideo.methods.learned.grid_planes import GridPlanes
 from tvideo.methods.learned.guard import plausible_share, smeared_share
-from tvideo.methods.learned.merging import Picture
+from tvideo.methods.learned.merging import YuvImage
 from tvideo.methods.learned.schedules import schedule_for
 from tvideo.networks import shipped
 from tvideo.options import Chunks, Options
@@ -104,14 +104,14 @@ class Motion(Stage):
 
     def _corrections(
         self, pixels: np.ndarray, firsts: np.ndarray, block: Block, planes: GridPlanes
-    ) -> Callable[[int], Picture | None]:
+    ) -> Callable[[int], YuvImage | None]:
         """Return a function from a distinct picture's number to its correction, if it needs one."""
         table = block.table[firsts]
 
         def white(picture: int) -> float:
             return white_level(brightness(pixels[firsts[picture]], block.yuv))
 
-        def load(picture: int) -> Picture:
+        def load(picture: int) -> YuvImage:
             loaded = planes.load(pixels[firsts[picture]])
             return loaded * (1 / white(picture)) if self._any_scale else loaded
 
@@ -126,7 +126,7 @@ class Motion(Stage):
         first, last = passes[0], passes[-1]
 
         @lru_cache(1)
-        def correction(picture: int) -> Picture | None:
+        def correction(picture: int) -> YuvImage | None:
             if not table["shutter"][picture]:
                 return None
             # The first pass's smear is at hand without restoring anything.

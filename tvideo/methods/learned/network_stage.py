@@ -15,7 +15,7 @@ from tvideo.frames.yuv import SIDE, YuvFormat
 from tvideo.methods.learned import merging, tracking
 from tvideo.methods.learned.finishing import Finish, Views, on_grid, unpacked
 from tvideo.methods.learned.grid_planes import GridPlanes
-from tvideo.methods.learned.merging import Picture
+from tvideo.methods.learned.merging import YuvImage
 from tvideo.methods.problem import Problem
 from tvideo.methods.windowed.sample import NoiseSample
 from tvideo.networks import shipped
@@ -117,14 +117,14 @@ class Learned(Stage):
             result = planes.corrected(guesses[number - first], correction)[*inside]
             yield result if block.yuv else to_dtype(result, self.dtype)
 
-    def _within(self, block: Block, picture: Picture, flows: tracking.Flows) -> tracking.Flows:
+    def _within(self, block: Block, picture: YuvImage, flows: tracking.Flows) -> tracking.Flows:
         """The part of whole frames' flows that lies under a picture of `block`."""
         scale = self._share * (SIDE if block.yuv else 1) / 2
         top, left = (round(scale * part.start) for part in block.read_tile)
         rows, columns = picture.half.shape
         return [pair[:, top : top + rows, left : left + columns] for pair in flows]
 
-    def _correction(self, guess: Picture, views: Views) -> Picture:
+    def _correction(self, guess: YuvImage, views: Views) -> YuvImage:
         """What to add to `guess`, the frame's own first result."""
         finish, network = self._finish, shipped("lens_video" if self._tracks else "lens", 4)
         change = unpacked(finish.unit * network(*finish.planes(views)))
@@ -132,4 +132,4 @@ class Learned(Stage):
         if self._tracks:
             change.luma += views.guess.luma - guess.luma
             change.chroma += views.guess.chroma - guess.chroma
-        return Picture(self._trust * change.luma, self._trust * change.chroma)
+        return YuvImage(self._trust * change.luma, self._trust * change.chroma)

@@ -13,7 +13,7 @@ import numpy as np
 
 from tvideo.estimation.flow import optical_flow, warped
 from tvideo.methods.learned.finishing import Views
-from tvideo.methods.learned.merging import Mean, Picture, Pictures, agreement, moved
+from tvideo.methods.learned.merging import Mean, YuvImage, YuvImages, agreement, moved
 
 RADIUS = 4  # neighbours to each side
 REACH = 40  # pixels; what has moved further is left out, since a tile would not have it
@@ -26,13 +26,13 @@ Flows = list[np.ndarray]
 """For each frame but the last: the flow to the next and that back, stacked, at half size."""
 
 
-def flows_between(pictures: Iterable[Picture]) -> Flows:
+def flows_between(pictures: Iterable[YuvImage]) -> Flows:
     """These depend on the whole of each picture, so tiles must share them."""
     halves = (picture.half for picture in pictures)
     return [np.stack([optical_flow(a, b), optical_flow(b, a)]) for a, b in pairwise(halves)]
 
 
-def tracked(guess: Pictures, blurred: Pictures, own: int, flows: Flows, noise: float) -> Views:
+def tracked(guess: YuvImages, blurred: YuvImages, own: int, flows: Flows, noise: float) -> Views:
     """Return the views of frame `own`.
 
     Their guess is the mean of all first results within `RADIUS`. The others, for where that has
