@@ -1,9 +1,10 @@
 """Time golub-kahan on the paper's video example against PyLops' LSQR.
 
-    python benchmarks/paper_speed.py FOLDER
+    python benchmarks/paper_speed.py [FOLDER]
 
-FOLDER holds xylophone.mp4. tvideo's time is that of the whole `restore` call, in which it also
-finds the weight and the number of steps; LSQR is handed both. Both work in float32.
+FOLDER holds xylophone.mp4, and by default is $TVIDEO_DATA/paper. tvideo's time is that of the
+whole `restore` call, in which it also finds the weight and the number of steps; LSQR is handed
+both. Both work in float32.
 """
 
 import argparse
@@ -13,6 +14,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import measuring_data
 import numpy as np
 import pylops
 from paper_tables import original, snr
@@ -45,10 +47,10 @@ def lsqr(planes: np.ndarray, kernel: np.ndarray, weight: float, steps: int) -> n
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Time golub-kahan against PyLops' LSQR.")
-    parser.add_argument("folder", type=Path, help="holds xylophone.mp4")
+    parser.add_argument("folder", nargs="?", type=Path, help="holds xylophone.mp4")
     parser.add_argument("--repeats", type=int, default=3, help="runs of each; the best counts")
     arguments = parser.parse_args()
-    sharp = original(arguments.folder, "xylophone")
+    sharp = original(arguments.folder or measuring_data.find("paper"), "xylophone")
     print(f"{'blur':13} {'path':10} steps  tvideo s (SNR dB)  PyLops s (SNR dB)   ratio")
     for name, kernel in KERNELS.items():
         blurred = tvideo.degrade(sharp, name, **MODEL)

@@ -1,8 +1,8 @@
 """Print the paper's two tables beside tvideo's results.
 
-    python benchmarks/paper_tables.py FOLDER
+    python benchmarks/paper_tables.py [FOLDER]
 
-FOLDER holds papav256.pbm, peppers.png and xylophone.mp4.
+FOLDER holds papav256.pbm, peppers.png and xylophone.mp4. By default it is $TVIDEO_DATA/paper.
 """
 
 import argparse
@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import measuring_data
 import numpy as np
 from PIL import Image
 
@@ -87,8 +88,8 @@ def rows(folder: Path) -> Iterator[Row]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description="Print the paper's two tables beside ours.")
-    parser.add_argument("folder", type=Path, help="holds the paper's pictures and video")
-    table = list(rows(parser.parse_args().folder))
+    parser.add_argument("folder", nargs="?", type=Path, help="holds the paper's pictures and video")
+    table = list(rows(parser.parse_args().folder or measuring_data.find("paper")))
     for title, is_video in (("Table 1: colour pictures", False), ("Table 2: video", True)):
         print(f"\n{title:31}{'SNR in dB':^21}{'relative error':^16}")
         print(

@@ -1,6 +1,6 @@
 """Measure what tvideo gains on any sharp clips, over several blurs and codecs.
 
-    python benchmarks/quality.py CLIP... [--methods adaptive tv golub-kahan]
+    python benchmarks/quality.py [CLIP...] [--methods adaptive tv golub-kahan]
 
 Each clip is shrunk, which makes it sharp and clean; then blurred, given noise and compressed.
 tvideo is told the blur and nothing else. The peer is scikit-image's Wiener filter, tuned against
@@ -14,11 +14,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 import footage
+import measuring_data
 import numpy as np
 
 import tvideo
 from tvideo.media.kernels import parse_blur
 from tvideo.options import Options
+
+CLIPS = "real/walk1.sharp.mp4", "real/walk2.sharp.mp4", "paper/xylophone.mp4"
 
 
 class Damage(NamedTuple):
@@ -78,12 +81,13 @@ def measure(scene: np.ndarray, damage: Damage, methods: list[str]) -> Iterator[f
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Measure what tvideo gains on sharp clips.")
-    parser.add_argument("clips", nargs="+", type=Path)
+    parser.add_argument("clips", nargs="*", type=Path, help="default: three under $TVIDEO_DATA")
     parser.add_argument("--methods", nargs="+", default=["adaptive"])
     parser.add_argument("--start", type=int, default=0, help="the first frame used")
     parser.add_argument("--frames", type=int, default=16)
     parser.add_argument("--width", type=int, default=400, help="to shrink to")
     arguments = parser.parse_args()
+    clips = arguments.clips or [measuring_data.find(name) for name in CLIPS]
     cut = f"trim=start_frame={arguments.start}:end_frame={arguments.start + arguments.frames}"
 
     def show(name: str, row: np.ndarray) -> None:
@@ -93,13 +97,13 @@ def main() -> None:
     print("In brackets: the least gain of any frame on the input.")
     print(f"{'':66}  input   peer" + "".join(f"{name:>20}" for name in arguments.methods))
     rows = []
-    for clip in arguments.clips:
+    for clip in clips:
         scene = footage.read(clip, cut, f"scale={arguments.width}:-2:flags=area")
         for damage in DAMAGES:
             rows.append(np.fromiter(measure(scene, damage, arguments.methods), float))
             show(f"{clip.stem[:8]} {damage}", rows[-1])
     table = np.array(rows)
-    compressed = np.array([bool(damage.encoder) for damage in DAMAGES] * len(arguments.clips))
+    compressed = np.array([bool(damage.encoder) for damage in DAMAGES] * len(clips))
     show("mean, lossless", table[~compressed].mean(axis=0))
     show("mean, compressed", table[compressed].mean(axis=0))
     show("mean", table.mean(axis=0))

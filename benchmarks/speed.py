@@ -1,6 +1,6 @@
 """Time the command from MP4 to MP4 beside ffmpeg, as ratios from one run.
 
-    python benchmarks/speed.py SHARP_CLIP HANDHELD_CLIP [given] [handheld] [sharp] [growth]
+    python benchmarks/speed.py [SHARP_CLIP HANDHELD_CLIP [given] [handheld] [sharp] [growth]]
         [--twins BLURRED SHARP]...
 
 Everyone encodes with x264 at `veryfast` and CRF 16, and start-up counts. The 1080p footage is four
@@ -19,6 +19,7 @@ from pathlib import Path
 
 import footage
 import machine
+import measuring_data
 import numpy as np
 from PIL import Image
 
@@ -162,19 +163,19 @@ def growth(bench: Bench) -> None:
 def main() -> None:
     parts = {part.__name__: part for part in (given, handheld, sharp, growth)}
     parser = argparse.ArgumentParser(description="Time the command beside ffmpeg.")
-    parser.add_argument("sharp_clip", type=Path)
-    parser.add_argument("handheld_clip", type=Path, help="with motion blur")
+    parser.add_argument("sharp_clip", nargs="?", type=Path, help="default: under $TVIDEO_DATA")
+    parser.add_argument("handheld_clip", nargs="?", type=Path, help="with motion blur")
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument(
         "--twins", nargs=2, type=Path, action="append", default=[], metavar=("BLURRED", "SHARP")
     )
     arguments = parser.parse_args()
+    sharp_clip = arguments.sharp_clip or measuring_data.find("clips/flower.mp4")
+    handheld_clip = arguments.handheld_clip or measuring_data.find("real/walk1.mp4")
     print(machine.hardware())
     with tempfile.TemporaryDirectory() as folder:
         for name in arguments.parts:
-            parts[name](
-                Bench(arguments.sharp_clip, arguments.handheld_clip, arguments.twins, Path(folder))
-            )
+            parts[name](Bench(sharp_clip, handheld_clip, arguments.twins, Path(folder)))
 
 
 if __name__ == "__main__":

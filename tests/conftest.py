@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import numpy as np
@@ -5,7 +6,8 @@ import pytest
 from distributed import Client, LocalCluster
 from threadpoolctl import threadpool_limits
 
-SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+# Resolved before any test changes the working folder.
+DATA = Path(folder).resolve() if (folder := os.environ.get("TVIDEO_DATA")) else None
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -23,9 +25,12 @@ def rng():
 
 @pytest.fixture(scope="session")
 def shared_data():
-    if not SHARED_DATA.is_dir():
-        pytest.skip("needs the measuring data in ../shared/data")
-    return SHARED_DATA
+    """The folder of public clips and pictures that TVIDEO_DATA names."""
+    if DATA is None:
+        pytest.skip("needs the measuring data: set TVIDEO_DATA, as docs/data.md says")
+    if not DATA.is_dir():
+        pytest.fail(f"TVIDEO_DATA names {DATA}, which is not a folder", pytrace=False)
+    return DATA
 
 
 @pytest.fixture(scope="session")

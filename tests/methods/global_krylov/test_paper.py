@@ -10,7 +10,10 @@ import xarray as xr
 
 import tvideo
 
-TABLES = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "paper_tables.py"))
+BENCHMARKS = Path(__file__).parents[3] / "benchmarks"
+with pytest.MonkeyPatch.context() as patch:
+    patch.syspath_prepend(BENCHMARKS)  # as Python does for a script
+    TABLES = runpy.run_path(str(BENCHMARKS / "paper_tables.py"))
 
 
 def test_both_tables_are_reproduced(shared_data):
