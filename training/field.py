@@ -100,7 +100,7 @@ RECIPE = Recipe(
     examples,
     whole_frames,
     loss,
-    rounds=22,
+    rounds=18,
     clips=100,
     steps=560,
     cooling=1.1,

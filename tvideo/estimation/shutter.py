@@ -8,9 +8,9 @@ from tvideo.estimation.echo import echo_shutter
 from tvideo.estimation.field.summary import WIDESPREAD, pooled_shutter
 
 _WINDOW = 15  # frames to each side, over which the samples are pooled
-# The smeared share of the picture, between which the correction fades in. The lower is above what
-# sharp footage shows by chance, and the upper is about the share of a hand that waves.
-_SMEARED_SHARES = 0.002, 0.007
+# The shares of the picture between which the correction fades in: with any plain smear, and with a
+# long one, such as that of a hand. They lie above what real sharp clips show by chance.
+_SMEARED_SHARES, _LONG_SHARES = (0.1, 0.2), (0.004, 0.01)
 _USUAL_SHUTTER = 0.5  # is assumed where the smear has nothing to do with the flow
 _ECHO_RANGE = 0.55, 1.6  # times the field's shutter, within which the echo's is believed
 _ENOUGH_WEIGHT = 0.05  # with less evidence, a window takes the shutter of the whole shot
@@ -42,7 +42,10 @@ def motion_over_time(records: np.ndarray) -> MotionBlur:
         share = max(shares.mean(), slight * (is_echo and slight > WIDESPREAD))
         length = np.average(fields["smear"].astype(float), weights=shares + 1e-9)
         direction = np.average(fields["direction"].astype(float), 0, shares + 1e-9)
-        trust = np.interp(share, _SMEARED_SHARES, (0, 1))
+        long = fields["long"].mean(dtype=float)
+        trust = max(
+            np.interp(share, _SMEARED_SHARES, (0, 1)), np.interp(long, _LONG_SHARES, (0, 1))
+        )
         rows.append([shutter or usual, trust, length, share, *direction])
     shutters, trusts, lengths, shares, *directions = (
         np.interp(np.arange(count), read, column) for column in np.transpose(rows)

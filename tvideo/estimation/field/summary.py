@@ -8,6 +8,7 @@ SUMMARY = np.dtype(
     [
         ("smeared", "f2"),  # the share of the scene whose smear is beyond doubt
         ("slight", "f2"),  # the same for any smear, however short it is
+        ("long", "f2"),  # the same for long smears alone
         ("smear", "f2"),  # the length in pixels of the longer smears
         ("direction", "f2", 2),  # the mean smear, at twice its angle
         ("unsure", "f2"),  # the share of the scene of which neither "sharp" nor "smeared" is sure
@@ -21,9 +22,10 @@ SUMMARY = np.dtype(
 
 # These part the smears that people see from the slight ones in all footage that counts as sharp.
 # They were chosen on real clips of both kinds. Each pair is pixels, and times the field's error.
-_LONG, _SHORT = (5, 0.6), (1.5, 2.5)
+_PLAIN, _SHORT = (5, 0.6), (1.5, 2.5)
 _BRIEF_SHUTTER, _BRIEF_LENGTH = 0.4, 9  # a smear below both is that of a short exposure
 _OPEN_SHUTTER, WIDESPREAD = 0.55, 0.25  # a short smear needs this shutter, and this share
+_LONG_FROM = 7, 12  # pixels, between which a smear comes to count as long
 _UNSURE_ERROR = 2.5  # pixels
 
 
@@ -31,7 +33,7 @@ def summary_of(field: BlurField) -> np.ndarray:
     """Return the `SUMMARY` of a field."""
     summary, scene, length = np.zeros((), SUMMARY), 1 - field.overlay + 1e-4, field.length
     speed = np.hypot(field.velocity[..., 0], field.velocity[..., 1]) + 1e-6
-    is_smeared, is_short = (length > a + b * field.smear_error for a, b in (_LONG, _SHORT))
+    is_smeared, is_short = (length > a + b * field.smear_error for a, b in (_PLAIN, _SHORT))
     is_smeared &= (length > _BRIEF_SHUTTER * speed) | (length > _BRIEF_LENGTH)
     summary["slight"] = np.mean(scene * is_short)
     is_short &= length > _OPEN_SHUTTER * speed
@@ -40,6 +42,7 @@ def summary_of(field: BlurField) -> np.ndarray:
     is_unsure = ~is_smeared & (field.smear_error > _UNSURE_ERROR)
     smeared = scene * is_smeared + 1e-4 * scene * (length > _SHORT[0]) + 1e-9
     summary["smeared"], summary["unsure"] = smeared.mean(), np.mean(scene * is_unsure)
+    summary["long"] = np.mean(smeared * np.interp(length, _LONG_FROM, (0, 1)))
     summary["smear"] = weighted_quantile(length, smeared, 0.6)
     summary["direction"] = np.tensordot(smeared, field.smear, 2) / smeared.sum()
 

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from tvideo.estimation.field.features import SMALLEST_SIDE
-from tvideo.estimation.flow import Intervals
+from tvideo.estimation.flow import Intervals, resized
 from tvideo.estimation.timeline import Timeline
 from tvideo.frames.base import Frames, Shape
 from tvideo.frames.luma import brightness, white_level
@@ -139,6 +139,12 @@ class Motion(Stage):
             share *= plausible_share(seen.operator, last.blurred(picture).luma, change.luma)
             gain = self._gain * float(table["trust"][picture])
             gain *= white(picture) if self._any_scale else 1
-            return (change * (gain * share)).resized(run.shape)
+            return _enlarged(change * (gain * share), run.shape)
 
         return correction
+
+
+def _enlarged(change: YuvImage, shape: tuple[int, ...]) -> YuvImage:
+    """Return a correction at the frame's size. Cubic interpolation would soften its luma."""
+    luma = cv2.resize(change.luma, (shape[1], shape[0]), interpolation=cv2.INTER_LANCZOS4)
+    return YuvImage(luma, resized(change.chroma, (shape[0] // 2, shape[1] // 2)))
