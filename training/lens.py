@@ -14,7 +14,7 @@ from tvideo.methods.learned.merging import merged
 from tvideo.networks import Network
 
 _FRAMES = 8
-_TAKES = 2  # of each scene, through different lenses and cameras
+_TAKES = 2  # the takes of each scene, through different lenses and cameras
 
 
 def examples(
@@ -28,7 +28,7 @@ def examples(
         blurred = take.blurred
         for n in random.permutation(len(blurred))[:4]:
             mean = merged(blurred.__getitem__, n, len(blurred), take.finish.noise)
-            yield take.example(n, Views(take.guesses[n], blurred[n], *mean))
+            yield take.example(n, Views(take.estimates[n], blurred[n], *mean))
 
 
 RECIPE = Recipe(

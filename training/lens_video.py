@@ -19,8 +19,8 @@ from tvideo.methods.learned.tracking import OTHERS, flows_between, tracked
 from tvideo.networks import Network
 
 _FRAMES = 12
-_TAKES = 2  # of each scene, through different lenses and cameras
-_EXAMPLES = 6  # of each take
+_TAKES = 2  # the takes of each scene, through different lenses and cameras
+_EXAMPLES = 6  # the examples drawn from each take
 
 
 def examples(
@@ -36,7 +36,7 @@ def examples(
             frames[cut:] = frames[cut:, ::-1, ::-1]
         take = filmed(frames, random, tv=1)
         flows, noise = flows_between(take.blurred), take.finish.noise
-        pictures = take.guesses.__getitem__, take.blurred.__getitem__
+        pictures = take.estimates.__getitem__, take.blurred.__getitem__
         # Most frames of a real video have neighbours to both sides.
         odds = np.minimum(np.arange(_FRAMES), np.arange(_FRAMES)[::-1]) + 2.0
         for n in np.sort(random.choice(_FRAMES, _EXAMPLES, replace=False, p=odds / odds.sum())):
@@ -44,13 +44,13 @@ def examples(
 
 
 def _alive(video: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """`video` with what rigid layers lack, half of the time: swaying, and changing light."""
+    """Return `video`, half of the time with the swaying and changing light that layers lack."""
     if random.random() < 0.5:
         return video
     rows, columns = video.shape[1:3]
 
     def waves(channels: int, amplitude: float) -> Iterator[np.ndarray]:
-        """A field for each frame, smooth in space and time, and absent in places."""
+        """Yield a field for each frame that is smooth in space and time, and zero in places."""
         cells = int(between(random, 4, 24))
         where = random.normal(0.3, 1, (cells, cells, 1)).clip(0)
         rates = between(random, 0.1, 0.8) * random.uniform(0.5, 1.5, (cells, cells, channels))
@@ -69,7 +69,7 @@ def _alive(video: np.ndarray, random: np.random.Generator) -> np.ndarray:
 
 
 def _turned(parts: list[Tensor], random: np.random.Generator) -> list[Tensor]:
-    """A patch mirrored and transposed at random, which moves the packed samples of luma too."""
+    """Mirror and transpose a patch at random, reordering the packed luma samples to match."""
     corners = np.arange(4).reshape(2, 2)
     for axis in (-2, -1):
         if random.random() < 0.5:

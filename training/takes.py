@@ -21,20 +21,20 @@ _SHAPE = 176, 224
 _MARGIN = 20  # pixels of scene past the frame's edges
 
 Lens = Callable[[float], np.ndarray]
-"""A kernel, given a factor on its size."""
+"""A function from a factor on a blur's size to its kernel."""
 
 
 @dataclass(frozen=True)
 class Take:
-    """For each frame: the scene, what the camera made of it, and the first result."""
+    """The sharp frames of a scene, the camera's blurred ones, and their initial estimates."""
 
     sharp: list[YuvImage]
     blurred: list[YuvImage]
-    guesses: list[YuvImage]
+    estimates: list[YuvImage]
     finish: Finish
 
     def example(self, number: int, views: Views) -> Example:
-        wanted = packed(self.sharp[number]) - packed(views.guess)
+        wanted = packed(self.sharp[number]) - packed(views.initial)
         return Example(*self.finish.planes(views), wanted / self.finish.unit)
 
 
@@ -51,7 +51,10 @@ def random_video(
 
 
 def varied(video: np.ndarray, random: np.random.Generator, still: float) -> np.ndarray:
-    """`video` mirrored, recoloured and paler; with the chance `still`, its first frame alone."""
+    """Return `video` randomly mirrored, recoloured and with less contrast.
+
+    With probability `still`, only its first frame is returned.
+    """
     frames = video[:, :: random.choice([-1, 1]), :: random.choice([-1, 1])]
     frames = frames[..., random.permutation(3)] if random.random() < 0.5 else frames
     frames = frames[:1] if random.random() < still else frames
@@ -59,7 +62,7 @@ def varied(video: np.ndarray, random: np.random.Generator, still: float) -> np.n
 
 
 def filmed(scene: np.ndarray, random: np.random.Generator, tv: float) -> Take:
-    """`tv` is the chance that a video is restored by that method, and not by `adaptive`."""
+    """Blur and record a scene, and restore it by `tv` with probability `tv`, else `adaptive`."""
     is_grey = random.random() < 0.12
     if is_grey:
         scene = scene[..., 1:2].repeat(3, axis=3)
@@ -73,7 +76,7 @@ def filmed(scene: np.ndarray, random: np.random.Generator, tv: float) -> Take:
     method = "tv" if len(scene) == 1 or random.random() < tv else "adaptive"
     result = tvideo.restore(levels, told, method=method, axes="tyxc", quiet=True)
     report = result.report
-    # In a long video, the sample that these come from is not the frame at hand.
+    # In a long video these are estimated on other frames, so they are perturbed here.
     weight, noise = report.weight * about(random, 0.3), about(random, 0.15)
     white = np.sqrt(max(report.noise**2 - report.codec_noise**2, 0))
     noises = noise * white, noise * report.codec_noise
@@ -81,16 +84,16 @@ def filmed(scene: np.ndarray, random: np.random.Generator, tv: float) -> Take:
 
     load = GridPlanes(_SHAPE, None, 1).load
     videos = scene[inside], levels, result.video.clip(0, 1)
-    sharp, blurred, guesses = (list(map(load, np.moveaxis(each, 3, 1))) for each in videos)
-    return Take(sharp, blurred, guesses, finish)
+    sharp, blurred, estimates = (list(map(load, np.moveaxis(each, 3, 1))) for each in videos)
+    return Take(sharp, blurred, estimates, finish)
 
 
 def _kernels(
-    random: np.random.Generator, count: int, doubt: float
+    random: np.random.Generator, count: int, mismatch: float
 ) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The kernel that the method is told, and each frame's true one.
+    """Return the kernel that the method is given, and each frame's true kernel.
 
-    `doubt` is the chance that they differ.
+    `mismatch` is the probability that they differ.
     """
     kind = random.choice(4, p=[0.32, 0.34, 0.1, 0.24])
     sigma = float(np.exp(random.triangular(np.log(0.6), np.log(1.7), np.log(4.8))))
@@ -102,7 +105,7 @@ def _kernels(
         lambda factor: _traced(1.5 * factor * sigma * path),
     ]
     told = lenses[kind](1)
-    if random.random() > doubt:
+    if random.random() > mismatch:
         return told, [told] * count
     factors = np.full(count, about(random, 0.12 if kind < 2 else 0.05))
     if random.random() < 0.3:  # the focus is moving
@@ -115,7 +118,7 @@ def _kernels(
 
 
 def _shaken_path(random: np.random.Generator) -> np.ndarray:
-    """Points (y, x) of a smooth random curve, with a mean of 0 and a root mean square of 1."""
+    """Return points (y, x) of a smooth random curve, with mean 0 and root mean square 1."""
     time, waves = np.linspace(0, 1, 400)[:, None, None], np.arange(1, 7)[:, None]
     amplitudes = random.normal(size=(6, 2)) / waves ** random.uniform(1, 2.2)
     path = np.sum(amplitudes * np.sin(3 * waves * time + random.uniform(0, 7, (6, 2))), axis=1)
@@ -124,6 +127,6 @@ def _shaken_path(random: np.random.Generator) -> np.ndarray:
 
 
 def _traced(path: np.ndarray) -> np.ndarray:
-    reach = int(np.abs(path).max()) + 2
-    rows, columns = (1 - np.abs(path.T[..., None] - np.arange(-reach, reach + 1))).clip(0)
+    radius = int(np.abs(path).max()) + 2
+    rows, columns = (1 - np.abs(path.T[..., None] - np.arange(-radius, radius + 1))).clip(0)
     return psf.normalised(rows.T @ columns)

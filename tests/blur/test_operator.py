@@ -80,7 +80,7 @@ def test_every_stencil_agrees_with_scipy_and_keeps_the_precision(kernel, means, 
     planes = rng.random((9, 2, 90, 101)).astype(dtype)
     stencil = Stencil(kernel)
     result = stencil(planes)
-    assert (stencil.means, result.dtype) == (means, dtype)
+    assert (stencil.algorithm, result.dtype) == (means, dtype)
     expected = scipy.signal.fftconvolve(planes.astype(float), kernel[None, None], "valid")
     np.testing.assert_allclose(result, expected, rtol=100 * np.finfo(dtype).eps)
 

@@ -21,7 +21,7 @@ def as_array(array: Any) -> Array:
 
 
 def inexact(array: Any) -> Array:
-    """With integers and half floats widened, so that arithmetic neither wraps nor overflows."""
+    """Return an array as float32 or wider, so that arithmetic neither wraps nor overflows."""
     array = as_array(array)
     if array.dtype.kind in "fc" and array.dtype.itemsize >= 4:
         return array

@@ -113,7 +113,7 @@ def tubal_rank(a: Array, tolerance: float | None = None) -> Array:
     a : array of shape (n1, n2, n3)
         A NumPy or Dask tensor.
     tolerance : float, optional
-        A tube counts if its norm is above this share of the first's. Default: rounding error.
+        A tube counts if its norm is above this fraction of the first's. Default: rounding error.
 
     Returns
     -------
@@ -175,7 +175,10 @@ def _by_slice(
     slices: Array = None,
     *arguments: Array,
 ) -> list[Array]:
-    """Factors of the given shapes. On Dask each Fourier slice is one task, and is held whole."""
+    """Factorise each Fourier slice, and return the factors as tensors with these slice shapes.
+
+    On Dask each slice is one task, and is held whole.
+    """
     real, depth = are_real(a), a.shape[2]
     if slices is None:
         slices = to_slices(a, real=real)
@@ -204,7 +207,10 @@ def _factors(
     matrix: np.ndarray,
     *arguments: float,
 ) -> list[np.ndarray]:
-    """The slices at frequency 0 and Nyquist need real factors, or the tensors would not be real."""
+    """Factorise one slice, in real arithmetic if `real`.
+
+    The slices at frequency 0 and Nyquist need real factors, or the tensors would not be real.
+    """
     factors = factorise(matrix.real if real else matrix, *arguments)
     return [factor.astype(matrix.dtype, copy=False) for factor in factors]
 

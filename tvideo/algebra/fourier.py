@@ -1,4 +1,4 @@
-"""Mode 3 in the Fourier domain, where a T-product is one matrix product a slice."""
+"""The Fourier domain of mode 3, where a T-product is one matrix product per slice."""
 
 from typing import Any
 
@@ -12,11 +12,11 @@ from dask.task_spec import Task, TaskRef
 from tvideo.algebra.arrays import Array, chunked, cut_like, inexact, is_lazy
 from tvideo.algebra.tree import sum_tree
 
-_TASK_BYTES = 2**27  # of the blocks that one task multiplies and adds up
+_TASK_BYTES = 2**27  # the most bytes of blocks that one task multiplies and adds up
 
 
 def to_slices(tensor: Array, *, real: bool) -> Array:
-    """The Fourier slices, stacked first. If `real`, only the ``depth // 2 + 1`` that differ."""
+    """Return the Fourier slices along a new first axis; if `real`, only ``depth // 2 + 1``."""
     tensor = inexact(tensor)
     transform = scipy.fft.rfft if real else scipy.fft.fft
     if not is_lazy(tensor):
@@ -49,14 +49,14 @@ def from_slices(slices: Array, depth: int, *, real: bool) -> Array:
 
 
 def slice_product(left: Array, right: Array) -> Array:
-    """The matrix product of each pair of slices.
+    """Return the matrix product of each pair of slices.
 
     On Dask, one `slice-product` task makes a block of the result if the blocks that it needs are
     small together. Otherwise several do, and `tree-sum` adds up their parts.
     """
     if not is_lazy(left, right):
         return left @ right
-    # The shared axis is cut as one operand has it: the union of two ragged cuts makes slivers.
+    # The shared axis takes the chunks of one operand, since merging both would make tiny chunks.
     shared = max(
         (a.chunks[axis] for a, axis in ((left, 2), (right, 1)) if is_lazy(a)),
         key=len,

@@ -209,7 +209,7 @@ def _block_dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def _weighted_sum(*members: np.ndarray, weights: list[float]) -> np.ndarray:
-    """Python floats as weights keep float32 from widening."""
+    """Return the weighted sum. The weights are Python floats, so that float32 is not widened."""
     total = np.empty(members[0].shape, np.result_type(*members, *weights))
     flat, sources = total.reshape(-1), [member.ravel() for member in members]
     for start in range(0, flat.size, 4 * _SLAB):

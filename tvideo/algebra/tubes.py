@@ -1,8 +1,8 @@
 """T-products with a single tube, in real arithmetic and along any axis.
 
 Such a product is a circular convolution along the mode. A real tensor's Fourier slices come in
-conjugate pairs, so their real less their imaginary parts (the Hartley transform) hold them all,
-in the tensor's own shape and type.
+conjugate pairs, so their real parts minus their imaginary parts (the Hartley transform) hold them
+all, in the tensor's own shape and type.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ _LONGEST_DENSE = 16  # up to this depth, a product with the DFT matrix beats a s
 
 
 def mode_fft(tensor: np.ndarray, axis: int) -> np.ndarray:
-    """Return the Fourier slices along `axis` in real form: orthonormal, and its own inverse."""
+    """Return the Hartley transform along `axis`, which is orthonormal and its own inverse."""
     depth = tensor.shape[axis]
     if depth > _LONGEST_DENSE:
         return _hartley(tensor, axis)

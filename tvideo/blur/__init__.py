@@ -1,1 +1,1 @@
-"""Point-spread functions, the blur operator, and estimates of blur and noise."""
+"""Point-spread functions, and blurs as linear operators."""

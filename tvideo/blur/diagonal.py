@@ -12,12 +12,13 @@ from tvideo.blur import psf
 from tvideo.blur.operator import BlurOperator
 from tvideo.blur.stencil import separable_terms
 
-_LONGEST_DENSE = 4096  # past it, dense products and their eigenvectors cost more than iterating
-_LEAST_VALUE = 1e-8  # the root of the rounding in an eigenvalue of A A^T
+# For a longer side, dense products and their eigenvectors cost more than iterating.
+_LONGEST_DENSE = 4096
+_LEAST_VALUE = 1e-8  # the square root of the rounding error in an eigenvalue of A A^T
 
 
 class Basis(ABC):
-    """``A = U diag(values) V^T`` within a plane, with orthonormal U and V."""
+    """A factorisation ``A = U diag(values) V^T`` of a plane's blur, with orthonormal U and V."""
 
     values: np.ndarray
 
@@ -26,14 +27,14 @@ class Basis(ABC):
 
     @abstractmethod
     def analyse(self, planes: np.ndarray) -> np.ndarray:
-        """U^T of each plane."""
+        """Apply U^T to each plane."""
 
     @abstractmethod
     def synthesise(self, coefficients: np.ndarray) -> np.ndarray:
-        """The part of V of each plane that the picture shows."""
+        """Apply V to each plane, and return the part of the scene that the picture shows."""
 
     def energy(self, coefficients: np.ndarray) -> np.ndarray:
-        """Each coefficient's share of the squared norm."""
+        """Return each coefficient's contribution to the squared norm."""
         return np.square(coefficients, dtype=np.float64)
 
 
@@ -73,7 +74,7 @@ class Diagonal:
 
 
 def basis_for(operator: BlurOperator, *, same_sides: bool) -> type[Basis] | None:
-    """The basis that diagonalises a blur, if any; with `same_sides`, one where U is V."""
+    """Return the basis that diagonalises a blur, or None. With `same_sides`, U must equal V."""
     blur, kernel = operator.blur, operator.blur.kernel
     if blur.frame_mix is not None:
         return None
@@ -95,7 +96,7 @@ def basis_for(operator: BlurOperator, *, same_sides: bool) -> type[Basis] | None
 
 
 class Cosines(Basis):
-    """For a reflected boundary and a kernel that is even along both axes."""
+    """The DCT basis, for a reflected boundary and a kernel that is even along both axes."""
 
     def __init__(self, operator: BlurOperator, dtype: np.dtype) -> None:
         frequencies = (np.arange(n) / (2 * n) for n in operator.range_shape[2:])
@@ -109,7 +110,7 @@ class Cosines(Basis):
 
 
 class Fourier(Basis):
-    """For a periodic boundary and any kernel. The kernel's phase goes into V."""
+    """The Fourier basis, for a periodic boundary and any kernel, whose phase goes into V."""
 
     def __init__(self, operator: BlurOperator, dtype: np.dtype) -> None:
         kernel = operator.blur.kernel
@@ -133,7 +134,7 @@ class Fourier(Basis):
 
 
 class Separable(Basis):
-    """For a separable kernel and any boundary: the singular vectors of each axis."""
+    """The singular vectors of each axis, for a separable kernel and any boundary."""
 
     def __init__(self, operator: BlurOperator, dtype: np.dtype) -> None:
         ((down, across),) = separable_terms(operator.blur.kernel)
@@ -162,7 +163,8 @@ class _Factor:
             self.synthesis = left.astype(dtype)
             self.analysis = self.synthesis.T
             return
-        # Twice as fast as an SVD. What is lost of the least values cancels in V diag(values).
+        # This is twice as fast as an SVD. The smallest values lose accuracy, but their error
+        # cancels in V diag(values).
         banded = scipy.sparse.csr_array(matrix)
         squares, left = scipy.linalg.eigh((banded @ banded.T).toarray(), driver="evd")
         self.values = np.sqrt(np.maximum(squares, _LEAST_VALUE**2))

@@ -1,4 +1,4 @@
-"""A first guess at the scene, so that a penalty on the correction does not pull towards black."""
+"""An initial estimate of the scene, so that the Tikhonov penalty does not pull towards black."""
 
 from collections.abc import Sequence
 
@@ -10,27 +10,27 @@ from tvideo.blur.operator import BlurOperator
 
 
 class Guess:
-    """The video, convolved with the turned kernel and mirrored out to the scene's edges.
+    """Makes an initial estimate: the video convolved with the flipped kernel, then mirrored out.
 
     The convolution undoes an off-centre kernel's shift, and keeps the input's noise out of the
-    result. Away from the edges, the Tikhonov solution for the correction to this guess is that
-    for a zero guess, scaled so that the mean brightness stays.
+    result. Away from the edges, the Tikhonov solution that starts from this estimate equals the one
+    that starts from zero, scaled so that the mean brightness is kept.
     """
 
     def __init__(self, operator: BlurOperator) -> None:
         self._axes = operator.axes
         self._scene = whole(operator.domain_shape)
         periodic = operator.blur.boundary == "periodic"
-        turned = Blur(operator.blur.kernel[::-1, ::-1], "periodic" if periodic else "reflect")
-        self._smooth = BlurOperator(turned, operator.range_shape)
+        flipped = Blur(operator.blur.kernel[::-1, ::-1], "periodic" if periodic else "reflect")
+        self._smooth = BlurOperator(flipped, operator.range_shape)
 
     def apply(self, video: np.ndarray) -> np.ndarray:
-        """Return the whole scene."""
+        """Return the initial estimate of the whole scene."""
         windows = self.windows(self._scene)
         return self.block([video[index_of(box)] for box in windows[0].boxes], windows)
 
     def windows(self, region: Region, cuts: Cuts = UNCUT) -> tuple[Window, Window]:
-        """Return what a region of the scene reads of the video, and how that is mirrored out."""
+        """Return the window of the video that a region of the scene reads, and its mirroring."""
         mirror = Window(
             [
                 located(part.start - axis.margin, part.stop - axis.margin, axis.length, "reflect")

@@ -9,14 +9,14 @@ import numpy as np
 
 from tvideo.options import Boundary
 
-Region = tuple[slice, slice, slice]  # frames, rows, columns; all channels
-Cuts = Sequence[Sequence[int]]  # for frames, rows and columns: where a tensor's blocks start
+Region = tuple[slice, slice, slice]  # slices of frames, rows and columns, with all channels
+Cuts = Sequence[Sequence[int]]  # the indices at which blocks start, along frames, rows and columns
 UNCUT: Cuts = ((), (), ())
 _NOWHERE = -1
 
 
 def located(start: int, stop: int, length: int, boundary: Boundary) -> np.ndarray:
-    """The index that each position stands for, however far outside; -1 where it is black."""
+    """Map the positions from `start` to `stop` to indices under a boundary; -1 means black."""
     positions = np.arange(start, stop)
     if boundary == "periodic":
         return positions % length
@@ -28,54 +28,55 @@ def located(start: int, stop: int, length: int, boundary: Boundary) -> np.ndarra
 
 @dataclass(frozen=True)
 class Axis:
-    """One axis of a blur: extend by the boundary, then convolve where the kernel fits whole."""
+    """One axis of a blur: an extension by the boundary condition, then a valid convolution."""
 
     length: int
-    reach: int
+    radius: int
     boundary: Boundary
 
     @property
     def margin(self) -> int:
-        """How far the unknown scene goes on past each end."""
-        return self.reach if self.boundary == "open" else 0
+        """The number of samples by which the unknown scene extends past each end."""
+        return self.radius if self.boundary == "open" else 0
 
     @property
     def scene(self) -> int:
         return self.length + 2 * self.margin
 
     def sources(self, part: slice) -> np.ndarray:
-        """The indices of the scene that are blurred into `part` of the picture."""
+        """Return the indices of the scene that are blurred into `part` of the picture."""
         shift = self.margin
-        start, stop = part.start - self.reach + shift, part.stop + self.reach + shift
+        start, stop = part.start - self.radius + shift, part.stop + self.radius + shift
         return located(start, stop, self.scene, self.boundary)
 
     def matrix(self, taps: np.ndarray) -> np.ndarray:
         """Return the dense matrix of a convolution with `taps`, from the scene to the picture."""
         sources, rows = self.sources(slice(0, self.length)), np.arange(self.length)
-        matrix = np.zeros((self.length, self.scene + 1))  # index -1, the black outside, is cut off
+        # The extra column collects index -1, the black outside, and is then dropped.
+        matrix = np.zeros((self.length, self.scene + 1))
         for offset, tap in enumerate(taps[::-1]):
             matrix[rows, sources[rows + offset]] += tap
         return matrix[:, :-1]
 
     def adjoint_sources(self, part: slice) -> tuple[np.ndarray, np.ndarray]:
-        """The picture's indices that reach `part` of the scene, and where in it each result goes.
+        """Return the picture's indices that the adjoint reads for `part`, and where results go.
 
         The adjoint of a reflection adds what falls outside back onto its mirror image.
         """
         start, stop = part.start - self.margin, part.stop - self.margin
         targets = np.arange(stop - start)
         if self.boundary == "reflect":
-            mirrored = located(-self.reach, self.length + self.reach, self.length, "reflect")
+            mirrored = located(-self.radius, self.length + self.radius, self.length, "reflect")
             mine = (mirrored >= start) & (mirrored < stop)
             first, last = np.flatnonzero(mine)[[0, -1]]
             targets = np.where(mine, mirrored - start, _NOWHERE)[first : last + 1]
-            start, stop = first - self.reach, last + 1 - self.reach
+            start, stop = first - self.radius, last + 1 - self.radius
         outside: Boundary = "periodic" if self.boundary == "periodic" else "zero"
-        return located(start - self.reach, stop + self.reach, self.length, outside), targets
+        return located(start - self.radius, stop + self.radius, self.length, outside), targets
 
 
 class Window:
-    """A block with its halo, as copies out of a few boxes of a tensor.
+    """Describes how a block with its halo is copied out of a few boxes of a tensor.
 
     Parameters
     ----------
@@ -103,7 +104,7 @@ class Window:
         return list(product(*self._runs))  # type: ignore[arg-type]
 
     def assemble(self, pieces: Sequence[np.ndarray]) -> np.ndarray:
-        """The window, from the values in each of `boxes`. May be one of `pieces` itself."""
+        """Build the window from the values in each of `boxes`. It may be one of `pieces` itself."""
         shape = (self.sizes[0], pieces[0].shape[1], *self.sizes[1:])
         if self._is_one_copy() and pieces[0].shape == shape:
             return pieces[0]
@@ -113,7 +114,7 @@ class Window:
         return window
 
     def fold(self, window: np.ndarray) -> np.ndarray:
-        """The adjoint of `assemble`, where there is one box."""
+        """Apply the adjoint of `assemble`, for a window that has a single box."""
         frames, rows, columns = (runs[0].stop - runs[0].start for runs in self._runs)
         shape = (frames, window.shape[1], rows, columns)
         if window.shape == shape:
@@ -160,7 +161,7 @@ def _runs(indices: np.ndarray, cuts: Sequence[int]) -> list[slice]:
 
 
 def _copies(indices: np.ndarray, run: slice) -> list[tuple[slice, slice]]:
-    """Stretches of the window that are stretches of `run`, forwards or backwards."""
+    """Return pairs of slices, of the window and of `run`, that copy forwards or backwards."""
     here = np.flatnonzero((indices >= run.start) & (indices < run.stop))
     there = indices[here] - run.start
     steps = np.diff(there)

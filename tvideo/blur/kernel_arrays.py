@@ -1,4 +1,4 @@
-"""From an array, as people lay kernels out, to a centred kernel that sums to 1."""
+"""Conversion of arrays in the usual layouts to a centred kernel that sums to 1."""
 
 import math
 import warnings
@@ -11,12 +11,13 @@ from tvideo.errors import InputError, TVideoWarning
 
 MAX_VALUES = 2**27  # room for a kernel padded to an 8K colour frame
 
-_ROUND_OFF = 1e-12  # of the largest tap
-_SMALLEST_FRAME = 64
+_ROUND_OFF = 1e-12  # taps below this fraction of the largest are round-off
+_SMALLEST_FRAME = 64  # a kernel with sides this long may have been padded to a frame's size
+_COLOUR_TOLERANCE = 0.2  # a grey kernel's channels differ by at most this fraction of its peak
 
 
 def as_kernel(values: ArrayLike) -> np.ndarray:
-    """The normalised kernel in an array: a row, a table, or a grey picture with channels."""
+    """Return the normalised kernel that a row, a table or a grey picture with channels holds."""
     check_size(getattr(values, "shape", ()))
     try:
         taps = np.asarray(values)
@@ -36,23 +37,24 @@ def as_kernel(values: ArrayLike) -> np.ndarray:
 
 
 def grey_taps(picture: np.ndarray) -> np.ndarray:
-    """The one table of taps in a grey picture of (y, x, channel). Alpha multiplies them."""
+    """Return the taps in a grey picture of shape (y, x, channel), multiplied by any alpha."""
     has_alpha = picture.shape[2] in (2, 4)
     colours = picture[..., :-1] if has_alpha else picture
     grey = colours.mean(axis=2, dtype=np.float64)
     if np.abs(colours[..., 0] - grey).max() + np.abs(colours[..., -1] - grey).max() > (
-        0.2 * np.abs(grey).max()
+        _COLOUR_TOLERANCE * np.abs(grey).max()
     ):
         raise InputError(
             "The kernel's channels differ, as in a colour plot or a stack; give one grey table."
         )
     if not has_alpha or picture[..., -1].min() == picture[..., -1].max():
         return grey
-    return picture[..., -1] * (grey if grey.any() else 1.0)  # black ink is drawn in alpha alone
+    # Black on a transparent background is stored in alpha alone.
+    return picture[..., -1] * (grey if grey.any() else 1.0)
 
 
 def _without_padding(taps: np.ndarray) -> np.ndarray:
-    """A frame-sized kernel, less its round-off, and centred if it was laid out for an FFT."""
+    """Return a frame-sized kernel without its round-off, centred if it was laid out for an FFT."""
     if taps.dtype.kind == "f":
         taps = np.where(np.abs(taps) > _ROUND_OFF * np.abs(taps).max(), taps, 0)
     rows, columns = np.nonzero(taps)

@@ -33,7 +33,7 @@ class Blur:
 
     @property
     def halo(self) -> tuple[int, int, int]:
-        """How many frames, rows and columns to each side one pixel is spread."""
+        """The blur's radius in frames, rows and columns."""
         frames = 0 if self.frame_mix is None else len(self.frame_mix) // 2
         return frames, self.kernel.shape[0] // 2, self.kernel.shape[1] // 2
 

@@ -30,12 +30,12 @@ class BlurOperator(Operator):
     blur
         Kernel, boundary, channel mix and frame mix.
     shape
-        That of the blurred video: (time, channel, y, x).
+        The shape of the blurred video: (time, channel, y, x).
 
     Attributes
     ----------
     domain_shape
-        That of the scene. With the open boundary it is larger than the video by the blur's
+        The shape of the scene. With the open boundary it is larger than the video by the blur's
         radius on each side, in time too.
     picture
         The index of the part of the scene that the video shows.
@@ -51,8 +51,8 @@ class BlurOperator(Operator):
         self.blur = blur
         frames, channels, rows, columns = self.range_shape = tuple(int(n) for n in shape)
         self.axes = t, y, x = tuple(
-            Axis(length, reach, blur.boundary)
-            for length, reach in zip((frames, rows, columns), blur.halo, strict=True)
+            Axis(length, radius, blur.boundary)
+            for length, radius in zip((frames, rows, columns), blur.halo, strict=True)
         )
         self.domain_shape = (t.scene, channels, y.scene, x.scene)
         shown = [slice(axis.margin, axis.margin + axis.length) for axis in self.axes]
@@ -104,7 +104,7 @@ class BlurOperator(Operator):
 
     @cached_property
     def _whole_windows(self) -> list[tuple[Window, Window | None]]:
-        """The windows of `apply` and of `adjoint`. Making them costs as much as a small product."""
+        """The windows of `apply` and `adjoint`, cached as they cost a small product to make."""
         backward = self.windows(whole(self.domain_shape), adjoint=True)
         return [self.windows(whole(self.range_shape)), backward]
 
@@ -162,7 +162,7 @@ def _mix_frames(block: np.ndarray, taps: np.ndarray) -> np.ndarray:
 
 
 def _parts(axis: Axis, cuts: list[int], adjoint: bool) -> list[slice]:
-    """Return the result's chunks: the argument's, with the scene's margins put on or taken off."""
+    """Return the result's chunks: the argument's, with the scene's margins added or removed."""
     shift, length = (axis.margin, axis.scene) if adjoint else (-axis.margin, axis.length)
     inner = {cut + shift for cut in cuts[1:-1] if 0 < cut + shift < length}
     return [slice(start, stop) for start, stop in pairwise([0, *sorted(inner), length])]

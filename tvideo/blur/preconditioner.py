@@ -10,7 +10,8 @@ from tvideo.blur.model import Blur
 from tvideo.errors import InputError
 from tvideo.krylov.operator import Operator, checked
 
-_LEAST_POWER = 1e-6  # of the largest, so that a weight of zero leaves it finite
+# This fraction of the largest power is added, so that the inverse is finite at weight zero.
+_LEAST_POWER = 1e-6
 
 
 class SpectralInverse(Operator):
@@ -61,7 +62,7 @@ class SpectralInverse(Operator):
 
 
 def _spectrum(penalty: Operator, down: np.ndarray, across: np.ndarray) -> np.ndarray:
-    """Return the frequency response of ``L.T @ L`` within a plane, from that to an impulse."""
+    """Return the frequency response of ``L.T @ L`` within a plane, from its impulse response."""
     impulse = np.zeros(penalty.domain_shape, np.float32)
     middle = tuple(length // 2 for length in impulse.shape)
     impulse[middle] = 1

@@ -11,20 +11,21 @@ _SUBSAMPLES = 16
 
 
 def gaussian(sigma: float, radius: int | None = None) -> np.ndarray:
-    """A Gaussian whose last tap is `radius` from the centre (default: four sigma)."""
+    """Return a Gaussian kernel that ends `radius` from its centre, by default at four sigma."""
     halo = _checked_halo(4 * sigma if radius is None else radius)
-    with np.errstate(over="ignore"):  # a vanishing sigma rightly leaves the centre alone
+    # A tiny sigma overflows, which correctly leaves only the centre tap.
+    with np.errstate(over="ignore"):
         taps = np.exp(-0.5 * (np.arange(-halo, halo + 1) / sigma) ** 2)
     return _unit_sum(np.outer(taps, taps))
 
 
 def disk(radius: float) -> np.ndarray:
-    """Defocus: each tap is the share of its pixel that the disk covers."""
+    """Return a defocus kernel, in which each tap is the area of its pixel that the disk covers."""
     if radius <= 0.5:
         return np.ones((1, 1))
     size = 2 * _checked_halo(radius) + 1
     fine = (np.arange(_SUBSAMPLES * size) + 0.5) / _SUBSAMPLES - size / 2
-    rows = [  # one row of pixels at a time, as the whole fine grid can take 270 MB
+    rows = [  # by rows of pixels, since the whole fine grid can take 270 MB
         (fine**2 <= radius**2 - row[:, None] ** 2).sum(axis=0).reshape(size, -1).sum(axis=1)
         for row in fine.reshape(size, _SUBSAMPLES)
     ]
@@ -32,9 +33,9 @@ def disk(radius: float) -> np.ndarray:
 
 
 def motion(length: float, degrees: float) -> np.ndarray:
-    """A straight smear, counter-clockwise from the x axis as seen on screen.
+    """Return a straight motion blur, at an angle counter-clockwise from the x axis on screen.
 
-    Each tap is the length of the line within its pixel, so a level smear of odd length is a box.
+    Each tap is the length of the line within its pixel, so a horizontal one of odd length is a box.
     """
     halo = _checked_halo(length / 2)
     count = 2 * _SUBSAMPLES**2 * math.ceil(length)
@@ -47,7 +48,7 @@ def motion(length: float, degrees: float) -> np.ndarray:
 
 
 def normalised(taps: np.ndarray) -> np.ndarray:
-    """Any table of taps as a kernel of odd sizes, less its margin of zeros, centred as before."""
+    """Return taps as a kernel with odd sizes, sum 1, no margin of zeros and the same centre."""
     taps = np.asarray(taps, dtype=np.float64)
     if taps.ndim not in (1, 2) or taps.size == 0:
         raise InputError(f"The kernel has shape {taps.shape}; give one table of rows and columns.")
@@ -68,7 +69,7 @@ def normalised(taps: np.ndarray) -> np.ndarray:
 
 
 def transfer(kernel: np.ndarray, down: np.ndarray, across: np.ndarray) -> np.ndarray:
-    """The kernel's frequency response on a grid of frequencies, in cycles a pixel."""
+    """Return the kernel's frequency response on a grid of frequencies in cycles per pixel."""
 
     def phases(frequencies: np.ndarray, size: int) -> np.ndarray:
         turns = np.outer(frequencies, np.arange(size) - size // 2)

@@ -80,5 +80,5 @@ class SliceBlur:
 
 
 def squared_norm(block: np.ndarray) -> float:
-    """Rows are summed in their own type, which is fast, and the rest in float64."""
+    """Return the squared norm, summing rows in their own type for speed and the rest in float64."""
     return float(np.vecdot(block, block).sum(dtype=np.float64))

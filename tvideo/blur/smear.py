@@ -9,7 +9,7 @@ from scipy import sparse
 
 from tvideo.krylov.operator import Operator
 
-_CUBIC = np.array([-1, 0, 9, 16, 9, 0, -1], np.float32) / 16  # interpolates at half pixels
+_CUBIC = np.array([-1, 0, 9, 16, 9, 0, -1], np.float32) / 16  # the cubic filter for half pixels
 _TAP_SPACING = 1.25  # pixels
 MOST_TAPS = 15
 
@@ -26,7 +26,7 @@ class Smear:
 
     @property
     def length(self) -> np.ndarray:
-        """About the length of each path, also of one that turns back on itself."""
+        """The approximate length of each path, even of one that turns back on itself."""
         straight, turning = (np.hypot(f[..., 0], f[..., 1]) for f in (self.chord, self.bend))
         return np.hypot(straight, turning / 2)
 
@@ -51,7 +51,7 @@ def chord_of(doubled: np.ndarray) -> np.ndarray:
 
 
 class SmearOperator(Operator):
-    """The mean of a float32 picture along each pixel's path.
+    """Averages a float32 picture along each pixel's path.
 
     The scene goes on past the frame, so the domain has `margin` more pixels on every side.
     It is interpolated at half pixels, and each tap takes the nearest of those samples: the taps
@@ -109,5 +109,5 @@ class SmearOperator(Operator):
 
 
 def _interpolated(fine: np.ndarray) -> np.ndarray:
-    """A symmetric filter with zeros outside, and so its own adjoint."""
+    """Apply the cubic filter with zeros outside. It is symmetric, and so its own adjoint."""
     return cv2.sepFilter2D(fine, -1, _CUBIC, _CUBIC, borderType=cv2.BORDER_CONSTANT)

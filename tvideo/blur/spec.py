@@ -1,4 +1,4 @@
-"""From a formula or an array, and the options beside it, to a `Blur`."""
+"""Building a `Blur` from a formula or an array, and the options that go with it."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -16,7 +16,7 @@ from tvideo.spelling import flag
 
 MAX_FRAME_HALO = 32  # frames to each side; every block is read with this many more
 
-_FORMS = {  # kind: how it is written, an example, how many numbers it takes
+_FORMS = {  # for each kind: its syntax, an example, and how many numbers it takes
     "gaussian": ("gaussian:SIGMA[,RADIUS]", "gaussian:1.5", (1, 2)),
     "disk": ("disk:RADIUS", "disk:4", (1,)),
     "motion": ("motion:LENGTH,ANGLE", "motion:15,30", (2,)),
@@ -30,13 +30,13 @@ _KERNELS: dict[str, Callable[..., np.ndarray]] = {
 
 
 def blur_of(kernel: np.ndarray, name: str, options: Options, channels: int) -> Blur:
-    """A normalised kernel with the options' boundary and mixes, for this many channels."""
+    """Return the `Blur` with this normalised kernel and the options' boundary and mixes."""
     channel_mix = _channel_mix(options.channel_mix, channels)
     return Blur(kernel, options.chosen_boundary, channel_mix, _frame_mix(options.frame_mix), name)
 
 
 def is_formula(text: str) -> bool:
-    """Whether `text` starts with the name of a formula, whatever follows its colon."""
+    """Return whether `text` starts with the name of a formula, whatever follows its colon."""
     return _kind(text) in _FORMS
 
 
@@ -45,16 +45,16 @@ def _kind(text: str) -> str:
 
 
 def parse_kernel(spec: str | ArrayLike) -> tuple[np.ndarray, str]:
-    """The normalised kernel that a formula or an array gives, and its name."""
+    """Return the normalised kernel that a formula or an array gives, and its name."""
     if not isinstance(spec, str):
         return as_kernel(spec), "kernel"
     kind = _kind(spec)
     if kind in _FORMS:
         return _formula(kind, spec.partition(":")[2])
-    guess = get_close_matches(kind.rstrip("0123456789.,= "), [*_FORMS, "auto"], n=1)
+    similar = get_close_matches(kind.rstrip("0123456789.,= "), [*_FORMS, "auto"], n=1)
     forms = {"auto": "auto"} | {kind: form[0] for kind, form in _FORMS.items()}
-    if guess and guess[0] != kind:
-        raise InputError(f"There is no blur or file {spec!r}; did you mean {forms[guess[0]]}?")
+    if similar and similar[0] != kind:
+        raise InputError(f"There is no blur or file {spec!r}; did you mean {forms[similar[0]]}?")
     raise InputError(
         f"There is no blur or file {spec!r}; give {', '.join(list(forms.values())[1:])} "
         "or a kernel file."

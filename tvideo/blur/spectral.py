@@ -1,4 +1,4 @@
-"""A blur with edges, applied without ever leaving the Fourier domain of the frames."""
+"""A non-periodic blur that is applied without leaving the Fourier domain of the frames."""
 
 import math
 from collections.abc import Sequence
@@ -15,7 +15,8 @@ from tvideo.blur.slices import CHANNEL, SliceBlur, Weighted, Windows, squared_no
 from tvideo.blur.stencil import Stencil
 
 _BATCH_VALUES = 400_000
-_WIDEST_PADDING = 160  # rows and columns together; beyond it, transforms at every step are cheaper
+# The limit on the kernel's rows plus columns. Beyond it, transforming at every step is cheaper.
+_WIDEST_PADDING = 160
 
 
 def suits_spectral(operator: BlurOperator) -> bool:
@@ -24,7 +25,7 @@ def suits_spectral(operator: BlurOperator) -> bool:
         blur.boundary in ("open", "zero")
         and blur.frame_mix is None
         and sum(blur.kernel.shape) <= _WIDEST_PADDING
-        and Stencil(blur.kernel).means != "shifts"
+        and Stencil(blur.kernel).algorithm != "shifts"
     )
 
 
@@ -91,9 +92,10 @@ class SpectralBlur(SliceBlur):
             given = tube_product(gains.conj() if adjoint else gains, given, CHANNEL)
             gains = np.ones(len(gains))
         result, total = np.empty_like(given), 0.0
-        # Several planes a call, or threads would queue for the GIL; few, to stay in cache.
+        # Each call takes several planes, so that threads do not queue for the GIL, but few enough
+        # to stay in the cache.
         count = math.ceil(len(result) / math.ceil(result[:, 0].size / _BATCH_VALUES))
-        room = np.empty_like(result[:count, 0])
+        buffer = np.empty_like(result[:count, 0])
         for channel, gain in enumerate((scale * gains).tolist()):
             even = gain * self._even
             terms: list[tuple[float | np.ndarray, np.ndarray]] = list(plus)
@@ -102,10 +104,11 @@ class SpectralBlur(SliceBlur):
             for first in range(0, len(result), count):
                 batch = slice(first, first + count), channel
                 planes = np.multiply(given[batch], even, out=result[batch])
-                spare = room[: len(planes)]
+                spare = buffer[: len(planes)]
                 for weight, other in terms:
                     planes += np.multiply(other[batch], weight, out=spare)
-                if self._has_padding(adjoint):  # after the sum, so that no rounding builds up there
+                # Clearing after the sum keeps rounding errors from building up in the padding.
+                if self._has_padding(adjoint):
                     self._padding.clear(planes, spare)
                 total += squared_norm(planes)
         return result, total
@@ -132,7 +135,7 @@ class _AxisTransform:
     """
 
     def __init__(self, axis: Axis) -> None:
-        steps = np.arange(size := axis.length + axis.reach + axis.margin)
+        steps = np.arange(size := axis.length + axis.radius + axis.margin)
         middle = axis.margin + (axis.length - 1) / 2
         self.frequencies = (steps - (size - 1) / 2) / size
         self.before = np.exp(-2j * np.pi * self.frequencies[0] * steps)
@@ -155,6 +158,7 @@ class _Padding:
         right = np.empty((len(planes), rank, planes.shape[2]), planes.dtype)
         left[..., :count], right[:, count:] = self._down.T, self._across
         rows = np.matmul(self._down, planes, out=right[:, :count])
-        corner = self._down.T @ (rows @ self._across_inverse)  # to be taken once only
+        # The corner lies in both paddings, and must be subtracted only once.
+        corner = self._down.T @ (rows @ self._across_inverse)
         np.subtract(planes @ self._across_inverse, corner, out=left[..., count:])
         planes -= np.matmul(left, right, out=spare)

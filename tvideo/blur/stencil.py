@@ -1,16 +1,18 @@
-"""Convolution of planes, where the kernel fits whole, by the fastest means for the kernel."""
+"""Valid convolution of planes, by whichever algorithm is fastest for the kernel."""
 
 import numpy as np
 import scipy.fft
 
-_BAND = 32  # outputs a matrix product; wider bands multiply more zeros, narrower ones idle BLAS
+# The number of outputs of each matrix product. Wider bands multiply more zeros, and narrower ones
+# leave BLAS idle.
+_BAND = 32
 _CACHED_VALUES = 1 << 17
-_FFT_PASSES = 24  # what a transform there and back costs, in shifted multiply-adds
-_BANDED_PASSES = 7
+_FFT_PASSES = 24  # the cost of an FFT and its inverse, in shifted multiply-adds
+_BANDED_PASSES = 7  # the cost of one separable term, in the same unit
 
 
 def separable_terms(kernel: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-    """The fewest (column, row) pairs whose outer products sum to the kernel.
+    """Return the fewest (column, row) pairs whose outer products sum to the kernel.
 
     A separable kernel that was rounded to float32 still counts as one pair.
     """
@@ -33,8 +35,8 @@ class Stencil:
             "bands": len(terms) * _BANDED_PASSES * (1 + max(kernel.shape) // 100),
             "fft": _FFT_PASSES,
         }
-        self.means = min(costs, key=costs.__getitem__)
-        self._terms = terms if self.means == "bands" else []
+        self.algorithm = min(costs, key=costs.__getitem__)
+        self._terms = terms if self.algorithm == "bands" else []
 
     def __call__(self, block: np.ndarray) -> np.ndarray:
         rows, columns = (
@@ -46,7 +48,7 @@ class Stencil:
         groups = [
             (planes[i : i + group], result[i : i + group]) for i in range(0, len(planes), group)
         ]
-        {"shifts": self._by_shifts, "bands": self._by_bands, "fft": self._by_fft}[self.means](
+        {"shifts": self._by_shifts, "bands": self._by_bands, "fft": self._by_fft}[self.algorithm](
             groups
         )
         return result.reshape(*block.shape[:-2], rows, columns)
@@ -90,7 +92,7 @@ def _band(taps: np.ndarray, dtype: np.dtype) -> np.ndarray:
 
 
 def _banded(band: np.ndarray, source: np.ndarray, out: np.ndarray) -> None:
-    """Convolve along the last axis but one."""
+    """Convolve along the second to last axis, by products with a banded matrix."""
     extra = band.shape[1] - _BAND
     for start in range(0, out.shape[-2], _BAND):
         count = min(_BAND, out.shape[-2] - start)

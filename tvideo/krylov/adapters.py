@@ -69,7 +69,7 @@ def as_operator(
 
 
 class _Matrix(Operator):
-    """Anything with a shape of (rows, columns) that multiplies vectors."""
+    """Wraps anything that has a shape of (rows, columns) and multiplies vectors."""
 
     def __init__(self, matrix: Any, domain_shape: Shape | None, range_shape: Shape | None) -> None:
         self._matrix = matrix

@@ -12,12 +12,12 @@ from tvideo.errors import InputError
 from tvideo.krylov.space import Space, Vector
 from tvideo.krylov.system import finite
 
-_HALVINGS = 30  # of a step that the bounds have spoilt
-_SUFFICIENT = 1e-2  # the share of the decrease promised by the slope that a step must give
+_HALVINGS = 30  # the most times that a step is halved when projection onto the bounds spoils it
+_SUFFICIENT = 1e-2  # a step must give this fraction of the decrease that the slope predicts
 
 
 class Iterate(NamedTuple):
-    """An x, and the norms of ``A(x) - rhs``, ``L(x - guess)`` and the projected gradient."""
+    """An iterate x, with the norms of its residual, its penalty and its projected gradient."""
 
     solution: Vector
     residual: float
@@ -27,7 +27,7 @@ class Iterate(NamedTuple):
 
 @dataclass(frozen=True)
 class Objective:
-    """``|A(x) - rhs|^2 + weight |L(x - guess)|^2``, for x within bounds.
+    """The objective ``|A(x) - rhs|^2 + weight |L(x - guess)|^2``, for x within bounds.
 
     Attributes
     ----------

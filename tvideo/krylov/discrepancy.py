@@ -16,7 +16,7 @@ from tvideo.krylov.result import Callback, Choice, Result, Step, Stop, stops
 from tvideo.krylov.space import Vector
 from tvideo.krylov.system import System, require_at_least
 
-_CURVE = np.logspace(-3, 3, 49)
+_CURVE = np.logspace(-3, 3, 49)  # the multiples of the chosen weight at which a curve is reported
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class DiscrepancySolver:
             basis.append(extension.right)
             if len(residuals) >= system.space.spare_vectors and not self.reorthogonalise:
                 basis.clear()
-            del extension  # or its tensors would outlive the next step
+            del extension  # frees its tensors before the next step
             least = min(max(least, (precision * radau.entries[0]) ** 2), most)
             if bound < start.norm:
                 weight = radau.gauss.weight_for(bound, weight, least)
@@ -98,7 +98,7 @@ class DiscrepancySolver:
         radau: Quadrature,
         weight: float,
     ) -> Vector:
-        """Return the solution for a weight. The basis is made again unless it was kept."""
+        """Return the solution for a weight, recomputing the basis if it was not kept."""
         space, solution = system.space, system.guess
         process = golub_kahan_steps(space, start, norms=radau.entries.tolist())
         again = map(attrgetter("right"), process)
@@ -106,7 +106,7 @@ class DiscrepancySolver:
         at_once = len(basis) or max(space.spare_vectors, 1)
         while terms := list(islice(weighted, at_once)):
             solution = space.sum(terms if solution is None else [*terms, (1.0, solution)])
-            del terms  # or its tensors would outlive the next step
+            del terms  # frees their tensors before the next step
         return solution
 
 

@@ -13,12 +13,13 @@ from tvideo.krylov.space import Vector
 
 _LONGEST_JUMP = 10.0  # the factor between two trial weights, until the root is bracketed
 _WIDEST_SEARCH = 1e12  # the factor between the first trial weight and any other
-_USUAL_SLOPE = 0.3  # of the residual against the weight, in logarithms
+_USUAL_SLOPE = 0.3  # the log-log slope of residual against weight, until it is measured
 _RESIDUAL_TOLERANCE = 2e-3  # relative to the noise's norm
 _WEIGHT_OVER_RESIDUAL = 10  # the weight's relative tolerance, as a multiple of that
-# How uncertain a trial's residual may be, by a generous bound: close to the root, and far from it.
+# The uncertainty allowed in a trial's residual, close to the root and far from it.
 _FINEST, _COARSEST = 0.03, 0.3
-_LEAST_GAIN = 0.05  # the share of the way to the noise's norm that a jump down must make
+# Lowering the weight must close this fraction of the gap to the noise's norm, or the search stops.
+_LEAST_GAIN = 0.05
 
 
 @dataclass
@@ -66,9 +67,9 @@ class GeneralSolver:
         def is_solved(found: Iterate) -> bool:
             if rtol is not None:
                 return found.gradient <= rtol * start.gradient
-            doubt = found.gradient / (math.sqrt(weight) * penalty_gain)
+            uncertainty = found.gradient / (math.sqrt(weight) * penalty_gain)
             allowed = min(max(abs(miss(found.residual)), _FINEST), _COARSEST) * noise_norm
-            return found.solution is not x and doubt <= allowed
+            return found.solution is not x and uncertainty <= allowed
 
         while True:
             found, stopped = self._descend(weight, x, is_solved)

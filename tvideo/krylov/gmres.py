@@ -22,14 +22,14 @@ from tvideo.krylov.system import System, equation_of, require_at_least
 from tvideo.spelling import flag
 
 # These were chosen on five photographs, under five blurs and noise from 0.1% to 5%.
-_RESIDUAL_POWER = 1.5  # in the score of an iterate
-_PATIENCE = 10  # steps without a better score
-_LEAST_NOISE = 1e-5  # of the first residual; less is taken for rounding
-_DIVERGED = 5.0  # times the best iterate's estimated error
+_RESIDUAL_POWER = 1.5  # the residual's exponent in the score of an iterate
+_PATIENCE = 10  # the number of steps without a better score after which the solver may stop
+_LEAST_NOISE = 1e-5  # a residual below this fraction of the first is taken for rounding
+_DIVERGED = 5.0  # a drift of this many times the best iterate's estimated error is divergence
 
 
 class _NotGiven(int):
-    """A default that can be told from the same number when a caller gives it."""
+    """A default value that can be told apart from the same number passed by a caller."""
 
 
 _CYCLES = _NotGiven(10)
@@ -147,9 +147,10 @@ class _History:
     at_zero: float = 0.0  # p(0) at the end of the last cycle
     gain: float = 0.0
     best_score: float = math.inf
-    best: tuple[int, float, Choice | None] = (0, 0.0, None)  # its steps, weight and choice
-    best_error: float = math.inf  # its gain times its residual
-    drift: float = 0.0  # how far the iterates have moved since
+    # the best iterate's steps, weight, choice
+    best: tuple[int, float, Choice | None] = (0, 0.0, None)
+    best_error: float = math.inf  # the best iterate's gain times its residual
+    drift: float = 0.0  # how far the iterates have moved since the best
 
     def add(self, residual: float, gain: float) -> bool:
         """Record a step, and return whether it is the best so far."""
@@ -168,14 +169,14 @@ class _History:
 
 @dataclass(frozen=True)
 class RestartedSolver:
-    """`gmres` in any space.
+    """The algorithm of `gmres`, in any space.
 
     Attributes
     ----------
     least_weight, factor
         Each chosen weight is raised to the first and multiplied by the second.
     least_gain
-        A cycle that takes less than this share off the residual is the last.
+        A cycle that takes less than this fraction off the residual is the last.
     whole_cycles
         Whether the residual is compared with the bound only at the end of each cycle.
     guarded

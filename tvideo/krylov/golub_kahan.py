@@ -14,7 +14,9 @@ from tvideo.krylov.space import Space, Terms
 from tvideo.krylov.system import BREAKDOWN, equation_of, finite
 from tvideo.options import switch
 
-_SKEW = 1e-3  # of the largest entry of the matrix; rounding leaves far less
+# A loss of orthogonality above this fraction of the matrix's largest entry shows a wrong adjoint.
+# Rounding leaves far less.
+_SKEW = 1e-3
 
 
 def golub_kahan(

@@ -17,8 +17,8 @@ from tvideo.krylov.space import Space, Vector
 from tvideo.krylov.system import System
 
 _FIRST_STEPS = 4
-_GROWTH = 1.25  # of the steps from one choice to the next, since each choice is a search
-_SETTLED = 0.01  # the relative spread of three successive estimates of the noise
+_GROWTH = 1.25  # the factor on the step count between choices of the weight, which are costly
+_SETTLED = 0.01  # the estimate has settled when three in a row agree to this relative spread
 _CONFIDENCE = 0.999
 _LARGER_WEIGHTS = 25
 
@@ -28,7 +28,7 @@ class NoiseEstimator:
     """Estimates the norm of the noise in a system's right-hand side, in any space.
 
     Golub-Kahan runs on the data, and on white noise beside it. At the weight that the rule
-    chooses, the data's residual is nearly all noise, and the second run tells what share of the
+    chooses, the data's residual is nearly all noise, and the second run tells what fraction of the
     noise that weight leaves. Their ratio is the estimate, and the steps end when it has settled.
     """
 

@@ -27,7 +27,7 @@ class LsqrSolver:
         space, start = system.space, Direction(*system.residual(system.guess))
         residuals: list[float] = []
         stopped = Stop.BREAKDOWN if start.norm else Stop.ZERO_RHS
-        correction: Terms = []  # both are empty, or one weighted vector
+        correction: Terms = []  # This and `search` are each empty, or hold one weighted vector.
         search: Terms = []
         # Givens rotations reduce the damped bidiagonal matrix to upper bidiagonal form.
         cosine, sine, rho, phi_bar = -1.0, 0.0, 1.0, start.norm

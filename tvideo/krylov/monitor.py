@@ -1,4 +1,4 @@
-"""What stands between a solver and its caller: iterates as tensors, their errors, and progress."""
+"""The link between a solver and its caller, which converts iterates and shows progress."""
 
 import sys
 from collections.abc import Callable
@@ -27,7 +27,7 @@ class Monitor:
     leave
         Turns one of the algorithm's vectors into the caller's tensor.
     shape
-        That of the solution.
+        The shape of the solution.
     callback, exact, quiet
         As the caller gave them.
     """
@@ -46,7 +46,8 @@ class Monitor:
         if not self._size > 0:
             raise InputError("exact is zero or NaN, so no error is relative to it; leave it out.")
         self._errors: list[float] = []
-        in_notebook = hasattr(sys.stdout, "parent_header")  # which paints stderr as an error
+        # A notebook shows stderr as an error, so the bar goes to stdout there.
+        in_notebook = hasattr(sys.stdout, "parent_header")
         watched = in_notebook or (sys.stderr is not None and sys.stderr.isatty())
         self._bar = tqdm(
             desc="Solving",

@@ -12,7 +12,7 @@ _PANEL_INCHES = 3.4
 
 
 def figure_of(result: "Result | None", choice: "Choice | None") -> Any:
-    """Return a Matplotlib figure with a panel for each thing that the two have recorded."""
+    """Return a Matplotlib figure with a panel for each curve that the arguments have recorded."""
     try:
         from matplotlib import pyplot
     except ImportError:
@@ -26,7 +26,7 @@ def figure_of(result: "Result | None", choice: "Choice | None") -> Any:
     figure = pyplot.figure(figsize=size, layout="constrained")
     for number, (draw, subject) in enumerate(panels, 1):
         draw(figure.add_subplot(1, len(panels), number), subject)
-    pyplot.close(figure)  # or a notebook would show it twice
+    pyplot.close(figure)  # otherwise a notebook would show it twice
     return figure
 
 

@@ -1,4 +1,4 @@
-"""What a pseudo-random tensor reveals about an operator: whether its adjoint is right."""
+"""The dot test of an operator's adjoint, and the reproducible white noise that it uses."""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +13,8 @@ from tvideo.krylov.adapters import as_operator
 from tvideo.krylov.space import Space, Vector
 from tvideo.krylov.system import finite
 
-# An operator may round to float32 inside, whatever it is given. A wrong edge alone gives more.
+# The tolerance allows for an operator that rounds to float32 inside. An adjoint that is wrong only
+# at the edges still exceeds it.
 ADJOINT_TOLERANCE = 1e-4
 _SPLITMIX = (0x9E3779B97F4A7C15, 30), (0xBF58476D1CE4E5B9, 27), (0x94D049BB133111EB, 31)
 

@@ -15,7 +15,7 @@ from tvideo.krylov.system import System, require_at_least
 
 
 class Direction(NamedTuple):
-    """A basis tensor, ``vector / norm``. Dividing it out would cost a pass over the data."""
+    """A basis tensor ``vector / norm``, kept undivided to save a pass over the data."""
 
     vector: Vector
     norm: float

@@ -96,7 +96,7 @@ class Quadrature:
         return self.norm * np.transpose(pairs)
 
     def residual_share(self, weight: float) -> float:
-        """Return the residual's inner product with the right-hand side, over that one's square."""
+        """Return ``inner(residual, rhs) / inner(rhs, rhs)`` at this weight."""
         return float(self._solve(weight)[0][0])
 
     def residual(self, weight: float) -> float:

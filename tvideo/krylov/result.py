@@ -129,7 +129,7 @@ class Factorisation:
     Attributes
     ----------
     norm
-        That of the starting tensor, which is ``norm * left[0]``.
+        The norm of the starting tensor, which is ``norm * left[0]``.
     residuals
         After each step, the least residual that the space allows for ``A(x) = start``.
     """

@@ -1,4 +1,4 @@
-"""All that a solver does with tensors. Speed and scale come from other spaces, not solvers."""
+"""The vector operations that solvers use. A new space, not a new solver, adds speed or scale."""
 
 import math
 from abc import ABC, abstractmethod
@@ -12,11 +12,11 @@ from tvideo.algebra.arrays import Array, is_lazy
 from tvideo.algebra.reductions import combine, inner
 from tvideo.krylov import passes
 
-Vector: TypeAlias = Any  # whatever a space makes of a tensor; never changed once made
+Vector: TypeAlias = Any  # a space's form of a tensor, never changed once it is made
 Terms: TypeAlias = Sequence[tuple[float, Vector]]
 Map: TypeAlias = Callable[[Array], Array]
 
-_MOST_SPARE_BYTES = 2**29  # whatever the budget: a checkpoint would have to save them too
+_MOST_SPARE_BYTES = 2**29  # the limit under any budget, since checkpoints must save them too
 
 
 def spare_vectors(room: float, size: int) -> int:
@@ -50,25 +50,25 @@ class Space(ABC):
         adjoint: bool = False,
         norm: float | None = None,
     ) -> tuple[Vector, float]:
-        """``scale * A(vector)`` plus the weighted vectors of `plus`, and its norm.
+        """Return ``scale * A(vector)`` plus the weighted vectors of `plus`, and its norm.
 
         A caller that knows the `norm` gives it, so that a cluster need not be waited for.
         """
 
     @abstractmethod
     def combine(self, terms: Terms) -> tuple[Vector, float]:
-        """The sum of weighted vectors, and its norm."""
+        """Return the sum of weighted vectors, and its norm."""
 
     @abstractmethod
     def inner(self, vectors: Sequence[Vector], other: Vector) -> np.ndarray:
-        """The inner product of each of `vectors` with `other`."""
+        """Return the inner product of each of `vectors` with `other`."""
 
     def sum(self, terms: Terms) -> Vector:
-        """The sum of weighted vectors, where its norm is not needed."""
+        """Return the sum of weighted vectors, for callers that do not need its norm."""
         return self.combine(terms)[0]
 
     def enter(self, tensor: Array, *, domain: bool) -> Vector:
-        """The vector for a tensor of the operator's domain, or else of its range."""
+        """Convert a tensor of the operator's domain, or else of its range, to a vector."""
         return tensor
 
     def leave(self, vector: Vector, *, domain: bool) -> Array:
@@ -79,7 +79,7 @@ class Space(ABC):
 
 
 class ArraySpace(Space):
-    """NumPy or Dask arrays. Each Dask vector is persisted, so its graph is just its blocks.
+    """A space of NumPy or Dask arrays. Dask vectors are persisted, so graphs do not grow.
 
     `like` has the precision of the vectors, and `size` is the most entries that one has.
     """
@@ -126,7 +126,7 @@ class ArraySpace(Space):
 
 
 class DiagonalSpace(Space):
-    """Vectors of float64, and the operator that multiplies them by `values`."""
+    """A space of float64 vectors, whose operator multiplies them entrywise by `values`."""
 
     precision = float(np.finfo(np.float64).eps)
 

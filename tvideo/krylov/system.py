@@ -1,4 +1,4 @@
-"""An equation as a solver meets it: checked, and moved into the operator's space."""
+"""A caller's equation, checked and converted to the operator's space."""
 
 import math
 from dataclasses import dataclass

@@ -79,7 +79,7 @@ class _FourierSpace(ArraySpace):
         self._chunks: dict[bool, Any] = {}
         if is_lazy(like, *factors):
             factors = self._cut(factors, like)
-        # Both are persisted, or every product would transpose the factors or send them again.
+        # Both are persisted, so that products need not transpose the factors or send them again.
         factors = [_held(a) for a in factors]
         adjoints = [_held(a) for a in _adjoints(factors)]
         columns = factors[1].shape[1] if len(factors) == 2 else (*like.shape, 1, 1)[1]

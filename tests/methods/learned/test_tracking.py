@@ -6,7 +6,7 @@ from scipy import fft, ndimage
 
 from tests.scenes import leaves
 from tvideo.methods.learned.merging import YuvImage
-from tvideo.methods.learned.tracking import RADIUS, REACH, flows_between, tracked
+from tvideo.methods.learned.tracking import MOST_MOTION, RADIUS, flows_between, tracked
 
 COUNT, NOISE = 2 * RADIUS + 1, 3 / 255
 INSIDE = np.s_[24:-24, 24:-24]
@@ -42,7 +42,7 @@ def error(picture, truth):
 def test_errors_fall_with_the_number_of_frames(speed, own, most):
     sharp = drifting(speed)
     views = views_of(sharp, own)
-    wide, alone, near = (error(each, sharp[own]) for each in (views.guess, *views.others))
+    wide, alone, near = (error(each, sharp[own]) for each in (views.initial, *views.others))
     assert alone == pytest.approx(1, abs=0.03)
     assert wide < most
     assert wide < near < 0.8
@@ -51,8 +51,8 @@ def test_errors_fall_with_the_number_of_frames(speed, own, most):
 def test_nothing_comes_through_a_cut():
     sharp = np.concatenate([drifting((1, 1), seed=1)[:RADIUS], drifting((0.3, 1.2))[RADIUS:]])
     views = views_of(sharp)
-    assert error(views.guess, sharp[RADIUS]) < 0.7
-    assert np.abs(views.guess.luma - sharp[RADIUS])[INSIDE].max() < 6 * NOISE
+    assert error(views.initial, sharp[RADIUS]) < 0.7
+    assert np.abs(views.initial.luma - sharp[RADIUS])[INSIDE].max() < 6 * NOISE
 
 
 def test_what_has_moved_out_of_a_tiles_reach_is_left_out():
@@ -61,6 +61,6 @@ def test_what_has_moved_out_of_a_tiles_reach_is_left_out():
         flows = [np.stack([step, -step])] * (COUNT - 1)
         return views_of(np.full((COUNT, 128, 160), 0.5), flows=flows).weights
 
-    assert weights(0.6 * REACH).max() <= 3
-    assert weights(0.6 * REACH).mean() > 2
-    assert weights(REACH).max() == 1
+    assert weights(0.6 * MOST_MOTION).max() <= 3
+    assert weights(0.6 * MOST_MOTION).mean() > 2
+    assert weights(MOST_MOTION).max() == 1

@@ -38,19 +38,22 @@ from tvideo.runtime.progress import progress_bar
 from tvideo.runtime.tasks import constant, sent, tree_sum
 from tvideo.storage.journal import CheckpointTimer
 
-_FRAME_COPIES = 7  # temporaries while one frame is filtered
-_WAITING_PLANES = 4  # of energies, for each thread, on their way up the tree
+# A block may take this fraction of a task's memory. The rest is for frames that wait to be read
+# or written.
+_TASK_FILL = 0.7
+_FRAME_COPIES = 7  # the number of temporary copies of a frame while it is filtered
+_WAITING_PLANES = 4  # the planes of energies that may wait, for each thread, to be added up
 
 
 class _FrameWork:
-    """The work on each frame. Without a frame mix, one frame is a video of its own."""
+    """Measures and filters frames one at a time, which is exact as there is no frame mix."""
 
     def __init__(self, operator: BlurOperator, diagonal: Diagonal, guess: bool) -> None:
         self._operator, self.diagonal = operator, diagonal
         self._guess = Guess(operator) if guess else None
 
     def energy(self, block: np.ndarray) -> np.ndarray:
-        """The energy of each coefficient, flattened, and then the sums for `Moments`."""
+        """Return the flattened energy of each coefficient, followed by the sums for `Moments`."""
         sums = np.zeros(math.prod(self.diagonal.shape) + 2)
         for stored in block:
             frame = to_float(stored[None])
@@ -72,7 +75,7 @@ class _FrameWork:
         return result
 
     def _analyse(self, frame: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
-        """The guess, and the coefficients of its residual."""
+        """Return the initial estimate, if one is used, and the coefficients of the residual."""
         frame = np.ascontiguousarray(frame)
         if self._guess is None:
             return None, self.diagonal.analyse(frame)
@@ -103,7 +106,7 @@ class _Filter(Stage):
 
 
 def solve(problem: Problem, task: GlobalTask) -> Solved | None:
-    """None where the blur has no diagonal form, or its planes do not fit in memory."""
+    """Solve on one plane, or return None if the blur has no diagonal form or memory is short."""
     shape, dtype = problem.frames.shape, working_dtype(problem.frames.dtype)
     operator = BlurOperator(problem.blur, (1, *shape[1:]))
     basis = basis_for(operator, same_sides=task.same_sides)
@@ -127,7 +130,7 @@ def solve(problem: Problem, task: GlobalTask) -> Solved | None:
 
 
 def _cost(problem: Problem, task: GlobalTask, *, dense: bool) -> BlockCost | None:
-    """A block's cost, which is that of whole frames however they are tiled; None if too much."""
+    """Return the memory cost of a block of whole frames, or None if it exceeds the budget."""
     _, channels, rows, columns = problem.frames.shape
     _, down, across = problem.blur.halo
     size = working_dtype(problem.frames.dtype).itemsize
@@ -139,16 +142,15 @@ def _cost(problem: Problem, task: GlobalTask, *, dense: bool) -> BlockCost | Non
     cost = BlockCost(lambda chunks: fixed + chunks[0] * frame)
     here = max((task.tensors + 2) * planes, 5 * 8 * max(rows, columns) ** 2 * dense)
     smallest = (min((problem.options.chunks or (1,))[0], problem.frames.shape[0]), rows, columns)
-    # The rest is for the frames that wait to be read and written.
-    fits = cost.peak_bytes(smallest) <= 0.7 * problem.resources.task_bytes
+    fits = cost.peak_bytes(smallest) <= _TASK_FILL * problem.resources.task_bytes
     return cost if fits and here <= problem.resources.task_bytes else None
 
 
 def _energy(problem: Problem, work: Delayed, cost: BlockCost) -> np.ndarray:
-    """The first pass, carried on from its last checkpoint."""
+    """Return the sum of `_FrameWork.energy` over the video, resuming from any checkpoint."""
     frames, resources, scratch = problem.frames, problem.resources, problem.scratch
     step = (problem.options.chunks or block_size(frames.shape, (0, 0, 0), 1, resources))[0]
-    while step > 1 and cost.peak_bytes((step, 1, 1)) > 0.7 * resources.task_bytes:
+    while step > 1 and cost.peak_bytes((step, 1, 1)) > _TASK_FILL * resources.task_bytes:
         step //= 2
     name = f"energy-{signature(problem)}.npz"
     done, total = _saved(scratch.read(name) if scratch.resumable else None)
@@ -173,7 +175,8 @@ def _energy(problem: Problem, work: Delayed, cost: BlockCost) -> np.ndarray:
 
 
 def _saved(content: bytes | None) -> tuple[int, np.ndarray]:
-    with suppress(EOFError, ValueError, zipfile.BadZipFile):  # none yet, or cut off
+    # There may be no checkpoint yet, or a truncated one.
+    with suppress(EOFError, ValueError, zipfile.BadZipFile):
         saved = np.load(io.BytesIO(content or b""))
         return int(saved["done"]), saved["total"]
     return 0, np.zeros(1)

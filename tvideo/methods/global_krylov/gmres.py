@@ -14,9 +14,11 @@ from tvideo.methods.problem import Problem, Restored
 
 _RESTART = 10
 _MOST_STEPS = 500
-_BESIDE_BASIS = 6  # data, guess, solution, and a new direction at each stage of orthogonalising
-_ETA = 1.1
-# The share of the residual that a cycle must remove. An estimated noise level may be too low,
+# The tensors held besides the basis: the data, the initial estimate, the solution, and a new
+# direction at each stage of orthogonalisation.
+_BESIDE_BASIS = 6
+_ETA = 1.1  # the discrepancy principle's safety factor on the noise's norm
+# The fraction of the residual that a cycle must remove. An estimated noise level may be too low,
 # and a residual that has nearly stopped falling is then all noise.
 _LEAST_GAIN_GIVEN, _LEAST_GAIN_ESTIMATED = 0.001, 0.2
 
@@ -39,7 +41,8 @@ def _solver(problem: Problem, moments: Moments) -> RestartedSolver:
     restart, factor = options.restart or _RESTART, options.strength**-2
     if options.cycles:
         return RestartedSolver(0.0, restart, options.cycles, gcv, factor)
-    # The basis is full of the data's noise, which only a real weight over a whole cycle takes out.
+    # The basis contains the data's noise, and only a substantial weight over a whole cycle removes
+    # it. Hence `least_weight` and `whole_cycles`.
     noise = noise_of(problem, moments)
     return RestartedSolver(
         _ETA * noise.norm,

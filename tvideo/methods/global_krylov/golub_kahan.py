@@ -9,7 +9,8 @@ from tvideo.methods.global_krylov.solve import restore_globally
 from tvideo.methods.global_krylov.task import GlobalTask
 from tvideo.methods.problem import Problem, Restored
 
-# The data, the guess, its residual, the solution, two of the basis, and the one being made.
+# The solver holds the data, the initial estimate, its residual, the solution, two basis tensors and
+# the one that is being made.
 _TENSORS = 7
 
 

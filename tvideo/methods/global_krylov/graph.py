@@ -25,17 +25,17 @@ _NOTHING = np.empty(0)
 class Graph:
     """The tasks that make some or all of the blocks of `out`.
 
-    A tensor in memory is dealt out to the workers in runs of neighbouring blocks, and each task is
-    sent to the worker that has its block. All that travels is halos and sums.
+    A tensor in memory is distributed over the workers in runs of neighbouring blocks, and each task
+    is sent to the worker that has its block. Only halos and sums are transferred.
 
     Parameters
     ----------
     name
-        That of the tasks on the dashboard.
+        The name of the tasks on the dashboard.
     out
         Takes the blocks. If it has a store, each task writes its own chunk there.
     home
-        The grid that is dealt out. The blocks of a larger grid go with the nearest of these.
+        The grid that assigns blocks to workers. A block outside it goes with the nearest one.
     client
         The cluster's client, or None for threads in this process.
     """
@@ -47,7 +47,7 @@ class Graph:
         self._made: dict[Index, Key] = {}
         self._placed: dict[Key, str | None] = {}
         self._halos: dict[_Route, list[List]] = {}  # one task for each route, however many blocks
-        # Asked anew for each pass, since workers come and go.
+        # The workers are listed again for each pass, since they come and go.
         workers = client.nthreads() if client and out.store is None else {}
         self._threads = [worker for worker in sorted(workers) for _ in range(workers[worker])]
 
@@ -58,7 +58,7 @@ class Graph:
         self._made[index] = made
 
     def piece(self, index: Index, tensor: Tensor, box: Region | None = None) -> List:
-        """Return an argument for block `index`: where a box lies, by default the block's own."""
+        """Return a task argument for block `index` that locates `box`, by default its own."""
         box = box or tensor.grid.region(index)
         source, part = tensor.locate(box)
         if tensor.store is None:
@@ -80,7 +80,7 @@ class Graph:
         return TaskRef(value.key)
 
     def run(self, threads: int, wait: bool = True) -> np.ndarray:
-        """Put the blocks into `out`, and return the sums: all that comes back from a cluster.
+        """Compute the blocks into `out`, and return the sums, which are all that is fetched.
 
         Without `wait`, blocks that stay on a cluster are only submitted, and the one sum is zero.
         """
@@ -103,7 +103,8 @@ class Graph:
     def _total(self) -> Key:
         """Add the tasks that add up the blocks' sums, and return the key of the last."""
         sums = list(self._made.values())
-        if self._out.store is None:  # tasks of their own, or the tree would fetch whole blocks
+        # Separate tasks extract the sums, since the tree would otherwise fetch whole blocks.
+        if self._out.store is None:
             sums = [
                 self._task("partial-sum", index, attrgetter("sums"), TaskRef(made))
                 for index, made in self._made.items()

@@ -47,7 +47,7 @@ def solve(problem: Problem, task: GlobalTask) -> Solved:
     if task.guess:
         guess = _mode_fft(space, _guessed(space, operator, pixels), domain=True)
     system = System(space, _mode_fft(space, pixels, domain=False), guess)
-    del pixels, guess  # a tensor goes when the last reference to its slot does
+    del pixels, guess  # a tensor is freed with the last reference to its slot
     with progress_bar("Solving", None, quiet=problem.options.quiet, unit="passes") as bar:
 
         def show(step: Step) -> None:
@@ -59,12 +59,14 @@ def solve(problem: Problem, task: GlobalTask) -> Solved:
         scene = _mode_fft(space, result.solution, domain=True, inverse=True, stored=store_result)
     result.solution.tensor = None
     journal.keep_only(scene)
-    if journal.is_committed:  # the work was long enough for a checkpoint, so it is worth a last one
+    if journal.is_committed:  # Work that was long enough for one checkpoint is worth a final one.
         with journal.scratch.reporting_errors():
             space.checkpoint()
     elif scene.saved:
         journal.sweep()
-    picture = _Picture(space.tensor(scene, load=False), operator, problem.dtype, journal.scratch)
+    picture = _CroppedScene(
+        space.tensor(scene, load=False), operator, problem.dtype, journal.scratch
+    )
     return Solved("iteration", result, moments, picture)
 
 
@@ -93,7 +95,7 @@ def _space(problem: Problem, task: GlobalTask, operator: BlurOperator) -> tuple[
 def _reading(
     problem: Problem, space: BlockSpace, out: Tensor, done: int
 ) -> Iterator[tuple[int, Graph]]:
-    """The batches of the first pass. They count frames."""
+    """Yield the graphs that read the video in batches, each with the frames read by its end."""
     frames, (step, *_) = problem.frames, out.grid.chunks
     tiles = tiles_of(frames.shape, out.grid.chunks)
 
@@ -151,7 +153,7 @@ def _transformed(blur: SliceBlur, piece: Piece, domain: bool, inverse: bool) -> 
 
 
 @dataclass(eq=False)
-class _Picture(Frames):
+class _CroppedScene(Frames):
     """The part of the scene that the video shows."""
 
     scene: Tensor
@@ -179,11 +181,11 @@ class _Picture(Frames):
         sources, inside = zip(*map(self.scene.locate, window.boxes), strict=True)
         # The task holds `scratch`, which keeps its folder from being removed.
         return on_blocks(
-            partial(_picture, window, inside, self.dtype, self.scratch), *sources, name="crop"
+            partial(_cropped, window, inside, self.dtype, self.scratch), *sources, name="crop"
         )
 
 
-def _picture(
+def _cropped(
     window: Window, parts: Sequence[tuple], dtype: np.dtype, scratch: Scratch, *sources: object
 ) -> np.ndarray:
     block = window.assemble(list(map(read, zip(sources, parts, strict=True))))

@@ -17,11 +17,13 @@ from tvideo.runtime.plan import block_size
 from tvideo.runtime.tasks import active_client
 from tvideo.storage.journal import Journal
 
-_FILL = 0.7  # of the memory, for tensors
-_TEMPORARIES = 4  # tensors' worth, beside the solver's
-_BLOCK_COPIES = 12  # a task's temporaries, and the neighbouring chunks that its halo is cut from
+_FILL = 0.7  # the fraction of the memory that tensors may take
+_TEMPORARIES = 4  # the size of the temporaries, in tensors, besides those that the solver holds
+# A task holds this many blocks' worth of temporaries and of neighbouring chunks for its halo.
+_BLOCK_COPIES = 12
 _LEAST_VALUES = 2**18  # a smaller block is not worth waking a thread
-_MOST_VALUES = 2**24  # of a block of whole frames in memory, whose product copies nothing
+# the limit for a block of whole frames in memory, whose product copies nothing
+_MOST_VALUES = 2**24
 
 
 @dataclass(frozen=True)
@@ -31,9 +33,9 @@ class Layout:
     Attributes
     ----------
     shape
-        That of the video.
+        The shape of the video.
     in_memory
-        In this process or on the workers. Otherwise, in the scratch folder.
+        Whether tensors are kept in this process or on the workers, and not in the scratch folder.
     spare_vectors
         See `Space`.
     """
@@ -46,7 +48,7 @@ class Layout:
     spare_vectors: int
 
     def grid(self, shape: tuple[int, ...]) -> Grid:
-        """An axis that the video has in one piece stays so, with whatever margins it gets."""
+        """Return a tensor's grid. An axis that is one chunk stays so, whatever its margins."""
         t, y, x = (
             shape[axis] if size >= self.shape[axis] else size
             for size, axis in zip(self.chunks, (0, 2, 3), strict=True)
@@ -57,13 +59,13 @@ class Layout:
 def layout_for(
     problem: Problem, task: GlobalTask, operator: BlurOperator, journal: Journal
 ) -> Layout:
-    """Plan anew, or keep the blocks of the run that is carried on if memory still allows them."""
+    """Plan the layout. A resumed run keeps its earlier blocks if memory still allows them."""
     shape, resources = problem.frames.shape, problem.resources
     dtype, lengths = working_dtype(problem.frames.dtype), (shape[0], *shape[2:])
     size = math.prod(operator.domain_shape) * dtype.itemsize
 
     def room(chunks: Chunks) -> float:
-        """Bytes left for spare vectors. The workers that have the most blocks fill up first."""
+        """Return the bytes left for spare vectors, as limited by the fullest workers."""
         blocks = math.prod(math.ceil(n / c) for n, c in zip(lengths, chunks, strict=True))
         evenness = blocks / (math.ceil(blocks / resources.threads) * resources.threads)
         total = resources.total_bytes * (evenness if active_client() else 1)
@@ -89,7 +91,7 @@ def layout_for(
 
 
 def _frames_in_memory(operator: BlurOperator, threads: int) -> int:
-    """As few blocks as keep the threads busy, since each costs tasks in every pass."""
+    """Return the frames per block that give the fewest blocks that keep the threads busy."""
     values = math.prod(operator.range_shape)
     blocks = math.ceil(values / _LEAST_VALUES)
     if suits_spectral(operator):

@@ -12,7 +12,8 @@ from tvideo.errors import InputError
 from tvideo.frames.pixels import full_scale, working_dtype
 from tvideo.methods.problem import Problem
 
-# benchmarks/fit/usual_weight.py fits these anew, and says how much they lose to that fit.
+# benchmarks/fit/usual_weight.py fits these again on photographs, and prints how much worse the
+# values in use are than that fit.
 _WEIGHT_FACTOR, _WEIGHT_POWER = 3.0, 1.5
 _NOISIEST = 0.25  # a larger ratio of noise to contrast gets no heavier weight
 
@@ -23,7 +24,7 @@ def usual_weight(ratio: float) -> float:
 
 
 def partial_sums(block: np.ndarray) -> list[float]:
-    """A block's share of the `Moments`: its sum and its sum of squares."""
+    """Return a block's contribution to the `Moments`: its sum and its sum of squares."""
     return [float(block.sum(dtype=np.float64)), inner(block, block)]
 
 
@@ -59,7 +60,7 @@ def is_noise_given(problem: Problem) -> bool:
 
 
 def noise_of(problem: Problem, moments: Moments) -> Noise:
-    """Never below the rounding of the stored pixels, which no solver should try to fit."""
+    """Return the noise, which is never taken as less than the rounding of the stored pixels."""
     options, dtype = problem.options, problem.frames.dtype
     root = math.sqrt(math.prod(problem.frames.shape))
     if options.relative_noise is None:

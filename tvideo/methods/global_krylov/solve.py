@@ -24,7 +24,10 @@ _WARNINGS = {
 def restore_globally(
     problem: Problem, task: GlobalTask, expected: Mapping[Stop, str] | None = None
 ) -> Restored:
-    """Solve, and warn of a stop that users should know of. `expected` ones are only reworded."""
+    """Solve, and warn if the solver stopped for a reason that the user should know.
+
+    `expected` maps the reasons that need no warning to their wording in the report.
+    """
     solved = collapse.solve(problem, task) or iteration.solve(problem, task)
     result, expected = solved.result, expected or {}
     idle = solved.moments.is_constant or problem.blur.is_identity

@@ -22,13 +22,14 @@ from tvideo.storage.journal import Journal, Slot
 Piece: TypeAlias = Sequence[Any]  # what `Tensor.locate` gives
 Made: TypeAlias = tuple[np.ndarray | None, list[float]]  # a block's values and sums
 AddTask: TypeAlias = Callable[[Graph, Index], None]
-Batches: TypeAlias = Iterable[tuple[int, Graph]]  # each with how far it brings the pass
+Batches: TypeAlias = Iterable[tuple[int, Graph]]  # the graphs of a pass, each with its progress
 
-_TERMS_AT_ONCE = 4  # of a linear combination; each may have to be read from the scratch folder
+# A linear combination adds this many terms at a time, as each may be read from the scratch folder.
+_TERMS_AT_ONCE = 4
 
 
 class BlockSpace(Space):
-    """Vectors are the journal's `Slot`s, each for a `Tensor` of Fourier slices.
+    """A space whose vectors are the journal's `Slot`s, each for a `Tensor` of Fourier slices.
 
     Attributes
     ----------
@@ -43,7 +44,7 @@ class BlockSpace(Space):
         self.on_pass: Callable[[], object] = lambda: None
         self._client = active_client()
         self._windows = partial(_windows, blur, layout)
-        if layout.in_memory:  # few enough to keep
+        if layout.in_memory:  # There are then few enough blocks to cache their windows.
             self._windows = cache(self._windows)  # type: ignore[assignment]
         self.sent_blur = self._client.compute(constant(blur, "blur")) if self._client else blur
 
@@ -95,7 +96,7 @@ class BlockSpace(Space):
         stored: bool = False,
         wait: bool = True,
     ) -> tuple[Slot, list[float]]:
-        """Call `run`, where `add` gives the task for each block."""
+        """Run one pass as `run` does, where `add` adds the task for each block to the graph."""
         return self.run(name, inputs, shape, partial(self._batches, name, add), keep, stored, wait)
 
     def run(
@@ -152,7 +153,9 @@ class BlockSpace(Space):
                 if slot.tensor is not None and not slot.saved:
                     self._copy("checkpoint", slot.tensor, self._created(slot))
                     slot.saved = True
-                    if self._client:  # read anew, so that the scheduler forgets how it was made
+                    # It is read back from the checkpoint, so that the scheduler can forget its
+                    # graph.
+                    if self._client:
                         slot.tensor = None
             self.journal.commit()
             self.journal.sweep()
@@ -171,7 +174,7 @@ class BlockSpace(Space):
     def _batches(
         self, name: str, add: AddTask, out: Tensor, done: int
     ) -> Iterator[tuple[int, Graph]]:
-        """One graph for tensors in memory. Others may have any number of blocks."""
+        """Yield the graphs of a pass: one for a tensor in memory, and otherwise bounded ones."""
         rest = islice(out.grid, done, None)
         while done < len(out.grid):
             size, graph = len(out.grid), self.graph(name, out)

@@ -1,4 +1,4 @@
-"""What a method asks of the collapse or the iteration, and what they answer."""
+"""The request that a method makes of the collapse or the iteration, and their result."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -50,7 +50,7 @@ class Solved:
 
 
 def signature(problem: Problem) -> str:
-    """Differs wherever the checkpoints of a job must not be carried on from."""
+    """Return a token that differs between jobs that must not resume from each other's work."""
     blur, frames, options = problem.blur, problem.frames, problem.options
     arrays = [
         a if a is None else a.tolist() for a in (blur.kernel, blur.channel_mix, blur.frame_mix)

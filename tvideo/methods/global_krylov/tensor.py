@@ -42,7 +42,7 @@ class Grid:
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """What a task of a pass makes: values, and its share of the pass's sums."""
+    """The result of one task of a pass: a block's values, and its contribution to the sums."""
 
     values: np.ndarray
     sums: np.ndarray
@@ -51,13 +51,13 @@ class Block:
         return self.values[index]
 
     def __sizeof__(self) -> int:
-        """Dask goes by this to place tasks and to spill."""
+        """Return the size that Dask uses to place tasks and to decide when to spill."""
         return self.values.nbytes
 
 
 @dataclass(frozen=True, eq=False)
 class Tensor:
-    """Either `blocks`, each a `Block` or the future of one, or a zarr array in `store`."""
+    """A tensor, held as `blocks` (each a `Block` or its future) or as a zarr array in `store`."""
 
     grid: Grid
     store: Any = None
@@ -65,7 +65,7 @@ class Tensor:
 
     @property
     def cuts(self) -> Cuts:
-        """What a box given to `locate` must not straddle."""
+        """The block boundaries that a box given to `locate` must not cross."""
         return self.grid.cuts if self.store is None else UNCUT
 
     def locate(self, box: Region) -> tuple[Any, tuple[slice, ...]]:

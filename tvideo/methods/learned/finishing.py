@@ -1,8 +1,8 @@
 """The network's correction to one frame that `tv` or `adaptive` has restored.
 
-The restored frame is blurred again and taken from the mean of the input and its neighbours. What
-is left is deconvolved twice, mildly and boldly. The network says how much of each to add where,
-and adds a correction of its own. A last step towards the data follows where that is needed.
+The restored frame is blurred again and subtracted from the mean of the input and its neighbours.
+The residual is deconvolved twice, mildly and boldly. The network says how much of each to add
+where, and adds a correction of its own. A last step towards the data follows where it is needed.
 """
 
 import math
@@ -19,13 +19,14 @@ from tvideo.frames.yuv import CHROMA, SAMPLES, SIDE
 from tvideo.methods.learned.merging import YuvImage
 from tvideo.methods.windowed.spectral.weights import penalty
 
-FINE_PLANES, COARSE_PLANES = 4 * SAMPLES, 10  # each of `Views.others` adds SAMPLES fine ones
+# Each image in `Views.others` adds `SAMPLES` more fine planes.
+FINE_PLANES, COARSE_PLANES = 4 * SAMPLES, 10
 
-_WEIGHTS = (2.0, 0.2)  # times that of `adaptive`: a mild and a bold correction
-_COLOUR_WEIGHT = 2.0
+_WEIGHTS = (2.0, 0.2)  # for a mild and a bold correction, as multiples of `adaptive`'s weight
+_COLOUR_WEIGHT = 2.0  # chroma's weight, as a multiple of luma's
 _LEAST_NOISE = 0.25 / 255
 _USUAL_ERROR = 0.01
-_NEARBY = 11, 11
+_NEARBY = 11, 11  # the window over which the last step measures the misfit
 
 
 class Views(NamedTuple):
@@ -33,15 +34,15 @@ class Views(NamedTuple):
 
     Attributes
     ----------
-    guess
-        The first result, which is to be corrected.
+    initial
+        The initial estimate, which is to be corrected.
     blurred, mean, weights
         The input; its mean with the neighbours; and the sum of that mean's weights, at half size.
     others
         Further estimates of the sharp frame.
     """
 
-    guess: YuvImage
+    initial: YuvImage
     blurred: YuvImage
     mean: YuvImage
     weights: np.ndarray
@@ -49,7 +50,7 @@ class Views(NamedTuple):
 
 
 def packed(picture: YuvImage, out: np.ndarray | None = None) -> np.ndarray:
-    """As (sample, y / 2, x / 2), in the order of `frames.yuv`."""
+    """Return the image as an array of (sample, y / 2, x / 2), in the order of `frames.yuv`."""
     if out is None:
         out = np.empty((SAMPLES, *picture.chroma.shape[:2]), np.float32)
     pairs = picture.luma.reshape(out.shape[1], SIDE, -1, SIDE)
@@ -59,42 +60,42 @@ def packed(picture: YuvImage, out: np.ndarray | None = None) -> np.ndarray:
 
 
 def unpacked(samples: np.ndarray) -> YuvImage:
-    """The inverse of `packed`."""
+    """Return the image that `packed` turned into `samples`."""
     luma = np.empty([SIDE * side for side in samples.shape[1:]], np.float32)
     for sample, (row, column) in enumerate(np.ndindex(SIDE, SIDE)):
         luma[row::SIDE, column::SIDE] = samples[sample]
     return YuvImage(luma, cv2.merge(list(samples[CHROMA])))
 
 
-def on_grid(kernel: np.ndarray, share: float) -> np.ndarray:
-    """The same blur on a grid with `share` samples for each pixel."""
-    if share == 1:
+def on_grid(kernel: np.ndarray, scale: float) -> np.ndarray:
+    """Return the kernel of the same blur on a grid with `scale` samples per pixel."""
+    if scale == 1:
         return kernel
-    size = 2 * math.ceil(share * max(kernel.shape) / 2) + 3
-    response = transfer(kernel, share * fft.fftfreq(size), share * fft.rfftfreq(size))
+    size = 2 * math.ceil(scale * max(kernel.shape) / 2) + 3
+    response = transfer(kernel, scale * fft.fftfreq(size), scale * fft.rfftfreq(size))
     return fft.fftshift(fft.irfft2(response, (size, size)))
 
 
 class Finish:
-    """The network's input, for one blur and one level of noise.
+    """Builds the network's input, for one blur and one noise level.
 
     Parameters
     ----------
     weight
-        That of `adaptive` for still brightness.
+        The weight that `adaptive` gives the luma of a still scene.
     white, codec
         Standard deviations of the two parts of the noise, on the pixel scale.
     is_estimate
         Whether the kernel was found from the video, and so deserves less trust.
     is_linear
-        Whether `adaptive` makes the guesses, and not `tv`.
+        Whether `adaptive` makes the initial estimates, and not `tv`.
 
     Attributes
     ----------
     unit
-        What 1 stands for in the network's pictures, which makes all levels of noise look alike.
-    reach
-        Of the filters, in pixels.
+        The divisor of the network's input, which makes all noise levels look alike.
+    radius
+        The radius of the filters, in pixels.
     """
 
     def __init__(
@@ -107,10 +108,11 @@ class Finish:
         is_linear: bool,
     ) -> None:
         self.noise = float(np.hypot(np.hypot(white, codec), _LEAST_NOISE))
-        self._step_length = 0.5 if is_estimate else 1  # the misfit may be the kernel's
-        self.reach = min(max(2 * round(4 * spread(kernel)), 16), 64)
-        self._luma = _Filters(kernel, weight, self.reach, 1)
-        self._chroma = _Filters(kernel, _COLOUR_WEIGHT * weight, self.reach // SIDE, SIDE)
+        # An estimated kernel may itself cause the misfit, so the step is then shorter.
+        self._step_length = 0.5 if is_estimate else 1
+        self.radius = min(max(2 * round(4 * spread(kernel)), 16), 64)
+        self._luma = _Filters(kernel, weight, self.radius, 1)
+        self._chroma = _Filters(kernel, _COLOUR_WEIGHT * weight, self.radius // SIDE, SIDE)
         amplification = np.linalg.norm(self._luma.inverses[0])
         self._step_variance = float(self.noise * amplification) ** 2
         gain = float(amplification) + 0.1
@@ -124,16 +126,16 @@ class Finish:
 
     def planes(self, views: Views) -> tuple[np.ndarray, np.ndarray]:
         """Return the network's two inputs."""
-        guess, blurred, mean, weights, others = views
+        initial, blurred, mean, weights, others = views
         rows, columns = weights.shape
         fine = np.empty((4 + len(others), SAMPLES, rows, columns), np.float32)
-        residual = self._luma.residual(guess.luma, mean.luma)
-        colour = self._chroma.residual(guess.chroma, mean.chroma)
-        packed(guess, fine[0])
+        residual = self._luma.residual(initial.luma, mean.luma)
+        colour = self._chroma.residual(initial.chroma, mean.chroma)
+        packed(initial, fine[0])
         for out, picture in zip((fine[1], *fine[4:]), (blurred, *others), strict=True):
             packed(picture, out)
             out -= fine[0]
-        level = cv2.blur(guess.half, (5, 5))
+        level = cv2.blur(initial.half, (5, 5))
         fine[0, : CHROMA.start] -= level
         for plane in fine[0, CHROMA]:
             plane -= cv2.blur(plane, (5, 5))
@@ -152,9 +154,9 @@ class Finish:
         return fine.reshape(-1, rows, columns), coarse
 
     def data_step(self, result: np.ndarray, mean: np.ndarray) -> np.ndarray:
-        """What to add to a result's luma where, blurred again, it misses `mean` by more than noise.
+        """Return a luma correction for where the reblurred result clearly differs from `mean`.
 
-        This holds the network to the data in pictures that are unlike those of its training.
+        This keeps the network faithful to the data in pictures unlike those it was trained on.
         """
         residual = self._luma.residual(result, mean)
         level = cv2.blur(cv2.blur(residual, _NEARBY), _NEARBY)
@@ -167,37 +169,37 @@ class Finish:
 class _Filters:
     """The blur and its two regularised inverses, for samples that are `step` pixels apart."""
 
-    def __init__(self, kernel: np.ndarray, weight: float, reach: int, step: int) -> None:
-        size = 2 * max(2 * reach, *kernel.shape)
+    def __init__(self, kernel: np.ndarray, weight: float, radius: int, step: int) -> None:
+        size = 2 * max(2 * radius, *kernel.shape)
         down, across = fft.fftfreq(size) / step, fft.rfftfreq(size) / step
         response = transfer(kernel, down, across)
         damping = weight * penalty(gradient_power(down, across))
 
-        def taps(spectrum: np.ndarray, reach: int) -> np.ndarray:
-            """Turned round, since OpenCV correlates."""
-            offsets = np.arange(reach, -reach - 1, -1)
+        def taps(spectrum: np.ndarray, radius: int) -> np.ndarray:
+            """Return a spectrum's filter taps, flipped because OpenCV correlates."""
+            offsets = np.arange(radius, -radius - 1, -1)
             return fft.irfft2(spectrum)[np.ix_(offsets, offsets)].astype(np.float32)
 
         blur = taps(response, max(kernel.shape) // 2 // step + 2 * (step - 1))
         self._blur = blur / blur.sum()
-        taper = np.cos(np.pi / 2 * (np.arange(-reach, reach + 1) / (reach + 1)) ** 2) ** 2
+        taper = np.cos(np.pi / 2 * (np.arange(-radius, radius + 1) / (radius + 1)) ** 2) ** 2
         self.inverses = [
-            taps(response.conj() / (np.abs(response) ** 2 + factor * damping), reach)
+            taps(response.conj() / (np.abs(response) ** 2 + factor * damping), radius)
             * np.outer(taper, taper).astype(np.float32)
             for factor in _WEIGHTS
         ]
 
     def seen(self, shape: tuple[int, ...]) -> list[np.ndarray]:
-        """For each row, and each column: 1 if all its light is from within the frame, down to 0."""
+        """Return a weight for each row and column, which falls as its blur leaves the frame."""
         shares = []
         for length, profile in zip(shape, (self._blur.sum(1), self._blur.sum(0)), strict=False):
             inside = np.correlate(np.pad(np.ones(length), len(profile) // 2), profile)
             shares.append((inside.clip(0, 1) ** 8).astype(np.float32))
         return shares
 
-    def residual(self, guess: np.ndarray, blurred: np.ndarray) -> np.ndarray:
-        """What `guess` leaves unexplained, faded out where the scene past the frame has a part."""
-        residual = blurred - cv2.filter2D(guess, -1, self._blur, borderType=cv2.BORDER_REPLICATE)
+    def residual(self, initial: np.ndarray, blurred: np.ndarray) -> np.ndarray:
+        """Return `blurred` minus the reblurred `initial`, faded out at the frame's edges."""
+        residual = blurred - cv2.filter2D(initial, -1, self._blur, borderType=cv2.BORDER_REPLICATE)
         for axis, seen in enumerate(self.seen(residual.shape)):
             edge = np.flatnonzero(seen < 0.9999)
             np.moveaxis(residual, axis, -1)[..., edge] *= seen[edge]

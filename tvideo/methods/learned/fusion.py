@@ -85,7 +85,7 @@ class Planes(NamedTuple):
     Attributes
     ----------
     fine, coarse
-        YuvImages at the pass's size, and colour and conditioning planes at half that size.
+        Pictures at the pass's size, and colour and conditioning planes at half that size.
     """
 
     fine: np.ndarray

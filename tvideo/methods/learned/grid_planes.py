@@ -1,4 +1,4 @@
-"""The way from stored frames to the grid on which the networks of `learned` work, and back."""
+"""Conversion between stored frames and the grid on which the networks of `learned` work."""
 
 import cv2
 import numpy as np
@@ -16,18 +16,18 @@ FROM_RGB = np.diag([1, 2, 2]) @ YuvFormat(0.299, 0.114, 8, True, (0, 0)).from_rg
 
 
 class GridPlanes:
-    """From a frame as it is stored to luma and chroma on the network's grid, and back."""
+    """Converts a stored frame to luma and chroma on the network's grid, and corrections back."""
 
-    def __init__(self, shape: tuple[int, ...], yuv: YuvFormat | None, share: float) -> None:
+    def __init__(self, shape: tuple[int, ...], yuv: YuvFormat | None, scale: float) -> None:
         self._yuv = yuv
         self._size = rows, columns = [n * SIDE if yuv else n for n in shape]
-        step = 16 if share < 1 else 4  # so that the grid's sides can be halved twice
+        step = 16 if scale < 1 else 4  # so that the grid's sides can be halved twice
         self._padding = 0, -rows % step, 0, -columns % step
         self.shape = rows, columns = rows + self._padding[1], columns + self._padding[3]
         work = np.dtype(np.float32)
-        self._luma = Grid((rows, columns), share, work)
-        self._chroma = Grid((rows // SIDE, columns // SIDE), share, work)
-        self._room = (
+        self._luma = Grid((rows, columns), scale, work)
+        self._chroma = Grid((rows // SIDE, columns // SIDE), scale, work)
+        self._buffers = (
             np.empty((1, rows, columns), work),
             np.empty((2, rows // SIDE, columns // SIDE), work),
         )
@@ -55,16 +55,16 @@ class GridPlanes:
         if correction is None:
             return frame if self._yuv else to_float(frame)
         rows, columns = self._size
-        luma = self._luma.enlarged(correction.luma[None], self._room[0])[0, :rows, :columns]
-        chroma = self._chroma.enlarged(np.stack(cv2.split(correction.chroma)), self._room[1])
+        luma = self._luma.enlarged(correction.luma[None], self._buffers[0])[0, :rows, :columns]
+        chroma = self._chroma.enlarged(np.stack(cv2.split(correction.chroma)), self._buffers[1])
         if self._yuv:
             limits, result = self._yuv.limits.tolist(), np.empty_like(frame)
             chroma = chroma[:, : rows // SIDE, : columns // SIDE]
             change = packed(YuvImage(luma, cv2.merge(list(chroma))))
-            for part, (low, high), scale in zip(
+            for part, (low, high), factor in zip(
                 (slice(CHROMA.start), CHROMA), limits, (1, 0.5), strict=False
             ):
-                change[part] *= scale * (high - low)
+                change[part] *= factor * (high - low)
                 change[part] += frame[part]
                 round_into(change[part], result[part], (0, 2**self._yuv.depth - 1))
                 # A value leaves the legal range no further than it already had.

@@ -15,41 +15,42 @@ from tvideo.methods.problem import Problem, Restored
 from tvideo.methods.windowed import adaptive, tv
 from tvideo.methods.windowed.sample import NoiseSample
 
-_SHARES = 0.25, 0.5, 0.75, 1.0
+_SCALES = 0.25, 0.5, 0.75, 1.0
 # For each effort: the most samples in a frame of video on which `tv` runs, and the coarsest grid
 # on which its results are averaged along the flow.
 _MOST_SAMPLES = {"fast": 0, "normal": 420_000, "best": 2_100_000}
-_LEAST_TRACKED_SHARE = {"fast": 1, "normal": 0.5, "best": 0.25}
-# About what the network was trained on.
+_LEAST_TRACKED_SCALE = {"fast": 1, "normal": 0.5, "best": 0.25}
+# These are roughly the limits of what the network was trained on.
 _NOISES = 0.2 / 255, 20 / 255
 _SMALLEST_SIDE, _WIDEST_SPREAD = 32, 7
-_FAINT_SPREAD, _FAINT_SHARE = 4, 0.5
+# Detail is faint if the spread exceeds the first, and a grid of the second scale holds it.
+_FAINT_SPREAD, _FAINT_SCALE = 4, 0.5
 
 
 def restore(problem: Problem) -> Restored:
     frames, sample = problem.frames, problem.sample
     assert sample is not None
     linear = replace(problem, options=replace(problem.options, method="adaptive"))
-    if reason := _unfit(problem, sample):
+    if reason := _fallback_reason(problem, sample):
         restored = adaptive.restore(linear)
         return replace(restored, solution=replace(restored.solution, fallback=reason))
     between = np.dtype(np.uint16 if frames.dtype.kind == "u" else np.float32)
-    share = _share(problem, sample)
-    is_linear = not _is_affordable(problem, share)
+    scale = _scale(problem, sample)
+    is_linear = not _is_affordable(problem, scale)
     if _is_faint(problem, sample):
-        share, is_linear = min(share, _FAINT_SHARE), True
+        scale, is_linear = min(scale, _FAINT_SCALE), True
     if is_linear:
         first = adaptive.restore(replace(linear, dtype=between))
     else:
-        first = tv.restore(replace(problem, dtype=between), share)
-    is_fine = share >= _LEAST_TRACKED_SHARE[problem.options.effort]
+        first = tv.restore(replace(problem, dtype=between), scale)
+    is_fine = scale >= _LEAST_TRACKED_SCALE[problem.options.effort]
     tracks = not is_linear and frames.shape[0] > 1 and is_fine
-    finish = Learned(problem, sample, share, is_linear, tracks)
+    finish = Learned(problem, sample, scale, is_linear, tracks)
     return Restored(finish(frames, first.frames), first.solution)
 
 
-def _unfit(problem: Problem, sample: NoiseSample) -> str | None:
-    """Why the network does not apply, if it does not."""
+def _fallback_reason(problem: Problem, sample: NoiseSample) -> str | None:
+    """Return the reason why the network does not apply, or None if it does."""
     blur, (_, channels, *size) = problem.blur, problem.frames.shape
     is_grey_or_rgb = channels in (1, 3) and not problem.separate_channels
     reasons = {
@@ -58,7 +59,7 @@ def _unfit(problem: Problem, sample: NoiseSample) -> str | None:
         "the blur mixes frames": blur.frame_mix is not None,
         f"the boundary is {blur.boundary}": blur.boundary not in ("open", "reflect"),
         "the kernel has negative taps": blur.kernel.min() < -0.05 * blur.kernel.max(),
-        "the blur is too wide": _SHARES[0] * spread(blur.kernel) > _WIDEST_SPREAD,
+        "the blur is too wide": _SCALES[0] * spread(blur.kernel) > _WIDEST_SPREAD,
         "the frames are too small": min(size) < _SMALLEST_SIDE,
         "there is less noise than rounding to 8 bits leaves": sample.noise < _NOISES[0],
         "there is too much noise": sample.noise > _NOISES[1],
@@ -66,30 +67,30 @@ def _unfit(problem: Problem, sample: NoiseSample) -> str | None:
     return next((reason for reason, holds in reasons.items() if holds), None)
 
 
-def _share(problem: Problem, sample: NoiseSample) -> float:
-    """Return the grid's samples for each pixel: as many as are affordable, or else are needed.
+def _scale(problem: Problem, sample: NoiseSample) -> float:
+    """Return the grid's scale: the largest that the effort affords or that the detail needs.
 
     A blur that is wider than those that the network was trained on is shrunk to their size.
     """
-    needed = min(share for share in _SHARES if share >= sample.scales[0])
+    needed = min(scale for scale in _SCALES if scale >= sample.scales[0])
     return max(
-        share
-        for share in _SHARES
-        if (share <= needed or _is_affordable(problem, share))
-        and share * spread(problem.blur.kernel) <= _WIDEST_SPREAD
+        scale
+        for scale in _SCALES
+        if (scale <= needed or _is_affordable(problem, scale))
+        and scale * spread(problem.blur.kernel) <= _WIDEST_SPREAD
     )
 
 
 def _is_faint(problem: Problem, sample: NoiseSample) -> bool:
-    """Whether a wide blur, known only by estimate, has left little above the noise.
+    """Return whether a wide, estimated blur has left little detail above the noise.
 
     A real camera's noise is then hard to tell from what is left, and `tv` would flatten both.
     """
     is_wide = spread(problem.blur.kernel) > _FAINT_SPREAD
-    return problem.is_estimate and is_wide and sample.scales[0] <= _FAINT_SHARE
+    return problem.is_estimate and is_wide and sample.scales[0] <= _FAINT_SCALE
 
 
-def _is_affordable(problem: Problem, share: float) -> bool:
+def _is_affordable(problem: Problem, scale: float) -> bool:
     """Return whether the effort allows `tv` on a grid of this scale."""
     (count, _, *size), effort = problem.frames.shape, problem.options.effort
-    return (count == 1 and effort != "fast") or share**2 * math.prod(size) <= _MOST_SAMPLES[effort]
+    return (count == 1 and effort != "fast") or scale**2 * math.prod(size) <= _MOST_SAMPLES[effort]

@@ -1,4 +1,4 @@
-"""Averaging a frame with its neighbours, moved onto it, wherever they match it.
+"""Averaging a frame with its motion-compensated neighbours, wherever they match it.
 
 The flow of `merged` is Lucas and Kanade's, on a pyramid. It is rougher than `estimation.flow`,
 but several times cheaper, and local, so that a tile finds the flow that the whole frame would.
@@ -14,14 +14,14 @@ import numpy as np
 from tvideo.estimation.flow import destinations, halved, resized, sampled, warped
 
 RADIUS = 2  # neighbours to each side
-_LEVELS = 3  # of the pyramid, whose finest has a quarter of the frame's sides
+_LEVELS = 3  # the levels of the pyramid, whose finest has a quarter of the frame's sides
 _WINDOW = (7, 7)
 _FLAT = 4e-6  # the squared slope below which a window says little of its motion
-_MISMATCH = 1.2  # times the noise's variance: the squared difference that halves a weight
+_MISMATCH = 1.2  # the squared difference that halves a weight, over the noise's variance
 
 
 class YuvImage:
-    """Luma (y, x), with sides that 4 divides, and chroma (y / 2, x / 2, 2), as float32."""
+    """Float32 luma (y, x), with sides divisible by 4, and chroma (y / 2, x / 2, 2)."""
 
     def __init__(self, luma: np.ndarray, chroma: np.ndarray) -> None:
         self.luma, self.chroma = luma, chroma
@@ -48,7 +48,7 @@ class YuvImage:
 
     @cached_property
     def pyramid(self) -> list[np.ndarray]:
-        """Luma, the coarsest level first."""
+        """The luma at successively halved sizes, the coarsest first."""
         levels = [halved(self.half)]
         while len(levels) < _LEVELS:
             levels.insert(0, cv2.pyrDown(levels[0]))
@@ -56,7 +56,7 @@ class YuvImage:
 
 
 YuvImages = Callable[[int], YuvImage]
-"""From a frame's number to its picture."""
+"""A function from a frame's number to its image."""
 
 
 class Mean:
@@ -78,7 +78,7 @@ class Mean:
 
 
 def moved(picture: YuvImage, flow: np.ndarray, interpolation: int = cv2.INTER_LINEAR) -> YuvImage:
-    """The picture that a flow at half size points into, moved onto the one that it starts from."""
+    """Warp the image that a half-size flow points into onto the one that it starts from."""
     places = destinations(flow)
     return YuvImage(
         sampled(picture.luma, doubled(2 * places + 0.5), interpolation),
@@ -87,14 +87,14 @@ def moved(picture: YuvImage, flow: np.ndarray, interpolation: int = cv2.INTER_LI
 
 
 def agreement(first: YuvImage, second: YuvImage, tolerance: float, side: int) -> np.ndarray:
-    """A weight, which is 1/2 where the mean squared difference over a square is `tolerance`."""
+    """Return a weight that is 1/2 where the local mean squared difference is `tolerance`."""
     difference = first.half - second.half
     mismatch = cv2.blur(difference * difference, (side, side)) / tolerance
     return 1 / (1 + mismatch * mismatch)
 
 
 def merged(pictures: YuvImages, own: int, count: int, noise: float) -> tuple[YuvImage, np.ndarray]:
-    """The weighted mean about frame `own` of `count`, and the sum of its weights at half size."""
+    """Return frame `own` averaged with its neighbours, and the sum of the half-size weights."""
     picture = pictures(own)
     if count == 1:
         return picture, np.ones_like(picture.half)
@@ -130,7 +130,7 @@ class _Level:
         self._inverse = np.stack([yy, -xy, xx]) / (xx * yy - xy * xy)
 
     def refined(self, flow: np.ndarray, moving: np.ndarray) -> np.ndarray:
-        """`flow` after one Gauss-Newton step."""
+        """Return `flow` improved by one Gauss-Newton step."""
         flow = cv2.blur(flow, (3, 3))
         difference = self._plane - warped(moving, flow)
         x, y = (cv2.blur(slope * difference, _WINDOW) for slope in self._slopes)

@@ -1,4 +1,4 @@
-"""The stage of `learned` that runs a network on the blurred frames and their first results."""
+"""The stage of `learned` that runs a network on blurred frames and their initial estimates."""
 
 import math
 from collections.abc import Iterator
@@ -21,21 +21,22 @@ from tvideo.methods.windowed.sample import NoiseSample
 from tvideo.networks import shipped
 from tvideo.options import Chunks
 
-_PERIOD = 64  # pixels, after which every grid repeats, with the levels of the flow and the network
-_NETWORK_REACH = 48  # samples of its grid
-_PLANE_BYTES = 16  # for each value of a frame, on its way to the grid and back
-# For each sample of the grid:
+# Every grid, and every level of the flow and of the network, repeats after this many pixels.
+_PERIOD = 64
+_NETWORK_RADIUS = 48  # the radius of the network's receptive field, in samples of its grid
+_PLANE_BYTES = 16  # the memory for each value of a frame, on its way to the grid and back
+# The rest are bytes for each sample of the grid.
 _WORK_BYTES, _TRACKING_BYTES = 280, 520  # to finish a frame, with `lens` and with `lens_video`
 _FLOW_WORK_BYTES, _FLOW_BYTES = 60, 4  # to find a frame's flows, and to keep them
 
 
 class Learned(Stage):
-    """From the blurred frames and a first result, add the network's correction to that.
+    """Adds the network's correction to an initial estimate, given it and the blurred frames.
 
     Parameters
     ----------
     tracks
-        Whether the first results are averaged along the flow, for the network `lens_video`.
+        Whether the initial estimates are averaged along the flow, for the network `lens_video`.
         Otherwise each goes to the quicker `lens`.
     """
 
@@ -43,24 +44,24 @@ class Learned(Stage):
     dtype: np.dtype
 
     def __init__(
-        self, problem: Problem, sample: NoiseSample, share: float, is_linear: bool, tracks: bool
+        self, problem: Problem, sample: NoiseSample, scale: float, is_linear: bool, tracks: bool
     ) -> None:
         kernel, strength, self.dtype = problem.blur.kernel, problem.options.strength, problem.dtype
-        self._share = share
+        self._scale = scale
         self._finish = Finish(
-            on_grid(kernel, share),
-            float(sample.weights[0, 0]) * share**3,
-            sample.white * share / strength,
+            on_grid(kernel, scale),
+            float(sample.weights[0, 0]) * scale**3,
+            sample.white * scale / strength,
             sample.codec / strength,
             problem.is_estimate,
             is_linear,
         )
         # The network aims at the automatic strength, and would undo one that is far from it.
         self._trust = min(2 * strength, 2 / strength, 1) ** 2
-        self._tracks, self._guess_halo = tracks, tracking.RADIUS * tracks
-        samples = 1.5 * self._finish.reach + _NETWORK_REACH + tracking.REACH * tracks
-        reach = math.ceil(samples / share) + max(kernel.shape) // 2
-        self.halo = tracking.RADIUS if tracks else merging.RADIUS, reach, reach
+        self._tracks, self._estimate_halo = tracks, tracking.RADIUS * tracks
+        samples = 1.5 * self._finish.radius + _NETWORK_RADIUS + tracking.MOST_MOTION * tracks
+        radius = math.ceil(samples / scale) + max(kernel.shape) // 2
+        self.halo = tracking.RADIUS if tracks else merging.RADIUS, radius, radius
 
     def takes_yuv(self, yuv: YuvFormat) -> bool:
         return True
@@ -68,10 +69,10 @@ class Learned(Stage):
     def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
         count, *size = map(min, self.read_size(chunks), (source.shape[0], *source.shape[2:]))
         rows, columns = map(min, (side + _PERIOD for side in size), source.shape[2:])
-        guesses = min(chunks[0] + 2 * self._guess_halo, count)
+        estimates = min(chunks[0] + 2 * self._estimate_halo, count)
         blocks = count * source.dtype.itemsize + chunks[0] * self.dtype.itemsize
-        blocks += guesses * (2 if source.dtype.kind == "u" else 4)
-        channels, density = source.shape[1], self._share**2
+        blocks += estimates * (2 if source.dtype.kind == "u" else 4)
+        channels, density = source.shape[1], self._scale**2
         work = density * (_TRACKING_BYTES if self._tracks else _WORK_BYTES)
         finishing = rows * columns * (channels * (blocks + _PLANE_BYTES) + work)
         if not self._tracks:
@@ -82,8 +83,11 @@ class Learned(Stage):
         return max(finishing, finding) + count * pixels * density * _FLOW_BYTES
 
     def inputs(self, frames: Staged, span: slice, tile: Tile) -> list[Input]:
-        blurred, guesses = super().inputs(frames, span, tile)
-        return [blurred, guesses._replace(span=widened(span, self._guess_halo, frames.shape[0]))]
+        blurred, estimates = super().inputs(frames, span, tile)
+        return [
+            blurred,
+            estimates._replace(span=widened(span, self._estimate_halo, frames.shape[0])),
+        ]
 
     def prepare(self, run: Run) -> Delayed | None:
         """Find the flows on whole frames, so that they do not depend on the tiles."""
@@ -95,41 +99,44 @@ class Learned(Stage):
         return on_blocks(partial(self._flows, frames.yuv), whole)
 
     def _flows(self, yuv: YuvFormat | None, blurred: np.ndarray) -> tracking.Flows:
-        planes = GridPlanes(blurred.shape[2:], yuv, self._share)
+        planes = GridPlanes(blurred.shape[2:], yuv, self._scale)
         return tracking.flows_between(map(planes.load, blurred))
 
     def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
-        blurred, (guesses,), flows = pixels, block.others, block.prepared
+        blurred, (estimates,), flows = pixels, block.others, block.prepared
         span, *inside = block.inside
-        planes, noise = GridPlanes(blurred.shape[2:], block.yuv, self._share), self._finish.noise
-        first = widened(span, self._guess_halo, len(blurred)).start  # where `guesses` starts
+        planes, noise = GridPlanes(blurred.shape[2:], block.yuv, self._scale), self._finish.noise
+        # the number of the first frame in `estimates`
+        first = widened(span, self._estimate_halo, len(blurred)).start
         picture = lru_cache(2 * self.halo[0] + 2)(lambda n: planes.load(blurred[n]))
-        guess = lru_cache(2 * self._guess_halo + 2)(lambda n: planes.load(guesses[n - first]))
+        initial = lru_cache(2 * self._estimate_halo + 2)(
+            lambda n: planes.load(estimates[n - first])
+        )
         if self._tracks:
             flows = self._within(block, picture(0), flows or self._flows(block.yuv, blurred))
         for number in range(span.start, span.stop):
             if flows:
-                views = tracking.tracked(guess, picture, number, flows, noise)
+                views = tracking.tracked(initial, picture, number, flows, noise)
             else:
                 mean = merging.merged(picture, number, len(blurred), noise)
-                views = Views(guess(number), picture(number), *mean)
-            correction = self._correction(guess(number), views)
-            result = planes.corrected(guesses[number - first], correction)[*inside]
+                views = Views(initial(number), picture(number), *mean)
+            correction = self._correction(initial(number), views)
+            result = planes.corrected(estimates[number - first], correction)[*inside]
             yield result if block.yuv else to_dtype(result, self.dtype)
 
     def _within(self, block: Block, picture: YuvImage, flows: tracking.Flows) -> tracking.Flows:
-        """The part of whole frames' flows that lies under a picture of `block`."""
-        scale = self._share * (SIDE if block.yuv else 1) / 2
-        top, left = (round(scale * part.start) for part in block.read_tile)
+        """Crop the flows of whole frames to the part that `block` reads."""
+        factor = self._scale * (SIDE if block.yuv else 1) / 2
+        top, left = (round(factor * part.start) for part in block.read_tile)
         rows, columns = picture.half.shape
         return [pair[:, top : top + rows, left : left + columns] for pair in flows]
 
-    def _correction(self, guess: YuvImage, views: Views) -> YuvImage:
-        """What to add to `guess`, the frame's own first result."""
+    def _correction(self, initial: YuvImage, views: Views) -> YuvImage:
+        """Return the correction to add to `initial`, the frame's own initial estimate."""
         finish, network = self._finish, shipped("lens_video" if self._tracks else "lens", 4)
         change = unpacked(finish.unit * network(*finish.planes(views)))
-        change.luma += finish.data_step(views.guess.luma + change.luma, views.mean.luma)
+        change.luma += finish.data_step(views.initial.luma + change.luma, views.mean.luma)
         if self._tracks:
-            change.luma += views.guess.luma - guess.luma
-            change.chroma += views.guess.chroma - guess.chroma
+            change.luma += views.initial.luma - initial.luma
+            change.chroma += views.initial.chroma - initial.chroma
         return YuvImage(self._trust * change.luma, self._trust * change.chroma)
