@@ -1,9 +1,11 @@
-"""The examples in the README and the toolbox page, and the names and links in all docs."""
+"""The examples in the README, the guide and the toolbox page, and the names and links in all docs."""
 
 import os
 import re
+import shlex
 import subprocess
 import sys
+from dataclasses import fields
 from pathlib import Path
 
 import pytest
@@ -12,6 +14,7 @@ import tvideo
 from tests.scenes import decode, encode, pan, psnr, through_lens
 from tvideo.blur import psf
 from tvideo.cli.commands import tvideo as commands
+from tvideo.options import Options
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -23,10 +26,10 @@ def examples(page, language):
 
 @pytest.fixture
 def sharp(tmp_path, monkeypatch):
-    """The original of blurry.mp4, which lies in the working folder."""
+    """The original of blurred.mp4, which lies in the working folder."""
     monkeypatch.chdir(tmp_path)
     blurred, original = through_lens(pan(12, 158, 208), psf.disk(4))
-    encode(blurred, "blurry.mp4", "-crf 14")
+    encode(blurred, "blurred.mp4", "-crf 14")
     return original
 
 
@@ -35,12 +38,29 @@ def test_the_readmes_commands_run(sharp):
     calls = [line for line in lines if line.startswith("tvideo ")]  # .ci/run does the installing
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     subprocess.run(["sh", "-ec", "\n".join(calls)], env={**os.environ, "PATH": path}, check=True)
-    assert psnr(decode("sharp.mp4"), sharp) > psnr(decode("blurry.mp4"), sharp) + 2
+    assert psnr(decode("better.mp4"), sharp) > psnr(decode("blurred.mp4"), sharp) + 2
 
 
 def test_the_readmes_python_runs(sharp):
     exec("".join(examples("README.md", "python")), {})
-    assert tvideo.compare("sharp.zarr", sharp).psnr > tvideo.compare("blurry.mp4", sharp).psnr + 2
+    assert tvideo.compare("better.zarr", sharp).psnr > tvideo.compare("blurred.mp4", sharp).psnr + 2
+
+
+def test_the_guides_commands_are_well_formed():
+    """Running them on the demo's footage would take minutes, so they are only parsed."""
+    lines = "".join(examples("docs/guide.md", "sh")).splitlines()
+    calls = [shlex.split(line)[1:] for line in lines if line.startswith("tvideo ")]
+    assert calls
+    known = {field.name for field in fields(Options)}
+    for name, *arguments in calls:
+        given = commands.commands[name].make_context(name, arguments).params
+        Options.from_keywords({key: value for key, value in given.items() if key in known})
+
+
+def test_the_guides_operator_fills_in_dead_pixels(sharp):
+    encode(sharp[:1], "sharp.mp4", "-crf 14")
+    exec("".join(examples("docs/guide.md", "python")), {})
+    assert tvideo.compare("filled.png", "sharp.mp4").psnr > 25
 
 
 def test_the_toolbox_examples_run():
