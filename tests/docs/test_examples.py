@@ -1,4 +1,4 @@
-"""The examples in the README, the guide and the toolbox page, and the names and links in all docs."""
+"""The examples in the README, the guide and the toolbox, and the names and links in all docs."""
 
 import os
 import re
