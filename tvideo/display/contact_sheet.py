@@ -85,7 +85,7 @@ def _caption(blur: str, strength: float) -> str:
 
 
 def _as_found(job: Job, footage: Footage, strength: float, number: int, tile: Tile) -> np.ndarray:
-    """Return a crop of a frame with all that was found undone. The flow needs whole frames."""
+    """Return a crop of one frame, restored as a whole because the flow needs whole frames."""
     job = replace(job, options=replace(job.options, strength=strength, quiet=True))
     job, dtype = job.on(slice(number, number + 1)), working_dtype(job.video.frames.dtype)
     frames = restored(job, footage, dtype, Scratch(None, None)).frames
@@ -130,7 +130,7 @@ class _Crop:
 
 
 def _neighbours(spec: BlurSpec, name: str) -> list[BlurSpec]:
-    """A smaller, the same and a larger blur. A kernel from a file has no size to vary."""
+    """Return a smaller, the same and a larger blur, or only `spec` if it has no size to vary."""
     kind, _, numbers = name.partition(":")
     if name == "none":
         return list(_WHEN_SHARP)
@@ -156,7 +156,7 @@ def _most_detailed(frames: Frames, numbers: list[int], region: Tile | None) -> t
 
 
 def detailed_crop(size: tuple[int, int], block: np.ndarray) -> tuple[float, Tile]:
-    """How much detail the richest crop of a block's first frame has, and where it is."""
+    """Return the amount of detail in the first frame's most detailed crop, and that crop."""
     grey = to_float(block[0, :3]).mean(axis=0)
     smooth = ndimage.gaussian_filter(grey, 2)
     # The root favours much texture over one hard edge, such as a black bar's.

@@ -55,7 +55,8 @@ def _over_time(axes: Any, analysis: Analysis) -> None:
 
 
 def _solve(left: Any, right: Any, report: Report) -> None:
-    if report.slice_weights:  # solved window by window, so there is no one history
+    # The video was solved window by window, so there is no single history.
+    if report.slice_weights:
         for number, weights in enumerate(report.slice_weights):
             label = f"colour {number}" if number else "brightness"
             left.semilogy(range(1, len(weights) + 1), weights, "o-", label=label)

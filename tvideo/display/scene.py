@@ -1,4 +1,4 @@
-"""A moving scene with text and texture, drawn from nothing."""
+"""A synthetic moving scene with text and texture."""
 
 import cv2
 import numpy as np
@@ -9,7 +9,7 @@ _SIZE = (640, 360)
 _FINE = 2  # drawn larger and shrunk, for smooth edges and motion of half a pixel
 _MARGIN = 60  # fine pixels around the view, for the camera to shake in
 _PAN, _TRAM_SPEED = 9, 16  # fine pixels a frame
-_INSTANTS = 11  # in an exposure
+_INSTANTS = 11  # the number of moments that are averaged in one exposure
 _WALLS = [(176, 92, 70), (206, 182, 140), (96, 118, 140), (150, 140, 128), (188, 132, 84)]
 _SIGNS = ["BOOKS & MAPS", "BAKERY 1887", "TENSOR CAFE", "KRYLOV & SONS", "OPTICIAN"]
 
@@ -17,7 +17,7 @@ _SIGNS = ["BOOKS & MAPS", "BAKERY 1887", "TENSOR CAFE", "KRYLOV & SONS", "OPTICI
 def draw_scene(count: int, shutter: float = 0) -> np.ndarray:
     """Return a street that a handheld camera pans along while a tram passes, as uint8 RGB.
 
-    The `shutter` is open for that share of each frame, and the light is averaged meanwhile.
+    The light is averaged over an exposure that lasts the fraction `shutter` of each frame.
     """
     width, height = (_FINE * n + 2 * _MARGIN for n in _SIZE)
     street, tram = map(_light, (_street(width + _PAN * count, height), _tram()))

@@ -9,13 +9,14 @@ from PIL import Image, ImageDraw, ImageFont
 
 from tvideo.frames.pixels import to_dtype
 
+_USUAL_BRIGHTEST = 0.1, 1.5  # data whose maximum is outside this range has its own scale
 _GAP, _LINE, _TEXT = 10, 19, 14
 _PAPER, _INK, _MARK = (24, 24, 27), (236, 236, 236), (255, 196, 0)
 
 
 @dataclass(frozen=True)
 class Panel:
-    """`frame` is (channel, y, x) on the pixel scale, with no alpha."""
+    """A captioned picture. `frame` is (channel, y, x) on the pixel scale, with no alpha."""
 
     frame: np.ndarray
     caption: Sequence[str]
@@ -23,19 +24,20 @@ class Panel:
 
 
 def picture_of(frame: np.ndarray, white: float = 1) -> Image.Image:
-    """Colour where there are three channels; any other number is shown as its mean."""
+    """Return an RGB image of a frame. Unless it has three channels, their mean is shown as grey."""
     shown = frame if len(frame) == 3 else frame.mean(axis=0, dtype=np.float32)[None].repeat(3, 0)
     return Image.fromarray(to_dtype(shown / white, np.uint8).transpose(1, 2, 0))
 
 
 def white_of(frame: np.ndarray) -> float:
-    """1, unless the data is far from the usual scale, as a camera's raw counts are."""
+    """Return the value to show as white: 1, or the maximum if the data is on another scale."""
     brightest = float(frame.max())
-    return brightest if brightest > 1.5 or 0 < brightest < 0.1 else 1
+    least, most = _USUAL_BRIGHTEST
+    return brightest if brightest > most or 0 < brightest < least else 1
 
 
 def sheet(rows: Sequence[Sequence[Panel | None]], title: str = "", least_width: int = 300) -> bytes:
-    """A PNG. Small panels are enlarged by a whole factor, so that pixels stay as they are."""
+    """Return a PNG of the panels. Small ones are enlarged by a whole factor, unsmoothed."""
     panels = [panel for row in rows for panel in row if panel]
     font, white = ImageFont.load_default(_TEXT), white_of(panels[0].frame)
     height, width = panels[0].frame.shape[1:]

@@ -19,7 +19,8 @@ from tvideo.frames.yuv import YuvFormat
 from tvideo.options import Chunks
 
 Shape = tuple[int, int, int, int]
-Tile = tuple[slice, slice]  # rows, columns. Every slice here has a start and a stop, in bounds.
+# The rows and the columns of a tile. Every slice here has a start and a stop, within bounds.
+Tile = tuple[slice, slice]
 
 
 def cut(length: int, size: int) -> list[slice]:
@@ -33,7 +34,7 @@ def cut_on_grid(part: slice, size: int) -> list[slice]:
 
 
 def middle(length: int, size: int) -> slice:
-    """Return the middle `size` of `length` places, or all of them if they are fewer."""
+    """Return the middle `size` indices out of `length`, or all of them if there are fewer."""
     start = max(length - size, 0) // 2
     return slice(start, min(start + size, length))
 
@@ -55,7 +56,7 @@ def shifted(part: slice, by: int) -> slice:
 
 
 def overlap(one: slice, other: slice) -> slice:
-    """Return what two slices share; its extent is 0 or less if that is nothing."""
+    """Return the intersection of two slices, whose extent is 0 or less if it is empty."""
     return slice(max(one.start, other.start), min(one.stop, other.stop))
 
 
@@ -91,13 +92,13 @@ class Frames(ABC):
 
     @abstractmethod
     def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        """The frames of `span`, all channels, as one lazy NumPy array for each of `tiles`.
+        """Return the frames of `span`, with all channels, as one lazy array for each tile.
 
         Tiles may overlap. Consumers must not write into the arrays.
         """
 
     def stills(self, numbers: Sequence[int], tile: Tile) -> list[Delayed]:
-        """A block of one frame for each of a few `numbers`, which rise."""
+        """Return a one-frame block for each of a few frame `numbers`, given in rising order."""
         return [self.blocks(slice(number, number + 1), [tile])[0] for number in numbers]
 
     @contextmanager
@@ -127,7 +128,7 @@ class Frames(ABC):
         return np.empty(0, int)
 
     def as_yuv(self, yuv: YuvFormat) -> "Frames | None":
-        """Return the same video as packed `yuv`, if that can be had without going through RGB."""
+        """Return the same video as packed `yuv`, or None if that would go through RGB."""
         return None
 
     @property
@@ -151,7 +152,7 @@ class Frames(ABC):
 
 
 class ReadableFrames(Frames):
-    """Frames that each task reads for itself. Must pickle small, and tokenize by content."""
+    """Frames that each task reads for itself. They must pickle small and tokenize by content."""
 
     @abstractmethod
     def read(self, span: slice, tile: Tile) -> np.ndarray: ...

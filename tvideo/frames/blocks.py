@@ -1,4 +1,4 @@
-"""Lazy blocks, joined into as few tasks as can be: reading, working and writing in one."""
+"""Lazy blocks whose reading, processing and writing are fused into as few tasks as possible."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
@@ -18,12 +18,12 @@ from tvideo.frames.threads import one_opencv_thread
 def as_block(array: np.ndarray | da.Array) -> Delayed:
     if isinstance(array, da.Array):
         return array.rechunk(-1).to_delayed(optimize_graph=False).item()
-    # A random name spares hashing the pixels.
+    # A random name avoids hashing the pixels.
     return delayed(array, name=f"pixels-{uuid4().hex}", traverse=False)
 
 
 class Reading(Delayed):
-    """A block that depends on nothing, so that a task may as well read it for itself."""
+    """A block with no dependencies, which the task that needs it can read for itself."""
 
     __slots__ = ("reader",)
 
@@ -33,7 +33,7 @@ class Reading(Delayed):
 
 
 def on_blocks(function: Callable[..., Any], *arguments: Delayed | None, name: str = "") -> "_Call":
-    """`function` of lazy values, as one task that also does the reading of any stored blocks.
+    """Call `function` on lazy values, in one task that also reads any stored blocks.
 
     Blocks read by tasks of their own would wait in memory, or travel between workers.
     """
@@ -49,12 +49,15 @@ def frame_by_frame(
     *arguments: Delayed | None,
     name: str = "",
 ) -> Delayed:
-    """`on_blocks` for a function that yields a block's `count` frames, and may then reuse each."""
+    """Call `make` as `on_blocks` does, and stack the `count` frames that it yields.
+
+    `make` may reuse one buffer for all its frames.
+    """
     return _Call(*on_blocks(make, *arguments, name=name).parts, finish=partial(_stacked, count))
 
 
 def followed_by(block: Delayed, step: Callable[[Iterable[np.ndarray]], Any]) -> Delayed:
-    """`step` of the frames of a block that nothing else needs.
+    """Apply `step` to the frames of a block that nothing else needs.
 
     Where it can, `step` joins the task that makes them, and the block is never whole in memory.
     """
@@ -88,7 +91,7 @@ def _stacked(count: int, frames: Iterable[np.ndarray]) -> np.ndarray:
 
 
 def in_runs(frames: Iterable[np.ndarray], length: int) -> Iterator[np.ndarray]:
-    """Copies of `length` frames at a time, the last perhaps fewer, all in the same memory."""
+    """Yield the frames in stacks of `length`, the last perhaps shorter, reusing one buffer."""
     run, filled = None, 0
     for frame in frames:
         run = np.empty((length, *frame.shape), frame.dtype) if run is None else run

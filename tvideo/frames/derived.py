@@ -37,8 +37,8 @@ class DerivedFrames(Frames):
         """Return the sources that `span` is made from, each with the frames read from it."""
 
     def prefetch(self, span: slice) -> None:
-        # Paths to one leaf read overlapping spans in any order. Decoding their union first
-        # spares the decoder going back.
+        # Different paths to one leaf read overlapping spans in any order. Decoding their union
+        # first saves the decoder from seeking back.
         wanted: dict[Frames, list[slice]] = {}
         for leaf, part in self._leaf_reads(span):
             wanted.setdefault(leaf, []).append(part)

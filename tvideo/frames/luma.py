@@ -7,8 +7,8 @@ from tvideo.frames.pixels import full_scale
 from tvideo.frames.yuv import YuvFormat, luma_of
 
 
-def luma_shares(channels: int) -> np.ndarray:
-    """Return each channel's share of brightness: those of BT.601 for RGB, else equal ones."""
+def luma_weights(channels: int) -> np.ndarray:
+    """Return each channel's weight in luma: that of BT.601 for RGB, and otherwise equal ones."""
     return np.array([0.299, 0.587, 0.114]) if channels == 3 else np.full(channels, 1 / channels)
 
 
@@ -18,8 +18,8 @@ def brightness(frame: np.ndarray, yuv: YuvFormat | None) -> np.ndarray:
         black, white = yuv.limits[0].tolist()
         luma, scale = luma_of(frame), 1 / (white - black)
         return cv2.addWeighted(luma, scale, luma, 0, -black * scale, dtype=cv2.CV_32F)  # one pass
-    shares = (luma_shares(len(frame)) / full_scale(frame.dtype)).astype(np.float32)
-    return np.einsum("c,cyx->yx", shares, frame, dtype=np.float32, casting="same_kind")
+    weights = (luma_weights(len(frame)) / full_scale(frame.dtype)).astype(np.float32)
+    return np.einsum("c,cyx->yx", weights, frame, dtype=np.float32, casting="same_kind")
 
 
 def white_level(luma: np.ndarray) -> float:

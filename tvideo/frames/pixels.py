@@ -7,19 +7,22 @@ from numpy.typing import DTypeLike
 
 
 def working_dtype(dtype: DTypeLike) -> np.dtype:
-    """float64 for pixels of 64 bits, else float32. Squares of small int64 counts need its range."""
+    """Return float64 for 64-bit pixels, and otherwise float32.
+
+    The squares of small int64 counts need the range of float64.
+    """
     given = np.dtype(dtype)
     return np.dtype(np.float64 if given.itemsize >= 8 else np.float32)
 
 
 def full_scale(dtype: DTypeLike) -> float:
-    """The stored value that stands for 1."""
+    """Return the stored value that stands for 1."""
     given = np.dtype(dtype)
     return float(np.iinfo(given.name).max) if given.kind in "iu" else 1.0
 
 
 def to_float(pixels: np.ndarray) -> np.ndarray:
-    """On the pixel scale, in the working precision. Floats may be returned as they are."""
+    """Return pixels on the pixel scale, in the working precision. The result may be `pixels`."""
     dtype = working_dtype(pixels.dtype)
     if pixels.dtype.kind in "iu":
         return np.divide(pixels, full_scale(pixels.dtype), dtype=dtype)
@@ -27,7 +30,7 @@ def to_float(pixels: np.ndarray) -> np.ndarray:
 
 
 def to_dtype(pixels: np.ndarray, dtype: DTypeLike) -> np.ndarray:
-    """The same picture in another type. Integers are rounded and clipped; floats are not."""
+    """Convert pixels to another type. Integers are rounded and clipped; floats are not."""
     target = np.dtype(dtype)
     if pixels.dtype == target:
         return pixels

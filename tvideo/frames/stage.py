@@ -184,7 +184,7 @@ class Stage:
         return source.key_frames(span)
 
     def in_order(self) -> Self:
-        """Return the stage for one pass over the video: a chance to send tables to the workers."""
+        """Return the stage to use for one pass, which may first send its tables to the workers."""
         return self
 
     def tasks(self, frames: "Staged", span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
@@ -202,7 +202,7 @@ class Stage:
 
 
 class Run:
-    """The frames `span` of a stage's result, in `tiles`. No input of theirs is read twice."""
+    """Builds the blocks of one run of frames of a stage's result, reading each input only once."""
 
     def __init__(self, frames: "Staged", span: slice, tiles: Sequence[Tile]) -> None:
         self.frames, self.span, self.tiles = frames, span, tiles
@@ -275,7 +275,7 @@ class Staged(DerivedFrames):
 
     @property
     def cost(self) -> BlockCost:
-        """Halos add up along a chain. Stages are tasks in turn, so the dearest sets the peak."""
+        """The cost of the whole chain: halos add up, and the most expensive stage sets the peak."""
         stage, costs = self.stage, [source.cost for source in self.sources]
         before = BlockCost.worst(costs)
 

@@ -1,4 +1,4 @@
-"""Keeping OpenCV's own threads from fighting Dask's."""
+"""Keeping OpenCV's own threads from competing with Dask's."""
 
 import sys
 import threading

@@ -1,7 +1,7 @@
 """Planar YUV 4:2:0 as a codec has it, packed so that it is tiled and carried like other frames.
 
-Each 2 x 2 pixels have six samples: four of luma, row by row, then Cb and Cr. Packed video is
-(time, 6, y / 2, x / 2): half the bytes of RGB, with no conversion on the way.
+Each block of 2 x 2 pixels has six samples: four of luma, row by row, then Cb and Cr. Packed video
+has shape (time, 6, y / 2, x / 2). It takes half the bytes of RGB, and needs no conversion.
 """
 
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ class YuvFormat:
     Attributes
     ----------
     red, blue
-        Their shares of luma.
+        The weights of red and of blue in luma.
     siting
         Pixels from the centre of 2 x 2 pixels to their chroma sample, down and across.
     """
@@ -39,7 +39,7 @@ class YuvFormat:
 
     @property
     def from_rgb(self) -> np.ndarray:
-        """From RGB on the pixel scale to Y, Cb and Cr, less those of black."""
+        """The matrix from RGB on the pixel scale to Y, Cb and Cr, without their offsets."""
         luma = np.array([self.red, 1 - self.red - self.blue, self.blue])
         blue = ([0, 0, 1] - luma) / (2 - 2 * self.blue)
         red = ([1, 0, 0] - luma) / (2 - 2 * self.red)
@@ -58,7 +58,7 @@ def in_chroma(tile: tuple[slice, slice]) -> tuple[slice, slice] | None:
 
 
 def luma_of(packed: np.ndarray) -> np.ndarray:
-    """From (sample, ..., y, x) to (..., 2 y, 2 x)."""
+    """Unpack the luma of (sample, ..., y, x) into an array of shape (..., 2 y, 2 x)."""
     *others, rows, columns = packed.shape[1:]
     luma = np.empty((*others, SIDE * rows, SIDE * columns), packed.dtype)
     pairs = _pairs(luma)
@@ -68,12 +68,15 @@ def luma_of(packed: np.ndarray) -> np.ndarray:
 
 
 def put_luma(luma: np.ndarray, packed: np.ndarray) -> None:
-    """The inverse of `luma_of`."""
+    """Write `luma` into the luma samples of `packed`, which is the inverse of `luma_of`."""
     pairs = _pairs(luma)
     packed[0:4:2], packed[1:4:2] = pairs, pairs >> 8 * packed.itemsize
 
 
 def _pairs(luma: np.ndarray) -> np.ndarray:
-    """Even and odd rows, with two neighbours as one number: shifts beat strided copies."""
+    """Return views of the even and the odd rows, with each two neighbours as one integer.
+
+    Bit shifts on these are faster than strided copies.
+    """
     pairs = luma.view(f"<u{SIDE * luma.itemsize}")
     return np.moveaxis(pairs.reshape(*pairs.shape[:-2], -1, SIDE, pairs.shape[-1]), -2, 0)

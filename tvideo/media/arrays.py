@@ -46,7 +46,7 @@ class _GivenFrames(Frames):
 
 
 def as_labelled(source: object) -> "xr.DataArray | None":
-    """`source` if it is a DataArray. Does not import xarray to find out."""
+    """Return `source` if it is a DataArray, and otherwise None, without importing xarray."""
     xarray = sys.modules.get("xarray")
     return source if xarray and isinstance(source, xarray.DataArray) else None
 
@@ -77,7 +77,7 @@ def from_array(array: Any, axes: str | None) -> Video:
 def interpret(
     attrs: Mapping[Any, Any], stamps: np.ndarray | None, frames: Frames, plain: VideoInfo
 ) -> tuple[VideoInfo, np.ndarray]:
-    """Info and times from an array's labels, which the user may have sliced since we wrote them."""
+    """Return the info and times in an array's labels, which the user may have sliced."""
     count, channels = frames.shape[:2]
     ours = isinstance(attrs.get("tvideo"), Mapping)
     if ours:
@@ -97,7 +97,7 @@ def interpret(
 
 
 def _seconds(stamps: np.ndarray | None) -> np.ndarray | None:
-    """None where the labels are no clock: frame numbers, or times that do not rise."""
+    """Return time labels as seconds, or None if they are frame numbers or do not rise."""
     if stamps is None or stamps.dtype.kind not in "fmM":
         return None
     if stamps.dtype.kind != "f":
@@ -111,7 +111,7 @@ def attributes(info: VideoInfo) -> dict[str, Any]:
 
 
 def to_xarray(video: Video, chunks: Chunks | None = None) -> "xr.DataArray":
-    """The video as a lazy array of (time, channel, y, x), with its info in `attrs`."""
+    """Return the video as a lazy array of (time, channel, y, x), with its info in `attrs`."""
     import xarray as xr
 
     frames = video.frames
@@ -121,7 +121,7 @@ def to_xarray(video: Video, chunks: Chunks | None = None) -> "xr.DataArray":
         chunks = (int(np.clip(_CHUNK_BYTES // frame_bytes, 1, 256)), height, width)
     whole, span = range_of(frames)
     if isinstance(whole, ReadableFrames):
-        # One layer that names its tasks only when computed, however long the video.
+        # This graph is one layer whose tasks are listed only when it is computed.
         pixels = da.from_array(
             _Indexable(whole, span.start, frames.shape, frames.dtype),
             (chunks[0], channels, *chunks[1:]),
@@ -139,7 +139,7 @@ def to_xarray(video: Video, chunks: Chunks | None = None) -> "xr.DataArray":
 
 @dataclass(frozen=True)
 class _Indexable:
-    """Readable frames as Dask indexes them: with slices and integers."""
+    """Readable frames that Dask can index with slices and integers."""
 
     frames: ReadableFrames
     first: int

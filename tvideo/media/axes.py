@@ -1,4 +1,4 @@
-"""Between other people's layouts and (time, channel, y, x).
+"""Conversion between other axis layouts and (time, channel, y, x).
 
 A layout is a string with a letter for each axis: t, c, y, x, or "-" for one of length 1.
 """
@@ -25,7 +25,7 @@ _COLOUR_NAMES = set(_NAMES["c"].split()) - {"band", "bands", "wavelength"}
 
 
 def layout_of(shape: Sequence[int], axes: str | None, names: Sequence[Any] | None = None) -> str:
-    """The layout that the user gave, or that the axes' names or sizes suggest."""
+    """Return the layout that the user gave, or that the axes' names or sizes suggest."""
     if axes is not None:
         return _given(shape, axes)
     letters = [_LETTERS.get(str(name).lower(), "?") for name in names or ()]
@@ -102,7 +102,7 @@ def region(layout: str, span: slice, tile: Tile) -> tuple[slice, ...]:
 
 
 def rearranged(array: Any, layout: str, wanted: str = CANONICAL) -> Any:
-    """A view of a NumPy or Dask array. Axes that come or go have length 1."""
+    """Return a view of an array in the layout `wanted`. Added and dropped axes have length 1."""
     kept = [letter for letter in layout if letter in wanted and letter != "-"]
     array = array[tuple(slice(None) if letter in kept else 0 for letter in layout)]
     array = array.transpose([kept.index(letter) for letter in wanted if letter in kept])
@@ -110,12 +110,12 @@ def rearranged(array: Any, layout: str, wanted: str = CANONICAL) -> Any:
 
 
 def bare_layout(video: Video) -> str:
-    """The layout of the array that `video` came from, if it still fits; else frames of pixels."""
+    """Return the layout of the array that `video` came from if it still fits, else "tyxc"."""
     layout, (count, channels, _, _) = video.info.axes, video.frames.shape
     fits = layout and (count == 1 or "t" in layout) and (channels == 1 or "c" in layout)
     return layout if layout and fits else "tyxc"
 
 
 def like_source(array: Any, video: Video) -> Any:
-    """A (time, channel, y, x) array in the layout of the bare array that `video` came from."""
+    """Rearrange a (time, channel, y, x) array to the layout that `video` came from."""
     return rearranged(array, CANONICAL, bare_layout(video))

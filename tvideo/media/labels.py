@@ -41,7 +41,7 @@ class Label:
 
     @property
     def is_count(self) -> bool:
-        """Whether it only numbers the positions along a dimension."""
+        """Whether the label only numbers the positions along a dimension."""
         return not self.attrs and np.array_equal(self.values, np.arange(self.values.size))
 
 
@@ -67,7 +67,7 @@ class Labels:
     lost: list[str] = field(default_factory=list)
 
     def add(self, name: str, label: Label, dims: Mapping[Any, str | None]) -> None:
-        """Take a variable, given what each of the source's dimensions is called in a video."""
+        """Add a variable. `dims` maps the source's dimensions to their names in a video."""
         kept = tuple(dims[dim] for dim in label.dims if dims[dim])
         values = label.values[*(slice(None) if dims[dim] else 0 for dim in label.dims), ...]
         if values.dtype.kind in "OSU":
@@ -113,7 +113,7 @@ class Labels:
         return replace(self, variables=variables, times=times, shape=shape, lost=lost)
 
     def names(self) -> list[str]:
-        """Name all that is lost in a target that holds no labels."""
+        """List what a target that holds no labels would lose."""
         told = {name: label for name, label in self.variables.items() if not label.is_count}
         parts = {
             "dates": [name.removeprefix("source_") for name in told if told[name].is_dates],

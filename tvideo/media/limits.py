@@ -17,14 +17,15 @@ MAX_SIDE = 65_536
 MAX_FRAME_VALUES = 2**31
 MAX_CHANNELS = 4_096
 MAX_FRAMES = 50_000_000
-TIMING_BYTES = 64  # for each frame: its time, and the copies from which a target's clock is made
-PICTURE_COPIES = 4  # while a picture is decoded: the file, the decoder's pixels and conversions
-_SMALL_BYTES = 50e6  # up to this a source is opened, so that the planner can name an exact need
+TIMING_BYTES = 64  # the memory for each frame's time, with the copies that make a target's clock
+PICTURE_COPIES = 4  # decoding a picture holds the file, the decoder's pixels and conversions
+# A source up to this size is always opened, so that the planner can state its exact need.
+_SMALL_BYTES = 50e6
 _room = ContextVar("room", default=math.inf)
 
 
 class TooLargeToOpenError(TooLittleMemoryError):
-    """A header promises more than there is room for. The job words the refusal."""
+    """A header describes more data than fits in memory. The job turns this into a message."""
 
     def __init__(self, shape: Shape, itemsize: int) -> None:
         super().__init__(shape, itemsize)
@@ -72,7 +73,7 @@ def check_shape(shape: Shape, name: object) -> None:
 
 
 def pixel_type(stored: np.dtype, name: object) -> np.dtype:
-    """The type in which pixels stored as `stored` are handed on."""
+    """Return the type in which pixels that are stored as `stored` are passed on."""
     if stored.kind not in "biuf":
         raise InputError(f"{name} holds {stored} values; give integers or real numbers.")
     if stored.kind == "f":
@@ -85,7 +86,10 @@ def depth_of(dtype: np.dtype) -> int | None:
 
 
 def checked(block: np.ndarray, corner: tuple[int, ...], name: object) -> np.ndarray:
-    """`block` in its pixel type. `corner` is where its first value lies in the video."""
+    """Return `block` in its pixel type, or raise if it holds NaN or infinity.
+
+    `corner` is the position of its first value in the video, for the message.
+    """
     if block.dtype.kind == "b":
         return block * np.uint8(255)
     block = block.astype(pixel_type(block.dtype, name), copy=False)

@@ -72,7 +72,7 @@ def open_npy(location: Location, axes: str | None) -> Video:
 class NpySink(GatheringSink):
     def __init__(self, work: Workspace, video: Video, dtype: np.dtype) -> None:
         super().__init__(work, video, dtype)
-        # The record may be remote and this file is not, so its name tells whose it is.
+        # The record may be remote while this file is local, so a unique name ties the two together.
         name = work.progress.get("file", "pixels.npy")
         self.layout, self.file = bare_layout(video), work.local / name
         sizes = dict(zip(CANONICAL, self.shape, strict=True))
@@ -90,14 +90,14 @@ class NpySink(GatheringSink):
         return self.file.exists() and self.file.stat().st_size == self.work.progress.get("size")
 
     def damaged(self) -> list[slice]:
-        """Raise if the file was cut off: writing on would leave black frames in the gap."""
+        """Raise if the file was truncated, since writing on would leave black frames in it."""
         if not self._is_whole():
             raise self.incomplete("the file of its frames was removed or cut off")
         return []
 
     def write(self, number: int, frame: np.ndarray) -> None:
         self.damaged()
-        # Plain writes, since a full disk kills a process that writes through a map.
+        # Plain writes are used, since a full disk kills a process that writes through a map.
         before = self.stored_shape[: max(self.layout.find("t"), 0)]
         runs = rearranged(frame, "cyx", self.layout).reshape(math.prod(before), -1)
         with self.file.open("rb+") as file:

@@ -1,4 +1,4 @@
-"""What every kind of target shares."""
+"""The base classes of all kinds of target."""
 
 import math
 import warnings
@@ -56,7 +56,7 @@ class TargetSink(Sink):
         self.done, self.stop = self.shape[0], None
 
     def close(self) -> None:
-        """Stop whatever still runs."""
+        """Stop any work that is still running."""
 
     def finish(self) -> None:
         if max(self._received, self.done) < self.shape[0]:
@@ -83,7 +83,8 @@ class TargetSink(Sink):
         return first
 
     def reached(self, done: int) -> None:
-        if self.stop is None:  # a repair that is interrupted is found to be needed again
+        # A repair is not recorded. If it is interrupted, the next run finds the damage again.
+        if self.stop is None:
             self.work.save(done=done)
         self.done = done
 
@@ -98,7 +99,7 @@ class GatheringSink(TargetSink):
 
     @abstractmethod
     def write(self, number: int, frame: np.ndarray) -> None:
-        """Take the next frame, as (channel, y, x). Its memory is used again afterwards."""
+        """Write the next frame, of shape (channel, y, x). The caller then reuses its buffer."""
 
     def commit(self, span: slice, tiles: Sequence[Tile], staged: Sequence[Any]) -> None:
         if any(block.dtype != self.dtype for block in staged):
@@ -123,7 +124,7 @@ def _merged(spans: Iterable[slice]) -> list[slice]:
 
 
 def beyond_pixels(video: Video) -> list[str]:
-    """What is lost in a target that holds pixels alone."""
+    """List what would be lost in a target that holds only pixels."""
     info = video.info
     present = {
         "chapters": info.chapters,

@@ -1,4 +1,4 @@
-"""From whatever the user names to a `Video`."""
+"""Opening whatever the user names as a `Video`."""
 
 import os
 from dataclasses import replace

@@ -33,7 +33,7 @@ class StoredFrames(ReadableFrames):
 
     @abstractmethod
     def load(self, span: slice, tile: Tile) -> np.ndarray:
-        """(time, channel, y, x), as stored."""
+        """Return the pixels as they are stored, in the order (time, channel, y, x)."""
 
     def read(self, span: slice, tile: Tile) -> np.ndarray:
         corner = (span.start, 0, tile[0].start, tile[1].start)
@@ -49,7 +49,7 @@ class StoredFrames(ReadableFrames):
 
     @property
     def unsplittable(self) -> str | None:
-        """Why the frames are best read by one process, from the first on, if they are."""
+        """The reason why one process should read the frames from the start, or None."""
         return None
 
     def __dask_tokenize__(self) -> object:
@@ -82,13 +82,13 @@ def _stored(frames: Frames) -> StoredFrames | None:
 
 
 def decoder_bytes(frames: Frames) -> int:
-    """The memory that reading a source's frames in order takes here, beside the blocks."""
+    """Return the memory that decoding a source in order takes here, besides the blocks."""
     stored = _stored(frames)
     return stored.decoder_bytes if stored else 0
 
 
 def unsplittable(frames: Frames) -> str | None:
-    """A sentence on why workers should not each decode a part of a source, if they should not."""
+    """Return a sentence on why workers should not each decode a part of a source, or None."""
     stored = _stored(frames)
     if stored is None or stored.unsplittable is None:
         return None
@@ -96,7 +96,7 @@ def unsplittable(frames: Frames) -> str | None:
 
 
 def source_check(frames: Frames) -> Visible | None:
-    """What to run on workers that are to read a source's frames; None for an array."""
+    """Return the check for workers that are to read a source, or None for an array."""
     stored = _stored(frames)
     if stored is None:
         return None

@@ -1,4 +1,4 @@
-"""From whatever the user names to a `Sink`, with every check that can come before the work."""
+"""Opening whatever the user names as a `Sink`, with every check that can precede the work."""
 
 import os
 import tempfile
@@ -57,7 +57,8 @@ def open_target(
         with _piped(video, options) as sink:
             yield sink
         return
-    location = Location.of(target).real  # write through a link, and lock one name for all names
+    # Links are resolved, so that all names of a target share one lock.
+    location = Location.of(target).real
     if location.is_web or location.text.startswith("ftp://"):
         raise InputError(
             f"tvideo only reads from web and FTP servers, so {location} cannot be the target; "

@@ -1,4 +1,4 @@
-"""A video in hand: its pixels, its timestamps, and what is needed to write it again."""
+"""An opened video: its pixels, its timestamps, and what is needed to write it again."""
 
 import re
 from collections.abc import Callable
@@ -15,13 +15,13 @@ from tvideo.media.labels import Labels
 from tvideo.plain import parsed
 
 DEFAULT_RATE = Fraction(25)
-_OVERSHOOT = 0.5  # beyond 0 to 1: more than restoring a picture on that scale leaves
+_OVERSHOOT = 0.5  # restoring a picture overshoots the range 0 to 1 by less than this
 _SAMPLED_SIDE = 1024
 
 
 @dataclass(frozen=True)
 class Stream:
-    """Something that travels beside the picture.
+    """A stream other than the picture, such as audio or subtitles.
 
     Attributes
     ----------
@@ -73,7 +73,7 @@ class VideoInfo:
     axes
         The layout of the bare array or picture it came from, in the letters t, c, y and x.
     bit_rate
-        Of the picture alone, in bits a second.
+        The bit rate of the picture alone, in bits per second.
     loops
         How often an animation repeats: 0 is for ever, and -1 is not at all.
     carrier
@@ -81,7 +81,7 @@ class VideoInfo:
     source
         The path or URL it was opened from.
     left_behind
-        What the source has and no target can be given.
+        The names of the source's features that no target can keep.
     """
 
     rate: Fraction = DEFAULT_RATE
@@ -126,7 +126,7 @@ class VideoInfo:
     left_behind: tuple[str, ...] = ()
 
     def to_json(self) -> dict[str, Any]:
-        """Plain values, free of credentials."""
+        """Return the fields as plain JSON values, without credentials."""
         values = {name: value for name, value in asdict(self).items() if value is not None}
         for name, value in values.items():
             if isinstance(value, Fraction):
@@ -144,7 +144,7 @@ class VideoInfo:
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> Self:
-        """The inverse of `to_json`. The values come from a file, so each is checked."""
+        """Rebuild the info from `to_json`'s values, checking each since they come from a file."""
         known = {}
         for name, kind in get_type_hints(cls).items():
             if (value := values.get(name)) is not None:
@@ -194,7 +194,7 @@ class Video:
     times
         When each frame is shown, in seconds on the source's clock.
     fingerprint
-        Changes when the source's content does. None for an array, whose work is never carried on.
+        Changes when the source's content does. None for an array, whose work is never resumed.
     labels
         The coordinates and attributes of a store or labelled array.
     """
@@ -207,7 +207,7 @@ class Video:
 
     @property
     def end(self) -> float:
-        """When the last frame stops being shown."""
+        """The time at which the last frame stops being shown."""
         last, timeline = float(self.times[-1]), self.info.timeline
         if timeline and abs(last - timeline[1]) < 1e-6:
             return timeline[2]
@@ -215,7 +215,7 @@ class Video:
 
     @property
     def colours(self) -> int:
-        """The channels that are not alpha."""
+        """The number of channels that are not alpha."""
         return self.frames.shape[1] - self.info.has_alpha
 
     @property
@@ -228,11 +228,11 @@ class Video:
 
     @property
     def has_variable_rate(self) -> bool:
-        """Beyond the rounding to milliseconds that some containers do."""
+        """Whether frame durations differ by more than rounding to milliseconds explains."""
         return len(self.times) > 2 and bool(np.ptp(np.diff(self.times)) > 1.001e-3)
 
     def sample(self) -> np.ndarray:
-        """The colours at the centre of the middle frame, read now, as (channel, y, x)."""
+        """Read the colours at the centre of the middle frame, as (channel, y, x)."""
         count, _, *size = self.frames.shape
         y, x = (middle(length, _SAMPLED_SIDE) for length in size)
         (still,) = self.frames.stills([count // 2], (y, x))
@@ -261,7 +261,7 @@ class Video:
 
 
 def off_scale(values: np.ndarray) -> np.ndarray:
-    """Where floats lie too far outside 0 to 1 to be a picture's."""
+    """Return a mask of the floats that lie too far outside 0 to 1 to be a picture's."""
     return np.abs(values - 0.5) > 0.5 + _OVERSHOOT
 
 
@@ -270,7 +270,7 @@ def regular_times(count: int, rate: Fraction) -> np.ndarray:
 
 
 def nearest_rate(per_second: float) -> Fraction:
-    """The fraction that a rounded rate stands for: 29.97 is 30000/1001."""
+    """Return the fraction that a rounded rate stands for, such as 30000/1001 for 29.97."""
     television = Fraction(round(per_second * 1.001) * 1000, 1001)
     if abs(television - per_second) < 2e-4 * per_second:
         return television
@@ -280,7 +280,7 @@ def nearest_rate(per_second: float) -> Fraction:
 
 
 def describe(video: Video) -> dict[str, Any]:
-    """The facts about a video, ready for JSON."""
+    """Return the facts about a video, ready for JSON."""
     count, channels, height, width = video.frames.shape
     info = video.info
     named = "container codec pixel_format bit_rate has_alpha interlaced"

@@ -18,7 +18,7 @@ from tvideo.storage.failures import reading
 from tvideo.storage.location import Location, digest
 from tvideo.storage.stamps import content_stamp
 
-_WORK_PER_CHECK = 20  # a look at a large store takes seconds
+_WORK_PER_CHECK = 20  # the time between checks, as a multiple of a check's, which can be seconds
 
 
 class SourceChangedError(TVideoError):
@@ -58,7 +58,7 @@ class Watch:
 
     @property
     def is_due(self) -> bool:
-        """Whether checks have so far taken only a small share of the time."""
+        """Whether enough time has passed that another check would cost comparatively little."""
         return time.monotonic() >= self._due
 
     def _look(self) -> str:
@@ -103,7 +103,8 @@ def _watch_on_files(video: Video, alone: Watch | None) -> Watch:
     assert video.info.source is not None
     source = Location(video.info.source)
     whole, span = range_of(video.frames)
-    if video.info.container == "pictures":  # those that are added later do no harm
+    # Only the present pictures are watched, since those added later do no harm.
+    if video.info.container == "pictures":
         return Watch(source, partial(_versions_of, members(source)[span]))
     assert isinstance(whole, StoredFrames)
     if alone and not whole.versions(span).keys() - {source}:

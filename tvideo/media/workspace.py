@@ -23,7 +23,7 @@ _RECORD = "job.json"
 
 
 def check_file_target(target: Location, overwrite: bool) -> None:
-    """Refuse unless a file may be put there."""
+    """Raise unless a file may be written at `target`."""
     if not target.exists():
         return
     if target.is_folder() or (target.is_local and not Path(target.text).is_file()):
@@ -33,7 +33,7 @@ def check_file_target(target: Location, overwrite: bool) -> None:
 
 
 def whole_copy(location: Location) -> Location:
-    """`location`, or its replacement if a job stopped halfway through moving that into place."""
+    """Return `location`, or its replacement if a job stopped halfway through publishing it."""
     if location.is_web:
         return location
     move = None
@@ -72,7 +72,7 @@ def _half_done(target: Location, progress: dict[str, Any]) -> Move | None:
 
 
 class Workspace:
-    """One job's hold on a target.
+    """One job's locked working folder for a target.
 
     Attributes
     ----------
@@ -129,7 +129,7 @@ class Workspace:
             owner = self.local.lstat().st_uid
             if owner != os.getuid():
                 raise InputError(f"{self.local} belongs to another user; set TMPDIR elsewhere.")
-        self.save(job=self.job)  # first, since the record shows whose folder this is
+        self.save(job=self.job)  # This is saved first, since the record shows whose folder this is.
         if self.scratch.is_local:
             Path(self.scratch.text).mkdir(exist_ok=True)
 
@@ -205,7 +205,7 @@ class Workspace:
                         self.finish()
 
     def give_up(self) -> None:
-        """Have the work thrown away rather than resumed."""
+        """Mark the work to be discarded rather than resumed."""
         self.save(job=None)
 
     @property
@@ -222,8 +222,8 @@ class Workspace:
     def _clear(self) -> None:
         self.progress = {}
         if names := set(self.folder.names()) - {LOCK, _RECORD}:
-            # Emptied first, so that half-cleared work is never taken up; removed last, so that
-            # what a failure leaves is still known to be ours.
+            # The record is emptied first, so that half-cleared work is never resumed. It is removed
+            # last, so that whatever a failure leaves is still known to be ours.
             self.record.rewrite("{}")
         for name in names:
             (self.folder / name).remove()

@@ -45,7 +45,7 @@ from tvideo.pipeline.selection import region_of
 from tvideo.plain import parsed, plain
 from tvideo.runtime.plan import Plan
 from tvideo.runtime.progress import progress_bar
-from tvideo.runtime.stream import Step, run_steps
+from tvideo.runtime.stream import SpanWork, run_steps
 from tvideo.storage.location import digest
 
 _STILLS, _STILL_PIXELS = 8, 1080 * 1920  # the most that a kernel is estimated from
@@ -103,7 +103,7 @@ def examined(job: Job, questions: Sequence[Question], saved: Saved) -> list[Find
             add(json.dumps(plain(values[0])).encode() + b"\n")
 
         steps = [
-            Step(slice(number, number + 1), partial(_tasks, job, frames, question), commit)
+            SpanWork(slice(number, number + 1), partial(_tasks, job, frames, question), commit)
             for number, question in enumerate(questions)
         ]
         check = partial(job.check_sources, if_due=True)

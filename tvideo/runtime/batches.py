@@ -11,7 +11,7 @@ from tvideo.frames.base import Frames
 from tvideo.runtime.memory import Resources
 from tvideo.runtime.tasks import active_client, blocks_per_sum, threads_now
 
-_MOST_CARRIED = 2**27
+_MOST_CARRIED = 2**27  # a batch ends once its graph holds this many bytes of pixels
 
 
 def batches(
@@ -21,10 +21,10 @@ def batches(
     resources: Resources,
     start: int = 0,
 ) -> Iterator[tuple[int, list[Delayed]]]:
-    """Tasks for the spans from frame `start` on, in batches, each with the frame it stops at."""
+    """Yield the tasks for the frames from `start` on, in batches, each with its end frame."""
     room = min(resources.total_bytes // 4, _MOST_CARRIED)
     batch: list[Delayed] = []
-    carried = 0  # pixels that travel in the graph: those of a video file that is decoded here
+    carried = 0  # the bytes of pixels in the graph, from a video file that is decoded here
     with frames.in_order() as ordered:
         for first in range(start, frames.shape[0], step):
             if not batch:

@@ -30,7 +30,11 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _LOOPBACK = "127.0.0.1"
-_WORKERS_SHARE = 2 / 3  # of --memory; the rest is for this process, its scheduler and the codecs
+_LEAST_THREAD_BYTES = 100_000_000  # there is at most one thread for this much of the budget
+_LEAST_WORKER_TASK_BYTES = 50e6  # a local worker needs this much for tasks, besides its interpreter
+# The fraction of --memory for the workers. The rest is for this process, its scheduler and the
+# codecs.
+_WORKERS_SHARE = 2 / 3
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # Dask's own rates suit tasks of milliseconds, and take about a twentieth of each worker's core.
 _SELDOM_WATCHED = dict.fromkeys(
@@ -40,7 +44,7 @@ _SELDOM_WATCHED = dict.fromkeys(
 
 @contextmanager
 def scheduler_for(options: Options) -> Iterator[Budget]:
-    """Make the scheduler that the options ask for Dask's default, and say what memory it has."""
+    """Make the requested scheduler Dask's default, and yield its memory budget."""
     limit = options.memory or default_limit()
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
@@ -57,16 +61,17 @@ def scheduler_for(options: Options) -> Iterator[Budget]:
             stack.enter_context(_in_plain_words(client))
             check_scheduler_versions(client)
             workers: list[dict[str, Any]] = []
-            while not workers:  # a batch job may end just as its workers are greeted
+            while not workers:  # A batch job may end just as its workers are being checked.
                 stack.enter_context(_first_worker(client, options.quiet))
                 _greet_workers(client, options.quiet)
                 workers = list(client.scheduler_info(n_workers=-1)["workers"].values())
             budget = _budget_of(workers, limit)
         else:
             threads = dask.config.get("num_workers", None) or cpu_count()
-            # Each thread needs room for a block; a small budget is better spent on few.
-            threads = max(1, min(threads, (limit - PROCESS_BYTES) // 100_000_000))
-            # Given as a function, or Dask would import distributed to look for a client.
+            # Each thread needs memory for a block, so a small budget gets fewer threads.
+            threads = max(1, min(threads, (limit - PROCESS_BYTES) // _LEAST_THREAD_BYTES))
+            # The scheduler is given as a function, since with a name Dask would import distributed
+            # to look for a client.
             scheduler = dask.config.get("scheduler", None) or threaded.get
             stack.enter_context(dask.config.set(num_workers=threads, scheduler=scheduler))
             budget = Budget(limit, threads)
@@ -95,7 +100,7 @@ def _in_plain_words(client: "Client") -> Iterator[None]:
                 f"give the workers more, or use smaller {flag('chunks')}."
             ) from None
         except (Exception, CancelledError) as error:
-            # What a lost scheduler raises depends on the call that meets it.
+            # The error that a lost scheduler causes depends on the call that was under way.
             if isinstance(error, InputError):
                 raise
             if not is_lost(client):
@@ -109,7 +114,7 @@ def _in_plain_words(client: "Client") -> Iterator[None]:
 
 
 def one_blas_thread() -> Any:
-    """Tasks already fill the cores, so a matrix product must not start threads of its own."""
+    """Return a context that limits BLAS to one thread, since tasks already fill the cores."""
     return threadpool_limits(1, "blas")
 
 
@@ -127,7 +132,7 @@ def check_on_workers(check: Check | None) -> None:
 
 def _worker_limit(limit: int, workers: int) -> int:
     each = int(limit * _WORKERS_SHARE / workers)
-    least = (PROCESS_BYTES + 50e6) / WORKER_FILL
+    least = (PROCESS_BYTES + _LEAST_WORKER_TASK_BYTES) / WORKER_FILL
     if each < least:
         needed = max(workers * least / _WORKERS_SHARE, PROCESS_BYTES / (1 - _WORKERS_SHARE))
         raise InputError(
@@ -142,7 +147,7 @@ def _local_cluster(workers: int, worker_limit: int) -> Iterator["Client"]:
     from distributed import Client, LocalCluster, Nanny
 
     class PlainNanny(Nanny):
-        """Its worker draws no plots of its own, and so spares a second on importing Bokeh."""
+        """A nanny whose worker has no dashboard, which saves a second of importing Bokeh."""
 
         def __init__(self, *arguments: Any, **settings: Any) -> None:
             super().__init__(*arguments, **{**settings, "dashboard": False})

@@ -18,8 +18,9 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _TIMEOUT = "distributed.comm.timeouts.connect"
-_REREAD_SECONDS = 10  # a scheduler file may be left from an earlier scheduler, and then replaced
-_WRITING_SECONDS = 2  # a scheduler file is not written in one step
+# A scheduler file is read again this often, since it may be an earlier scheduler's.
+_REREAD_SECONDS = 10
+_WRITING_SECONDS = 2  # a scheduler file may be unreadable this long while it is being written
 _LONGER = "To wait longer, set DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT."
 
 

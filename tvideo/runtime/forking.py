@@ -16,7 +16,10 @@ _settings: dict[str, str] = {}
 
 
 def prepare_workers() -> None:
-    """Start the fork server. Only for a process of one job: forks keep today's environment."""
+    """Start the fork server.
+
+    This suits only a process that runs one job, since forks keep the environment of this moment.
+    """
     if sys.platform != "linux":
         return
     from multiprocessing import forkserver
@@ -26,7 +29,7 @@ def prepare_workers() -> None:
     try:
         with safe_import_path():
             forkserver.ensure_running()
-    except OSError:  # as where TMPDIR is too long for a socket's name
+    except OSError:  # for example, if TMPDIR is too long for a socket's name
         return
     finally:
         signal.signal(signal.SIGINT, ours)

@@ -11,12 +11,13 @@ import psutil
 from tvideo.spelling import flag
 
 PROCESS_BYTES = 220_000_000  # an interpreter with the numerical stack, and its allocator's slack
+_CONTAINER_FILL = 0.8  # the default budget, as a fraction of a container's or batch job's limit
 WORKER_FILL = 0.75  # a Dask worker pauses at 80% of its limit
 
 
 @dataclass(frozen=True)
 class Resources:
-    """What a job may use for pixels, once interpreters and codecs have had their share.
+    """The threads and memory that a job may use for pixels, after interpreters and codecs.
 
     Attributes
     ----------
@@ -47,7 +48,8 @@ class Budget:
     reserved
         The part of `limit` that interpreters and codecs take.
     worker_limit, worker_threads
-        Those of the tightest worker; a limit of None means that tasks run in this process.
+        The memory and threads of the most constrained worker. With a limit of None, tasks run in
+        this process.
     local_workers
         How many of the workers come out of `limit`.
     """
@@ -64,7 +66,7 @@ class Budget:
 
     @property
     def thread_choices(self) -> list[int]:
-        """Threads may be left idle to save this process's memory."""
+        """The thread counts to try, in falling order. Using fewer threads saves memory."""
         choices = [self.threads]
         while choices[-1] > 1:
             choices.append(int(0.85 * choices[-1]))
@@ -78,14 +80,14 @@ class Budget:
         return Resources(self.threads, int(free / self.worker_threads))
 
     def holds(self, threads: int, task_bytes: float, buffered_bytes: float) -> bool:
-        """Whether `threads` tasks fit, while this process holds `buffered_bytes` of pixels."""
+        """Return whether `threads` tasks fit while this process holds `buffered_bytes`."""
         if self.worker_limit is None:
             return self.needed(threads, task_bytes, buffered_bytes) <= self.limit
         here = self.reserved + buffered_bytes + self.local_workers * self.worker_limit
         return self._worker_needs(task_bytes) <= self.worker_limit and here <= self.limit
 
     def needed(self, threads: int, task_bytes: float, buffered_bytes: float) -> float:
-        """The least `limit` that would do."""
+        """Return the smallest `limit` for which the arguments would fit."""
         here = self.reserved + buffered_bytes
         if self.worker_limit is None:
             return here + threads * task_bytes
@@ -113,7 +115,7 @@ class Budget:
 
 
 def default_limit() -> int:
-    """Half of the machine's memory, or most of what a container or batch job was given."""
+    """Return half of the machine's memory, or most of a container's limit if that is less."""
     limits = [psutil.virtual_memory().total // 2]
     with suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
@@ -122,12 +124,12 @@ def default_limit() -> int:
             folder = Path("/sys/fs/cgroup", controller, group.lstrip("/"))
             for level in (folder, *folder.parents):
                 with suppress(OSError, ValueError):  # no such controller, or "max"
-                    limits.append(int(0.8 * int((level / name).read_text())))
+                    limits.append(int(_CONTAINER_FILL * int((level / name).read_text())))
     return min(limits)
 
 
 def readable(size: float, *, up: bool = False) -> str:
-    """As --memory takes it. With `up`, rounded up with a little to spare."""
+    """Format a size as --memory takes it. With `up`, round it up with a little to spare."""
     unit, name = (1e9, "GB") if size >= 1e9 else (1e6, "MB")
     if up:
         step = unit / 10 if name == "GB" else unit * 10

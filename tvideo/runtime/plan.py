@@ -15,15 +15,18 @@ _BLOCK_PIXELS = 2**23  # small frames are grouped until a task's overhead no lon
 _USUAL_FRAMES, _MOST_FRAMES = 48, 256
 _SPANS_PER_THREAD = 2  # so that a short video's reading, work and writing still overlap
 _ALLOCATOR_SLACK = 1.1  # freed memory is not all given back
+_SPEED_WITHOUT_OVERLAP = 0.85  # the assumed speed if no spare run overlaps I/O with the work
 _MOST_SPANS = 10_000
 _SMALLEST_TILE = 128
-_PASS_VALUES, _SMALLEST_PASS_TILE = 2**22, 16  # passes do less work on each value, and keep more
-_TINY_BLOCK_PIXELS, _MANY_BLOCKS = 2**14, 200  # such blocks cost less than their scheduling
+# A pass without a sink does less work on each value and keeps more, so it has its own block sizes.
+_PASS_VALUES, _SMALLEST_PASS_TILE = 2**22, 16
+# blocks this small take less time to compute than to schedule
+_TINY_BLOCK_PIXELS, _MANY_BLOCKS = 2**14, 200
 
 
 @dataclass(frozen=True)
 class Traffic:
-    """Bytes for each pixel of a frame that wait in this process, before and after the work."""
+    """The bytes per pixel of a frame that wait in this process, before and after the work."""
 
     incoming: float = 0
     outgoing: float = 0
@@ -31,7 +34,7 @@ class Traffic:
 
 @dataclass(frozen=True)
 class Plan:
-    """Blocks of `chunks`, `threads` of them computed at once, in up to `spans` runs of frames."""
+    """The block size, the blocks computed at once, and the most runs of frames under way."""
 
     chunks: Chunks
     threads: int
@@ -56,7 +59,7 @@ def plan(
         count, frames = lengths[0], plan.chunks[0]
         spans = min(plan.spans, math.ceil(count / frames))
         read = min(frames + 2 * cost.halo[0], count)
-        # The reader holds one more run: the last one's end is the next one's halo.
+        # The reader holds one extra run, because the end of one run is the halo of the next.
         buffered = (spans + (frames < count)) * read * traffic.incoming
         buffered += spans * frames * traffic.outgoing
         return _ALLOCATOR_SLACK * cost.peak_bytes(plan.chunks), buffered * lengths[1] * lengths[2]
@@ -65,14 +68,14 @@ def plan(
         tiles = _tile_count(lengths, plan.chunks)
         blocks = tiles * lengths[0] / plan.chunks[0]
         rounds = math.ceil(blocks / plan.threads)
-        # With a halo, blocks are long, and the wait for the last one counts.
+        # With a halo in time, blocks are long, so threads that idle in the last round matter.
         busy = blocks / rounds if cost.halo[0] else min(plan.threads, blocks)
-        overlap = 1 if plan.spans * tiles > plan.threads else 0.85
+        overlap = 1 if plan.spans * tiles > plan.threads else _SPEED_WITHOUT_OVERLAP
         return busy * overlap * _efficiency(lengths, plan.chunks, cost.halo)
 
     fitting = [p for p in plans if budget.holds(p.threads, *needs(p))]
     if fitting:
-        best = max(fitting, key=speed)  # of equals, the first: the largest blocks
+        best = max(fitting, key=speed)  # ties go to the first, which has the largest blocks
         # A cluster may grow, and then as many runs may be under way as this process can hold.
         while budget.worker_limit and best.spans < _MOST_SPANS:
             more = replace(best, spans=math.ceil(1.1 * best.spans))
@@ -92,7 +95,7 @@ def plan(
 
 
 def block_size(shape: Shape, halo: Chunks, bytes_per_value: int, resources: Resources) -> Chunks:
-    """Return the best blocks that fit a task, for a pass that has no sink; else the smallest."""
+    """Return the best block size that fits a task in a pass with no sink, or else the smallest."""
     lengths, channels = (shape[0], shape[2], shape[3]), shape[1]
     longest = max(_PASS_VALUES // math.prod(shape[1:]), 2 * halo[0], 1)
     longest = min(longest, math.ceil(shape[0] / resources.threads))
@@ -126,12 +129,13 @@ def _tile_count(lengths: Chunks, chunks: Chunks) -> int:
 
 
 def _efficiency(lengths: Chunks, chunks: Chunks, halo: Chunks) -> float:
-    """Return the share of the work that does not go on halos and on tiling."""
+    """Return the fraction of the work that is not spent on halos and on tiling."""
     useful = math.prod(
         size / min(size + by * passes, length)
         for size, by, length, passes in zip(chunks, halo, lengths, (1, 2, 2), strict=True)
     )
-    # Tiles are for frames too large, not for speed: they cost reads that no halo shows.
+    # Tiles are penalised, since they cost reads that the halo does not account for. They are for
+    # frames that are too large, not for speed.
     tiles = _tile_count(lengths, chunks)
     return useful / (1 if tiles == 1 else 2 + 0.01 * tiles)
 
@@ -142,7 +146,7 @@ def _run_lengths(lengths: Chunks, cost: BlockCost, threads: int) -> set[int]:
     longest = min(max(_USUAL_FRAMES, _BLOCK_PIXELS // (height * width)), _MOST_FRAMES)
     longest = min(longest, max(count // (_SPANS_PER_THREAD * threads), 8 * cost.halo[0], 8))
     runs = {max(longest >> halvings, step) // step * step for halvings in range(9)}
-    # A short video is shared out evenly, so that no thread waits long for the last.
+    # A short video is divided evenly, so that no thread waits long for the last.
     even = (math.ceil(count / (rounds * threads * step)) * step for rounds in (1, 2, 3))
     return runs | {run for run in even if run <= 1.1 * max(runs)}
 

@@ -18,7 +18,7 @@ from tvideo.spelling import spelled
 Event = dict[str, Any]
 Listener = Callable[[Event], None]
 
-# A log's lines come ever more rarely. Where work reports nothing, a timer breaks the silence.
+# Log lines get rarer as a phase goes on. If the work reports nothing, a timer writes a line.
 _FIRST_LINE_SECONDS, _LONGEST_GAP_SECONDS, _LONGEST_SILENCE_SECONDS = 10, 60, 75
 _EVENT_SECONDS = 0.5
 _logger = logging.getLogger("tvideo")
@@ -26,7 +26,7 @@ _logger = logging.getLogger("tvideo")
 
 @dataclass
 class _Audience:
-    """Who follows a call: the `listener` for events, if any, and the phases that are under way."""
+    """The state of one call's reporting: its `listener`, if any, and the phases under way."""
 
     listener: Listener | None = None
     phases: list["Progress"] = field(default_factory=list)
@@ -52,7 +52,7 @@ class JsonLines:
 
 @contextmanager
 def reporting(listener: Listener | str | None, *, quiet: bool) -> Iterator[None]:
-    """Send the events of this thread's work to a listener, or as "json", and keep a log alive."""
+    """Send this thread's events to a listener, or to stderr for "json", and log long silences."""
     if listener is None and _audience.get():  # a call within a call
         yield
         return
@@ -106,7 +106,7 @@ class Progress:
         if self._bar is not None:
             self._bar.update(n)
         elapsed = monotonic() - self._start
-        if n and self.n == self._total:  # which is told on leaving
+        if n and self.n == self._total:  # the final count is reported on exit
             return
         if elapsed >= self._line_due:
             self._line_due = elapsed + min(elapsed, _LONGEST_GAP_SECONDS)
@@ -183,5 +183,5 @@ def _is_interactive() -> bool:
 
 
 def _channel() -> TextIO:
-    """Return the standard error, except in a notebook, which would paint that as an error."""
+    """Return the standard error, except in a notebook, which would show that as an error."""
     return sys.stdout if _in_notebook() else sys.stderr

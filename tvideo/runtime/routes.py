@@ -1,4 +1,4 @@
-"""The ways from lazy frames to a sink. They differ in who decodes and encodes, and in memory."""
+"""The routes from lazy frames to a sink, which differ in who runs the codecs and in memory."""
 
 import io
 import math
@@ -30,16 +30,19 @@ from tvideo.runtime.plan import Plan, Traffic, plan
 from tvideo.runtime.progress import progress_bar, say
 from tvideo.runtime.segments import SegmentMaker
 from tvideo.runtime.sink import SEGMENT_FRAMES, SegmentWriter, Sink
-from tvideo.runtime.stream import Step, run_steps, stream
+from tvideo.runtime.stream import SpanWork, run_steps, stream
 from tvideo.runtime.tasks import Check, active_client, constant, sent
 
-_CLUSTER_COPIES = 4  # of a block sent to a worker: ours, the message's and the scheduler's
-_RETURNED_COPIES = 2  # of one that comes back
-_RETURNED_BYTES = 32e6  # by a task of several blocks
+# The copies of a block that is sent to a worker: ours, the message's and the scheduler's.
+_CLUSTER_COPIES = 4
+_RETURNED_COPIES = 2  # the copies of a block that comes back
+_RETURNED_BYTES = 32e6  # the most that a task of several blocks returns
 _ENOUGH_SEGMENTS = 4  # with fewer, idle workers cost more than encoding here does
-_SEGMENTS_PER_THREAD = 3  # made of a short video, and queued, so that no thread waits for another
-_FEWEST_PLANNED = 24  # frames for each thread, when blocks are sized
-_WORKER_BRIM = 0.95  # of its limit, at which a Dask worker is killed
+# The segments per thread that a short video is cut into, and that are queued, so that no thread
+# waits for another.
+_SEGMENTS_PER_THREAD = 3
+_FEWEST_PLANNED = 24  # blocks are sized as if each thread had at least this many frames
+_WORKER_KILL_FILL = 0.95  # a Dask worker is killed at this fraction of its limit
 
 
 @dataclass(frozen=True)
@@ -51,9 +54,9 @@ class Transfer:
     frames, made
         The video in pixels, and as it is made: the same, or packed YUV.
     budget
-        With the sink's memory and that of all decoders taken off.
+        The budget that is left after the sink and all decoders.
     traffic
-        For a single copy of each block.
+        The bytes that wait in this process, counting one copy of each block.
     source_checks
         What a worker must pass to read the sources.
     check
@@ -72,7 +75,7 @@ class Transfer:
     check: Callable[[], None]
 
     def run(self, chunks: Chunks | None) -> None:
-        """Write what the sink lacks, by the best route that is open."""
+        """Write the frames that the sink lacks, by the best available route."""
         notes: list[str] = []
         route, planned = self._choose(chunks, notes)
         for earlier in self.sink.earlier_blocks():
@@ -94,7 +97,7 @@ class Transfer:
             route.run(planned)
 
     def _choose(self, chunks: Chunks | None, notes: list[str]) -> tuple["_Route", Plan]:
-        """Add to `notes` why workers cannot run the codecs, where they cannot."""
+        """Return the best route and its plan, adding to `notes` why workers cannot run a codec."""
         wanted = {"encodes": bool(self.sink.segments), "decodes": bool(self.decoder_bytes)}
         for work in (work for work in wanted if wanted[work] and active_client()):
             shared = _OnWorkers(self, encodes=work == "encodes", on_disk=False)
@@ -126,7 +129,7 @@ class Transfer:
         return [span for span in self.sink.segments if done < span.stop <= stop]
 
     def check_encoder_fits(self, room: float) -> None:
-        """An encoder that is fed from a file needs a frame and its planes beside it."""
+        """Raise unless `room` holds an encoder that reads from a file, with two frames."""
         if self.sink.encoder_bytes + 2 * self.gathered_frame_bytes > room:
             raise InputError("The encoder alone needs more memory than there is.")
 
@@ -148,7 +151,7 @@ class _Route(ABC):
 
 
 class _Streamed(_Route):
-    """This process decodes and encodes, while threads or workers make the blocks."""
+    """The route on which this process runs the codecs, and threads or workers make the blocks."""
 
     def plan(self, chunks: Chunks | None) -> Plan:
         traffic = self.transfer.traffic
@@ -163,7 +166,7 @@ class _Streamed(_Route):
 
 
 class _OnDisk(_Route):
-    """This process does all, but frames wait in files, and decoder and encoder take turns."""
+    """The route for little memory: frames wait in files, and decoder and encoder take turns."""
 
     def plan(self, chunks: Chunks | None) -> Plan:
         job = self.transfer
@@ -199,7 +202,7 @@ class _OnDisk(_Route):
 
 @dataclass(frozen=True)
 class _OnWorkers(_Route):
-    """A task for each segment, which its worker decodes. Only the work's description travels.
+    """The route with one task per segment, which its worker decodes, so no input is sent.
 
     With `encodes`, workers write the sink's own segments. If not, they return what is staged.
     """
@@ -208,7 +211,7 @@ class _OnWorkers(_Route):
     on_disk: bool
 
     def obstacle(self) -> str | None:
-        """Return a sentence on why this route is closed, if it is."""
+        """Return a sentence on why this route cannot be used, or None if it can."""
         job = self.transfer
         if _packed(job.made) is None:
             return "The frames come from this process or from the cluster's memory."
@@ -257,7 +260,7 @@ class _OnWorkers(_Route):
         spans: Iterable[slice] = job.lacking_segments()
         if not self.encodes:
             spans = sink.lacking(job.frames.shape[0], step, self._length(step))
-        steps = (Step(span, partial(tasks, span), partial(commit, span)) for span in spans)
+        steps = (SpanWork(span, partial(tasks, span), partial(commit, span)) for span in spans)
         with job.progress() as bar:
             run_steps(steps, planned, _SEGMENTS_PER_THREAD, bar, job.check)
 
@@ -285,7 +288,9 @@ class _OnWorkers(_Route):
     def _room_beside(self) -> float:
         """Return the bytes that a task's ffmpeg may use and the task may not."""
         budget = self.transfer.budget
-        room = (_WORKER_BRIM - WORKER_FILL) * (budget.worker_limit or 0) / budget.worker_threads
+        room = (
+            (_WORKER_KILL_FILL - WORKER_FILL) * (budget.worker_limit or 0) / budget.worker_threads
+        )
         if budget.local_workers and (self.encodes or not self.transfer.sink.gathers):
             room += max(self._room_here(), 0) / budget.threads
         return room
@@ -295,7 +300,7 @@ def _make_on_worker(span: slice, writer: SegmentWriter | None, packed: bytes) ->
     from distributed import get_worker
 
     maker, checks = pickle.loads(packed)
-    for check in checks:  # this worker may have joined since they were made
+    for check in checks:  # This worker may have joined since the checks were first run.
         if complaint := check():
             raise TVideoError(complaint)
     scratch, staged = Path(get_worker().local_directory), []
@@ -307,7 +312,7 @@ def _make_on_worker(span: slice, writer: SegmentWriter | None, packed: bytes) ->
 
 
 def _packed(work: object) -> bytes | None:
-    """Pickle `work`; None if that would take along pixels, or results that a cluster holds."""
+    """Pickle `work`, or return None if that would include pixels or a cluster's futures."""
     from distributed import Future
 
     class Packer(cloudpickle.Pickler):

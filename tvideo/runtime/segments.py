@@ -24,7 +24,7 @@ from tvideo.storage.failures import writing
 from tvideo.storage.location import Location
 
 Take = Callable[[slice, Sequence[Any]], None]
-"""Takes a run of frames, and the value that was staged for each of its tiles."""
+"""A function that takes a run of frames, and the value that was staged for each of its tiles."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class SegmentMaker:
     """
 
     frames: Frames
-    stage: Stager
+    stager: Stager
     chunks: Chunks
     on_disk: bool
     threads: int = 1
@@ -49,7 +49,7 @@ class SegmentMaker:
         return tiles_of(self.frames.shape, self.chunks)
 
     def make(self, span: slice, scratch: Path, take: Take) -> None:
-        """Hand the blocks of `span` to `take`. They lie on the whole video's grid."""
+        """Compute the blocks of `span`, on the whole video's grid, and pass them to `take`."""
         step, tiles = self.chunks[0], self.tiles
         with (
             without_cluster(),
@@ -58,7 +58,7 @@ class SegmentMaker:
         ):
             for start in range(span.start // step * step, span.stop, step):
                 part = slice(max(start, span.start), min(start + step, span.stop))
-                tasks = staged_blocks(frames, self.stage, part, tiles)
+                tasks = staged_blocks(frames, self.stager, part, tiles)
                 take(part, dask.compute(*tasks, scheduler="threads", pool=pool))
                 del tasks
 
@@ -69,7 +69,7 @@ class SegmentMaker:
         writer: SegmentWriter,
         reached: Callable[[int], None] = lambda _: None,
     ) -> None:
-        """Hand the frames of `span` to `writer`, and tell `reached` how far they are made."""
+        """Pass the frames of `span` to `writer`, and report the progress to `reached`."""
         tiles = self.tiles
 
         def make(write: Callable[[Iterable[np.ndarray]], None]) -> None:
@@ -85,12 +85,12 @@ class SegmentMaker:
                 return
             with writing(Location.of(scratch)), tempfile.TemporaryFile(dir=scratch) as file:
 
-                def put_by(frames: Iterable[np.ndarray]) -> None:
+                def spool(frames: Iterable[np.ndarray]) -> None:
                     write(())  # fails if the job has ended
                     for frame in frames:
                         file.write(np.ascontiguousarray(frame).data)
 
-                make(put_by)
+                make(spool)
                 release_freed()
                 file.seek(0)
                 frame = np.empty(self.frames.shape[1:], self.frames.dtype)

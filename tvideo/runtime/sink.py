@@ -15,11 +15,11 @@ from tvideo.frames.yuv import YuvFormat
 from tvideo.options import Chunks
 from tvideo.runtime.tasks import Check
 
-SEGMENT_FRAMES = 250  # at most: x264 would place a key frame after as many anyway
+SEGMENT_FRAMES = 250  # the longest segment; x264 places a key frame this often anyway
 
 Stager = Callable[[slice, Tile, Delayed], Delayed]
 SegmentWriter = Callable[[Path], AbstractContextManager[Callable[[Iterable[np.ndarray]], None]]]
-"""Given a scratch folder, opens a function that takes a segment's frames, a run at a time."""
+"""A function from a scratch folder to a context, whose value takes a segment's frames in runs."""
 
 
 class Sink(ABC):
@@ -75,7 +75,7 @@ class Sink(ABC):
 
     @property
     def stager(self) -> Stager:
-        """The function that adds the workers' share of writing to a block. It is sent to them."""
+        """The function that adds the workers' part of writing to a block. It is sent to them."""
         return _as_it_is
 
     def segment_checks(self) -> list[Check]:
@@ -87,7 +87,7 @@ class Sink(ABC):
         raise NotImplementedError
 
     def commit_segment(self, span: slice) -> None:
-        """Take note that the next of `segments` is written."""
+        """Record that the next of `segments` has been written."""
         raise NotImplementedError
 
     @abstractmethod
@@ -100,7 +100,7 @@ class Sink(ABC):
 
 
 class ArraySink(Sink):
-    """An array in memory, which is the caller's to afford and no part of the budget."""
+    """A sink that fills an array in memory, which does not count against the budget."""
 
     def __init__(self, shape: Shape, dtype: np.dtype) -> None:
         self.array, self.dtype = np.empty(shape, dtype), dtype
@@ -112,7 +112,7 @@ class ArraySink(Sink):
 
 
 def whole_frames(tiles: Sequence[Tile], blocks: Sequence[np.ndarray]) -> Iterator[np.ndarray]:
-    """Yield the frames that a block for each tile makes up, perhaps all in the same memory."""
+    """Yield whole frames from one block for each tile, possibly reusing one buffer."""
     if len(tiles) == 1:
         yield from blocks[0]
         return

@@ -22,11 +22,11 @@ from tvideo.runtime.tasks import active_client, threads_now
 _LEAD = 1.25  # tasks for each thread, so that a slow block does not leave the others idle
 
 Submit = Callable[[Sequence[Delayed]], Callable[[], Sequence[Any]]]
-"""Starts tasks, and returns the function that waits for their values."""
+"""A function that starts tasks, and returns a function that waits for their values."""
 
 
-class Step(NamedTuple):
-    """The tasks of a run of frames, made when they are due, and what takes their values."""
+class SpanWork(NamedTuple):
+    """A run of frames, with a function that builds its tasks and one that commits their values."""
 
     span: slice
     tasks: Callable[[], Sequence[Delayed]]
@@ -57,20 +57,20 @@ def stream(
             return staged_blocks(ordered, sink.stager, span, tiles)
 
         steps = (
-            Step(span, partial(tasks, span), partial(sink.commit, span, tiles))
+            SpanWork(span, partial(tasks, span), partial(sink.commit, span, tiles))
             for span in sink.lacking(count, step, step)
         )
         run_steps(steps, plan, _LEAD / len(tiles), bar, check)
 
 
 def staged_blocks(
-    frames: Frames, stage: Stager, span: slice, tiles: Sequence[Tile]
+    frames: Frames, stager: Stager, span: slice, tiles: Sequence[Tile]
 ) -> list[Delayed]:
-    return list(map(stage, [span] * len(tiles), tiles, frames.blocks(span, tiles)))
+    return list(map(stager, [span] * len(tiles), tiles, frames.blocks(span, tiles)))
 
 
 def run_steps(
-    steps: Iterable[Step], plan: Plan, lead: float, bar: Any, check: Callable[[], None]
+    steps: Iterable[SpanWork], plan: Plan, lead: float, bar: Any, check: Callable[[], None]
 ) -> None:
     """Compute `lead` steps for each thread at a time, and commit them in order."""
     writes: deque[Future[None]] = deque()
@@ -79,7 +79,7 @@ def run_steps(
     def allowed() -> int:
         return min(plan.spans, math.ceil(lead * threads_now(plan.threads)) + 1)
 
-    def write(step: Step, values: list[Callable[[], Sequence[Any]]]) -> None:
+    def write(step: SpanWork, values: list[Callable[[], Sequence[Any]]]) -> None:
         if stopping.is_set():
             return
         try:
@@ -112,7 +112,7 @@ def _submitter(plan: Plan, stopping: threading.Event) -> Iterator[Submit]:
 
 @contextmanager
 def _in_threads(plan: Plan) -> Iterator[Submit]:
-    """Each run of frames is a Dask computation of its own, and all share one pool."""
+    """Yield a `Submit` that runs each run of frames as its own computation, in one pool."""
     pool = ThreadPoolExecutor(plan.threads, "tvideo-task")
     waiters = ThreadPoolExecutor(plan.spans, "tvideo-span")
 

@@ -1,4 +1,4 @@
-"""Small things that every method asks of Dask."""
+"""Small Dask helpers that all methods use."""
 
 import sys
 import uuid
@@ -14,7 +14,8 @@ from dask.task_spec import DataNode, Task
 from tvideo.algebra.tree import sum_tree
 
 Check = Callable[[], str | None]
-"""Run on a worker: None if it can do its part, else a line that says why not."""
+"""A function to run on a worker, which returns None if all is well and otherwise says what is not.
+"""
 
 _BLOCKS_HERE, _BLOCKS_ON_A_CLUSTER = 8, 64
 _is_alone = ContextVar("is_alone", default=False)
@@ -31,7 +32,7 @@ def without_cluster() -> Iterator[None]:
 
 
 def active_client() -> Any:
-    """The `distributed.Client` in use, or None. Does not import distributed to find out."""
+    """Return the `distributed.Client` in use, or None, without importing distributed."""
     if "distributed" not in sys.modules or _is_alone.get():
         return None
     try:
@@ -41,13 +42,13 @@ def active_client() -> Any:
 
 
 def threads_now(planned: int) -> int:
-    """Tasks that can run at once. A batch system's workers come and go while a job runs."""
+    """Return how many tasks can run at once now, since a cluster's workers come and go."""
     client = active_client()
     return max(sum(client.nthreads().values()), 1) if client else planned
 
 
 def constant(value: Any, name: str) -> Delayed:
-    """A large argument of many tasks, which appears once in their graph and is never hashed."""
+    """Wrap a large argument of many tasks, so that it is in their graph once and never hashed."""
     key = f"{name}-{uuid.uuid4().hex}"
     return Delayed(key, {key: Task(key, _first, DataNode(None, [value]))})
 

@@ -14,7 +14,7 @@ _CHECK_SECONDS = 120  # a check may import tvideo from a slow disk, or wait for 
 
 
 def check_scheduler_versions(client: Any) -> None:
-    """Refuse a scheduler with another Python or tvideo. It unpickles every graph."""
+    """Refuse a scheduler with another Python or tvideo version, since it unpickles the graphs."""
     _compare_python("The scheduler", client.sync(client.scheduler.versions))
     _compare_tvideo("The scheduler", client.run_on_scheduler(_version_reader()))
 
@@ -45,7 +45,8 @@ def first_complaint(client: Any, checks: Iterable[Check]) -> str | None:
 
 
 async def _in_thread(check: Check) -> str | None:
-    return await asyncio.to_thread(check)  # the worker's event loop has heartbeats to send
+    # A thread keeps the worker's event loop free to send its heartbeats.
+    return await asyncio.to_thread(check)
 
 
 def _run(client: Any, workers: Iterable[str], *call: Any) -> dict[str, Any]:

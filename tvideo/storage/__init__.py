@@ -1,1 +1,1 @@
-"""Paths and URLs, and changing what lies there safely. Knows no video."""
+"""Paths and URLs, and safe changes to what they point to. Nothing here is specific to video."""

@@ -1,4 +1,4 @@
-"""Changes to a local disk that happen whole or not at all."""
+"""Atomic changes to a local disk."""
 
 import ctypes
 import os
@@ -13,7 +13,7 @@ _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 
 
 def draft_in(folder: Path) -> Path:
-    """An unused name for a file that is not yet whole."""
+    """Return an unused name in `folder` for a file that is still being written."""
     return folder / f"{DRAFT_PREFIX}{uuid.uuid4().hex}"
 
 
@@ -33,7 +33,7 @@ def replacing(file: Path, drafts: Path | None = None) -> Iterator[Path]:
 
 
 def exchange(first: Path, second: Path) -> bool:
-    """Swap two folders in one step. False, with nothing changed, where the system cannot."""
+    """Swap two folders atomically. Return False, changing nothing, if the system cannot."""
     rename = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
     if rename is None:
         return False

@@ -14,7 +14,7 @@ _NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class TransientComplaint(str):
-    """A worker's complaint that may pass by itself."""
+    """A worker's complaint about a fault that may go away by itself."""
 
 
 @dataclass(frozen=True)

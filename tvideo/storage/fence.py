@@ -18,17 +18,17 @@ _REMOVALS = 5
 
 @dataclass(frozen=True)
 class Fence:
-    """One run's right to write in a folder, which lasts while its `token` lies there.
+    """One run's permission to write in a folder, which lasts while its `token` exists there.
 
-    On a disk the token is the folder in which files are drafted, so that without it the rename
-    that puts a file in place fails. On object storage it is looked for before each write.
+    On a disk, the token is the folder in which files are drafted, so the rename that puts a file in
+    place fails once it is gone. On object storage, the token is checked before each write.
     """
 
     token: Location
 
     @classmethod
     def around(cls, folder: Location) -> Self:
-        """Take the right from all earlier runs."""
+        """Revoke the fences of all earlier runs in `folder`, and return a new one."""
         revoke_all(folder)
         token = folder / f"{_PREFIX}{uuid.uuid4().hex}"
         if token.is_local:
@@ -45,7 +45,7 @@ class Fence:
             )
 
     def write(self, name: str, *pieces: bytes) -> None:
-        """Write the file at the relative path `name`, whole or not at all."""
+        """Write the file at the relative path `name` atomically."""
         file = self.token.parent / name
         self.check()
         if file.is_local:
@@ -67,7 +67,9 @@ class Fence:
             self._upload(partial(file.create, draft), partial(file.upload, draft))
 
     def _upload(self, create: Callable[[], None], overwrite: Callable[[], None]) -> None:
-        try:  # a request that is held up on its way must not replace a later job's file
+        # A conditional create comes first, so that a delayed request cannot replace a later job's
+        # file.
+        try:
             create()
         except FileExistsError:
             self.check()

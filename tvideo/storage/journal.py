@@ -1,4 +1,4 @@
-"""Resuming a solver that knows nothing of it, by replaying the scalars it has been given.
+"""Resuming a solver without its cooperation, by replaying the scalars that it was given.
 
 A solver is deterministic: given the same scalars, it asks for the same passes in the same order.
 A later run is therefore answered from the journal, without touching a tensor, up to the last
@@ -26,7 +26,7 @@ _WORK_PER_SAVE = 20  # so that checkpoints take a twentieth of the time at most
 
 
 class CheckpointTimer:
-    """Says when a checkpoint is worth its cost; never, for a job that cannot be resumed."""
+    """Tells when a checkpoint is worth its cost, which is never if the job cannot be resumed."""
 
     def __init__(self, scratch: Scratch) -> None:
         self._resumable, self._due = scratch.resumable, time.monotonic() + _LEAST_SECONDS
@@ -68,7 +68,7 @@ class Journal:
         self.scratch, self._signature = scratch, signature
         saved = _parsed(scratch.read(_FILE)) if scratch.resumable else {}
         if saved.get("signature") != signature:
-            if saved:  # before its tensors are overwritten
+            if saved:  # The old journal must go before its tensors are overwritten.
                 scratch.discard(_FILE)
             saved = {}
         self._passes: list[tuple[int, list[float]]] = saved.get("passes", [])
@@ -88,7 +88,7 @@ class Journal:
         shape: tuple[int, ...],
         work: Callable[[Slot], list[float]],
     ) -> tuple[Slot, list[float]]:
-        """Do one pass, unless an earlier run did."""
+        """Run one pass, or replay its scalars if an earlier run recorded them."""
         slot = Slot(f"{_PREFIX}{self._position}", shape)
         self.live.add(slot)
         key = zlib.crc32(repr([what, shape, *(given.name for given in inputs)]).encode())
@@ -118,9 +118,9 @@ class Journal:
             shape=slot.shape,
             chunks=chunks,
             dtype=dtype,
-            compressors=None,  # Krylov vectors are noise to a compressor
+            compressors=None,  # Krylov vectors look like noise, and do not compress
             fill_value=np.nan,
-            overwrite=True,  # if storage failed to discard what a killed run left
+            overwrite=True,  # in case storage failed to discard what a killed run left
             config={"write_empty_chunks": True},
         )
 
@@ -141,7 +141,7 @@ class Journal:
                 self.scratch.discard(name)
 
     def keep_only(self, slot: Slot) -> None:
-        """Once the solver is done, a replay of it needs nothing but its answer."""
+        """Mark every other tensor as unneeded, since replaying a finished solve needs no more."""
         self.live = weakref.WeakSet([slot])
 
     def forget(self) -> None:

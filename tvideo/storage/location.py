@@ -41,7 +41,7 @@ def digest(*parts: object) -> str:
 
 
 def in_parallel(request: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-    """Make a request for each item. None is still under way when this returns or raises."""
+    """Make a request for each item in threads, all of which end before this returns or raises."""
     with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
         return list(pool.map(request, items))
 
@@ -86,12 +86,12 @@ class Location:
 
     @property
     def real(self) -> "Location":
-        """What any links lead to. The suffix, which picks a format, stays that of this name."""
+        """The location with links resolved. It keeps this name's suffix, which picks the format."""
         return Location(os.path.realpath(self.text), self.suffix) if self.is_local else self
 
     @property
     def address(self) -> str:
-        """One spelling for all names of a place, with no user or password."""
+        """The canonical spelling of this location, with no user or password."""
         return re.sub("^s3a:", "s3:", URL_USER.sub("", self.real.text))
 
     @property
@@ -123,7 +123,7 @@ class Location:
         if self.is_local:
             return fsspec.filesystem("file"), self.text
         url, options = self.text, dict[str, Any]()
-        if _CLOUD.match(url):  # other processes write there too
+        if _CLOUD.match(url):  # Other processes write there too, so listings must not be cached.
             options["use_listings_cache"] = False
         if self.is_web:
             options["get_client"] = web_session
@@ -183,9 +183,9 @@ class Location:
         return self._kind() is not None
 
     def is_folder(self) -> bool:
-        if self.is_web:  # where everything passes for a folder
+        if self.is_web:  # On the web, fsspec takes every URL for a folder.
             return self.suffix == ".zarr"
-        if self.is_s3:  # where a prefix may share its name with an object
+        if self.is_s3:  # On S3, a prefix may share its name with an object.
             with suppress(PermissionError):
                 return bool(self.request(lambda fs, path: fs.isdir(path)))
         return self._kind() == "directory"
@@ -207,11 +207,11 @@ class Location:
         return [entry.rpartition("/")[2] for entry in inside if entry != self.path.rstrip("/")]
 
     def sizes(self) -> dict[str, int]:
-        """The bytes of each file at any depth inside. A web server's are not listed."""
+        """Return the size of each file at any depth inside, or nothing for a web server."""
         return {name: facts["size"] for name, facts in self._inside().items()}
 
     def versions(self) -> dict[str, str]:
-        """The `version` of each file at any depth inside. A web server's are not listed."""
+        """Return the `version` of each file at any depth inside, or nothing for a web server."""
         found = self._inside().items()
         return {name: _stamp(facts) or (self / name).checksum() for name, facts in found}
 
@@ -243,7 +243,7 @@ class Location:
 
     @property
     def has_ranges(self) -> bool:
-        """Whether a part of the file can be had without all that comes before it."""
+        """Whether a part of the file can be read without downloading all that comes before it."""
         return not self.is_web or self.request(serves_ranges)
 
     def open(self) -> Any:
@@ -284,7 +284,7 @@ class Location:
                 start += len(piece)
 
     def write(self, content: bytes) -> None:
-        """Write the file whole or not at all, as object stores do by themselves."""
+        """Write the file atomically, as object stores do by themselves."""
         if not self.is_local:
             self.request(lambda fs, path: fs.pipe_file(path, content))
             return
@@ -323,7 +323,7 @@ class Location:
 
     def copy_to(self, other: "Location") -> None:
         """Copy a file within its storage."""
-        # Not `fs.copy`, which takes *, ? and [ in a name for a pattern.
+        # `fs.copy` is avoided because it takes *, ? and [ in a name for a pattern.
         self.request(lambda fs, path: fs.cp_file(path, other.path))
 
     def remove_file(self) -> None:
@@ -331,7 +331,7 @@ class Location:
             self.request(lambda fs, path: fs.rm_file(path))
 
     def rewrite(self, text: str) -> None:
-        """`write`, for a short text that changes often and may be padded with spaces.
+        """Write a short text that changes often, in place and padded with spaces.
 
         Replacing a file frees its blocks, which can wait for seconds behind the frames on their way
         to the disk. A single sector is overwritten whole, with no wait.
@@ -345,7 +345,7 @@ class Location:
         self.write(content)
 
     def take(self, file: Path) -> None:
-        """Move a finished local file here, whole or not at all."""
+        """Move a finished local file here atomically."""
         if not self.is_local:
             self.upload(file)
             file.unlink()
@@ -364,17 +364,18 @@ class Location:
                 Path(self.text).unlink()
 
     def _remove_remote(self) -> None:
-        # Not `fs.rm`, which takes *, ? and [ in a name for a pattern.
+        # `fs.rm` is avoided because it takes *, ? and [ in a name for a pattern.
         fs, path = self._resolve()
         inside = self.request(lambda fs, path: fs.find(path))
         in_parallel(Location.remove_file, [Location(self.text + f[len(path) :]) for f in inside])
-        if not self.is_s3 and "/" in path and self.is_folder():  # where folders are real
+        # This storage has real folders, which must be removed too.
+        if not self.is_s3 and "/" in path and self.is_folder():
             for folder in sorted({path, *fs.find(path, withdirs=True)}, reverse=True):
                 with suppress(OSError):
                     fs.rmdir(folder)
 
     def holds(self, other: "Location") -> bool:
-        """Whether `other` is this, under any name, or lies inside it."""
+        """Return whether `other` is this location, under any name, or lies inside it."""
         if not (self.is_local and other.is_local):
             return f"{other.address}/".startswith(f"{self.address}/")
         here, there = Path(self.text), Path(other.text).resolve()

@@ -1,4 +1,4 @@
-"""One job at a time on a target, with no lock that outlasts a killed job."""
+"""Locks that allow one job at a time on a target, and that do not outlast a killed job."""
 
 import json
 import os
@@ -20,7 +20,7 @@ from tvideo.storage.location import Location
 LOCK = "lock"
 HEARTBEAT_SECONDS = 5.0
 _MISSED_BEATS = 4
-_LEASES_HELD: set[str] = set()  # by this process
+_LEASES_HELD: set[str] = set()  # the ids of the leases that this process holds
 
 
 class Lock(ABC):
@@ -91,7 +91,8 @@ class _Lease(Lock):
             if self._is_alive(other):
                 raise InputError(self.busy)
             self.file.remove()
-        # Reading back decides: a retried write meets itself, and not all storage has conditions.
+        # The file is read back to see who won, because a retried write can collide with itself, and
+        # not all storage has conditional writes.
         with suppress(FileExistsError):
             self.file.create(json.dumps(self._holder).encode())
         if self._read().get("id") != self._holder["id"]:
@@ -109,7 +110,8 @@ class _Lease(Lock):
     def _is_alive(self, other: dict[str, Any]) -> bool:
         if other["host"] == self._holder["host"]:
             if other["pid"] == os.getpid() and other["started"] == self._holder["started"]:
-                return other["id"] in _LEASES_HELD  # storage may have refused to let it go
+                # Storage may have failed to remove a lease that this process has released.
+                return other["id"] in _LEASES_HELD
             return _identity(other["pid"])["started"] == other["started"]
         for _ in range(_MISSED_BEATS):
             time.sleep(HEARTBEAT_SECONDS)
@@ -119,7 +121,8 @@ class _Lease(Lock):
 
     def _beat(self) -> None:
         while not self._lost and not self._stop.wait(HEARTBEAT_SECONDS):
-            with suppress(Exception):  # storage that stays away fails the job's own writes
+            # Errors are ignored here, since a lasting outage fails the job's own writes.
+            with suppress(Exception):
                 self._lost = self._read().get("id") != self._holder["id"]
                 if not self._lost:
                     self.file.write(json.dumps({**self._holder, "beat": time.time()}).encode())

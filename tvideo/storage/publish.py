@@ -32,7 +32,7 @@ class Move:
     placeholder: str = ""
 
     def run(self, record: Callable[[], None] = lambda: None) -> None:
-        """`record` is called first if a failure could leave `target` neither old nor new."""
+        """Move the folder. `record` is called first if the move cannot be done atomically."""
         if self.target.is_local and self._in_one_step():
             return
         record()
@@ -44,7 +44,7 @@ class Move:
             self._copy_over(self.index)
 
     def is_half_done(self) -> bool:
-        """Whether a move that was recorded has left `new` as the only whole result."""
+        """Return whether a recorded move was interrupted, leaving `new` the only whole result."""
         if not self.new.exists():
             return False
         if self.index is None or not self.target.exists():
@@ -81,7 +81,11 @@ class Move:
                     shutil.copyfile(file, draft)
 
     def _copy_over(self, index: str) -> None:
-        """Inner indexes go first and come last, so that no reader finds a part half there."""
+        """Replace the target by copying, on storage that cannot rename.
+
+        Inner index files are removed first and written last, so that no reader finds a partial
+        array.
+        """
 
         def parted(folder: Location) -> tuple[list[str], list[str]]:
             names = [name for name in folder.sizes() if name != index]

@@ -28,7 +28,7 @@ def serves_ranges(fs: Any, url: str) -> bool:
         try:
             file.seek(1)
             file.read(1)
-        except ValueError:  # fsspec hangs up on the whole body, and says so
+        except ValueError:  # fsspec raises this if the server sends the whole body
             return False
     return True
 
@@ -83,7 +83,7 @@ class RemoteFile(io.RawIOBase):
 
 
 class Download(RemoteFile):
-    """A file without ranges, downloaded into a temporary one as far as it has been read."""
+    """A file whose server sends no ranges, downloaded to a temporary file as it is read."""
 
     def __init__(self, location: "Location") -> None:
         super().__init__(location)

@@ -19,7 +19,7 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 10.0
 _TRANSIENT_STATUSES = {408, 409, 425, 429, *range(500, 600)} - {501, 505}
 _TRANSIENT_ERRNOS = {errno.EIO, errno.ESTALE, errno.EAGAIN, errno.EBUSY, errno.ENOTCONN}
 _TRANSIENT_ERRNOS |= {errno.ENETDOWN, errno.ENETUNREACH, errno.EHOSTDOWN, errno.EHOSTUNREACH}
-# By name, so that aiohttp, botocore, ftplib and Azure's library need not be imported.
+# These are matched by name, so that aiohttp, botocore, ftplib and Azure need not be imported.
 _TRANSIENT_CLASSES = {"ClientConnectionError", "ClientPayloadError", "ConnectionError"}
 _TRANSIENT_CLASSES |= {"HTTPClientError", "IncompleteReadError", "ResponseParserError"}
 _TRANSIENT_CLASSES |= {"error_temp", "ServiceRequestError", "ServiceResponseError"}
@@ -104,7 +104,8 @@ def unavailable(place: object, error: BaseException) -> StorageError:
 def cause_of(error: BaseException) -> str:
     """Return an error's own words as one line, without credentials."""
     text = getattr(error, "strerror", None) or str(error) or type(error).__name__
-    if type(error).__name__ == "ClientResponseError":  # whose text repeats the URL
+    # The text of this error would repeat the URL.
+    if type(error).__name__ == "ClientResponseError":
         text = f"HTTP {http_status(error)} {getattr(error, 'message', '')}"
     return redact(text).strip().partition("\n")[0].rstrip(".")
 

@@ -44,11 +44,11 @@ class Scratch:
         self._prepared = False
 
     def __str__(self) -> str:
-        """Without credentials."""
+        """Return the folder's path or URL, without credentials."""
         return str(self.folder)
 
     def prepare(self, needed_bytes: int = 0) -> Callable[[], str | None]:
-        """Make the folder and check its room. Return a check that workers can use it too."""
+        """Make the folder and check its free space. Return a check that workers can use it too."""
         visit = uuid.uuid4().hex.encode()
         try:
             if not self._prepared and not self.resumable:
@@ -62,7 +62,7 @@ class Scratch:
         return partial(_complaint, self.folder, visit)
 
     def read(self, name: str) -> bytes | None:
-        """A small file's content, or None where there is none."""
+        """Return a small file's content, or None if it does not exist."""
         try:
             return (self.folder / name).read()
         except (FileNotFoundError, NotADirectoryError):
@@ -74,14 +74,14 @@ class Scratch:
         return (StorageError if is_transient(error) else InputError)(self.unusable(error))
 
     def write(self, name: str, content: bytes) -> None:
-        """Replace a small file, whole or not at all."""
+        """Replace a small file atomically."""
         try:
             (self.folder / name).write(content)
         except OSError as error:
             raise TVideoError(self.unusable(error)) from None
 
     def store(self, name: str) -> Any:
-        """Where zarr keeps the array of this name."""
+        """Return the zarr store for the array of this name."""
         from tvideo.storage.zarr_store import zarr_store  # zarr is slow to import
 
         return zarr_store(self.folder / name, read_only=False)
@@ -99,7 +99,7 @@ class Scratch:
 
     def _make_local(self, folder: Path, needed_bytes: int) -> None:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        # The name can be foretold, and the temporary folder is open to everyone.
+        # The name is predictable, and anyone can write in the temporary folder.
         if folder.is_symlink() or (hasattr(os, "getuid") and _is_foreign(folder)):
             raise InputError(
                 f"The scratch folder {self} is not yours; choose another {flag('scratch')}."
@@ -121,7 +121,8 @@ class Scratch:
         try:
             yield
         except OSError as error:
-            if error.errno is None:  # not the disk's: a lost connection to the scheduler, say
+            # This is not a disk error, but perhaps a lost connection to the scheduler.
+            if error.errno is None:
                 raise
             raise TVideoError(self.unusable(error)) from None
 
@@ -134,13 +135,16 @@ class Scratch:
 
 
 def _is_foreign(folder: Path) -> bool:
-    """Whether someone else made the folder. Some mounts give every file the same owner."""
+    """Return whether another user made the folder.
+
+    Its owner is compared with a new file's, because some mounts give every file the same owner.
+    """
     with tempfile.TemporaryFile(dir=folder) as mine:
         return os.fstat(mine.fileno()).st_uid != folder.stat().st_uid
 
 
 def _remove(location: Location) -> None:
-    with suppress(Exception):  # litter must not fail a job that is done
+    with suppress(Exception):  # a failed clean-up must not fail a finished job
         location.remove()
 
 

@@ -1,4 +1,4 @@
-"""A `Location` as zarr wants it. Importing this is slow."""
+"""Zarr stores on a `Location`. This module is slow to import."""
 
 import asyncio
 from collections.abc import AsyncIterator, Iterable
@@ -11,7 +11,8 @@ from zarr.storage import LocalStore, WrapperStore
 from tvideo.storage.fence import Fence
 from tvideo.storage.location import REQUESTS_AT_ONCE, Location
 
-_REQUESTS = ThreadPoolExecutor(REQUESTS_AT_ONCE, "tvideo-request")  # asyncio's grows with the cores
+# Requests have their own pool, because the size of asyncio's depends on the number of cores.
+_REQUESTS = ThreadPoolExecutor(REQUESTS_AT_ONCE, "tvideo-request")
 
 
 def zarr_store(location: Location, *, read_only: bool) -> Store:
@@ -91,7 +92,7 @@ def _read(file: Location, part: Any) -> bytes:
 
 
 class FencedStore(WrapperStore):
-    """Writes through a fence around the store's folder."""
+    """A store that writes through a `Fence` around its folder."""
 
     def __init__(self, store: Store, fence: Fence) -> None:
         super().__init__(store)

@@ -53,7 +53,7 @@ class Fit:
         return complex(*self.factors[STRETCH])
 
 
-class Model:
+class SpectrumModel:
     """A model of a spectrum: a Gaussian fall-off, times a blur's response if one is given.
 
     Notes

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from tvideo.estimation.bars import inside_bars
-from tvideo.frames.luma import luma_shares
+from tvideo.frames.luma import luma_weights
 
 SMALLEST_SIDE = 32
 
@@ -44,7 +44,7 @@ def _sharpest(plane: np.ndarray) -> float:
 
 
 def _brightness(frame: np.ndarray) -> np.ndarray:
-    weights = luma_shares(len(frame)).astype(np.float32)
+    weights = luma_weights(len(frame)).astype(np.float32)
     plane = frame[0] if len(frame) == 1 else np.einsum("c,cyx->yx", weights, frame)
     return plane if np.isfinite(plane).all() else np.nan_to_num(plane, posinf=0, neginf=0)
 

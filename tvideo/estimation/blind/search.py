@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from tvideo.estimation.blind.candidate import Candidate
-from tvideo.estimation.blind.fit import Fit, Model
+from tvideo.estimation.blind.fit import Fit, SpectrumModel
 from tvideo.estimation.blind.spectrum import Band, Spectrum
 
 _SHORTEST_LAG = 3
@@ -41,10 +41,10 @@ class Matches:
 
 def best_of_each_kind(spectrum: Spectrum) -> Matches:
     gaussian = _round_fit(spectrum)
-    oval = Model(spectrum, "oval").fit(gaussian, gaussian.variance)
-    disks = Model(spectrum, "slight", _disk_response)
+    oval = SpectrumModel(spectrum, "oval").fit(gaussian, gaussian.variance)
+    disks = SpectrumModel(spectrum, "slight", _disk_response)
     disk = _lowest_cost([disks.fit(gaussian, shape=[r]) for r in _radii(spectrum.band, gaussian)])
-    motions = Model(spectrum, "slight", _motion_response)
+    motions = SpectrumModel(spectrum, "slight", _motion_response)
     motion = _lowest_cost([motions.fit(gaussian, shape=v) for v in _smears(spectrum.band, oval)])
 
     def advantage(fit: Fit) -> float:
@@ -70,7 +70,7 @@ def _lowest_cost(fits: list[Fit]) -> Fit:
 
 
 def _round_fit(spectrum: Spectrum) -> Fit:
-    model = Model(spectrum, "round")
+    model = SpectrumModel(spectrum, "round")
     return _lowest_cost([model.fit(variance=variance) for variance in (0.5, 9.0)])
 
 

@@ -16,7 +16,7 @@ BlurSpec = str | os.PathLike[str] | ArrayLike
 
 
 def parse_blur(spec: BlurSpec, options: Options, channels: int) -> Blur:
-    """The blur of a video with this many channels. `auto` must have been resolved before."""
+    """Return the blur that `spec` gives for this many channels. `spec` must not be `auto`."""
     return blur_of(*_kernel(spec), options, channels)
 
 
@@ -32,7 +32,7 @@ def _kernel(spec: BlurSpec) -> tuple[np.ndarray, str]:
 
 
 def _names_a_file(text: str) -> bool:
-    """Whether text that is no valid formula is a file, or was meant as one."""
+    """Return whether text that is not a valid formula is a file, or was meant as one."""
     if os.path.isfile(os.path.expanduser(text)):  # noqa: PTH111, PTH113 (Path's can raise)
         return True
     has_suffix = not text.partition(":")[2] and Path(text).suffix[1:2].isalpha()

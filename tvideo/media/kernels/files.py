@@ -17,13 +17,13 @@ from tvideo.storage.location import Location
 MAX_TABLE_BYTES = 2**26
 
 _FORMATS = ".npy, .mat, a picture or a table of numbers"
-_KERNEL_NAMES = ("psf", "kernel", "k", "h", "f")  # most telling first
+_KERNEL_NAMES = ("psf", "kernel", "k", "h", "f")  # variable names, the most likely first
 _NUMERIC_CLASSES = ("double", "single", "int", "uint", "logical", "sparse")
 _PICTURE_SIGNATURES = (b"\x89PNG", b"\xff\xd8", *TIFF_SIGNATURES)
 
 
 def read_kernel(path: Path) -> np.ndarray:
-    """The normalised kernel in a file. Every error names the file."""
+    """Read and normalise the kernel in a file. Every error names the file."""
     try:
         return as_kernel(_read(path))
     except InputError as error:
@@ -86,7 +86,7 @@ def _read_mat(path: Path) -> np.ndarray:
 
 
 def _read_picture(path: Path) -> np.ndarray:
-    """Refuses a negative, which would pass for a box as large as the picture."""
+    """Read a kernel from a picture, refusing a negative, which would look like a huge box."""
     picture, _ = load_picture(Location(str(path.absolute())))
     if len(picture) > 4:
         raise InputError(f"The picture has {len(picture)} channels; save the kernel alone.")

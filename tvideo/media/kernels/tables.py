@@ -32,7 +32,10 @@ class _Row(NamedTuple):
 
 
 def parse_table(content: bytes) -> np.ndarray:
-    """The numbers in a text file, less titles, comments and labels. Refuses to guess."""
+    """Return the numbers in a text file without titles, comments and labels.
+
+    A table that could be read in two ways is refused.
+    """
     lines = [
         (number, line)
         for number, line in enumerate(_decoded(content).translate(_PLAIN).splitlines(), 1)
@@ -44,7 +47,7 @@ def parse_table(content: bytes) -> np.ndarray:
     body = _without_labels(header, body)
     _check_cells(body)
     if delimiter == ",":
-        _check_commas_part_numbers(body)
+        _check_commas_are_delimiters(body)
     _check_decimal_marks(body, delimiter)
     return np.array([[float(cell.replace(",", ".")) for cell in row.cells] for row in body])
 
@@ -77,7 +80,7 @@ def _split(lines: list[tuple[int, str]], delimiter: str) -> list[_Row]:
 
 
 def _header_and_body(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
-    """Rows from the first to the last that is mostly numbers, and the cells just above them."""
+    """Return the header's cells, and the rows from the first to the last that hold numbers."""
     counts = [row.numbers for row in rows]
     data = [
         index
@@ -115,7 +118,10 @@ def _without_labels(header: list[str], body: list[_Row]) -> list[_Row]:
 
 
 def _are_labels(cells: list[str], others: list[list[str]] | list[tuple[str, ...]]) -> bool:
-    """Whether a line that counts up is unlike the others, or is all that spoils a square."""
+    """Return whether `cells` are index labels.
+
+    They are if they count up, and the other lines either have fractions or are square without them.
+    """
     if not _counts_up(cells, shortest=3):
         return False
     has_fractions = any(not cell.lstrip("+-").isdigit() for line in others for cell in line)
@@ -142,8 +148,8 @@ def _check_cells(body: list[_Row]) -> None:
             )
 
 
-def _check_commas_part_numbers(body: list[_Row]) -> None:
-    """`0,25,0,5` is four whole numbers, or two fractions."""
+def _check_commas_are_delimiters(body: list[_Row]) -> None:
+    """Refuse a table such as `0,25,0,5`, which may be four integers or two fractions."""
     cells = [cell for row in body for cell in row.cells]
     if len(body[0].cells) % 2 or not all(cell.isdigit() for cell in cells):
         return
@@ -156,7 +162,7 @@ def _check_commas_part_numbers(body: list[_Row]) -> None:
 
 
 def _check_decimal_marks(body: list[_Row], delimiter: str) -> None:
-    """`1,234` beside `987` or `0.5` is about one, or about a thousand."""
+    """Refuse a number such as `1,234` beside `987` or `0.5`, as its comma is ambiguous."""
     cells = [(row.line, cell) for row in body for cell in row.cells]
     marked = {mark: [(line, cell) for line, cell in cells if mark in cell] for mark in ",."}
     has_other_scale = all(marked.values()) or any(c.isdigit() and int(c) for _, c in cells)

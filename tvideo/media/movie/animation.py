@@ -23,7 +23,7 @@ ANIMATIONS = {  # by ffmpeg's name for the muxer
     "apng": Animation("APNG", 2**31 - 1, 16),
     "webp": Animation("WebP", 16_383, 8),
 }
-# A palette for each frame: one for the whole video would hold every frame in memory.
+# Each frame gets its own palette, since one for the whole video needs all frames in memory.
 _PALETTES = "split[a][b];[a]palettegen=stats_mode=single[p];[b][p]paletteuse=new=1"
 _PNG_FORMATS = {"bgr0": "rgb24", "bgra": "rgba", "gbrp16le": "rgb48be", "gbrap16le": "rgba64be"}
 _PNG_FORMATS |= {"gray": "gray", "gray16le": "gray16be"}
@@ -33,7 +33,7 @@ _NOTES = ("icc_profile", "exif", "xmp")
 
 
 def exact_format(muxer: str, channels: int, depth: int) -> str:
-    """The pixel format in which segments wait."""
+    """Return the lossless pixel format in which segments are kept until they are joined."""
     is_deep, has_alpha = min(depth, ANIMATIONS[muxer].depth) > 8, channels in (2, 4)
     if muxer == "apng" and channels == 1:
         return "gray16le" if is_deep else "gray"
@@ -43,7 +43,7 @@ def exact_format(muxer: str, channels: int, depth: int) -> str:
 
 
 def coding(muxer: str, pixel_format: str, loops: int | None, last: int) -> list[object]:
-    """ffmpeg's output options. `last` is the last frame's length, in the container's unit."""
+    """Return ffmpeg's output options. `last` is the last frame's duration in clock ticks."""
     loops = loops or 0
     plays = {0: 0, -1: 1}.get(loops, min(loops + 1, 2**16 - 1))
     if muxer == "gif":

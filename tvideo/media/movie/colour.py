@@ -89,7 +89,7 @@ def planes_format(planes: int, dtype: np.dtype) -> str:
 
 
 def usable_matrix(matrix: str | None) -> str:
-    """Untagged video is BT.601, as it is to ffmpeg."""
+    """Return the nearest matrix that zscale supports. Untagged video is BT.601, as in ffmpeg."""
     return "bt2020nc" if matrix == "bt2020c" else matrix if matrix in _MATRICES else "bt470bg"
 
 
@@ -105,17 +105,17 @@ def _siting(info: VideoInfo, otherwise: str) -> str:
 
 
 def yuv_format(info: VideoInfo, size: tuple[int, int]) -> YuvFormat | None:
-    """None unless frames of `info` are progressive planar YUV 4:2:0, of even size."""
-    name, shares = str(info.pixel_format), _RED_AND_BLUE.get(usable_matrix(info.matrix))
+    """Return the frames' `YuvFormat`, or None unless they are progressive, even-sized 4:2:0."""
+    name, weights = str(info.pixel_format), _RED_AND_BLUE.get(usable_matrix(info.matrix))
     is_420 = re.fullmatch(r"yuvj?420p(\d+le)?", name)
-    if not is_420 or not shares or info.interlaced or size[0] % 2 or size[1] % 2:
+    if not is_420 or not weights or info.interlaced or size[0] % 2 or size[1] % 2:
         return None
     siting = _SITINGS[_siting(info, "center")]
-    return YuvFormat(*shares, pixel_formats()[name].depth, info.range == "pc", siting)
+    return YuvFormat(*weights, pixel_formats()[name].depth, info.range == "pc", siting)
 
 
 def _known(info: VideoInfo, tag: str, otherwise: str) -> str:
-    """A tag as a word for a filter graph, which takes no text from a file."""
+    """Return a tag's value if it is a known word, so that no file's text enters a filter graph."""
     value = getattr(info, tag)
     return str(value) if value in TAG_NAMES[tag].values() else otherwise
 
@@ -138,19 +138,23 @@ def _swscale(info: VideoInfo, levels: str) -> str:
 
 
 def keeps_clear_colours() -> bool:
-    """Return whether this ffmpeg can convert pixels of no opacity without making them black."""
+    """Return whether this ffmpeg can convert transparent pixels without making them black."""
     return "alpha_mode" in manual("-h", "filter=setparams")
 
 
 def _alpha_apart(form: PixelFormat, zscale: str) -> str:
-    """zscale multiplies colours by alpha and divides again, unless told that they already are."""
+    """Wrap a zscale filter so that it does not multiply the colours by alpha and divide again."""
     if not form.has_alpha or not keeps_clear_colours():
         return zscale
     return f"setparams=alpha_mode=premultiplied,{zscale},setparams=alpha_mode=straight"
 
 
 def _repacker(form: PixelFormat) -> str:
-    """Between `form` and planes. swscale would shift deep values where they need stretching."""
+    """Return the filter that converts between `form` and planes.
+
+    zscale is used for 9 to 15 bits, because swscale would shift such values instead of scaling
+    them.
+    """
     if not form.is_planar:
         is_deep_mosaic = form.name.startswith("bayer") and form.depth > 8
         return f"{_SWSCALE},format=rgb48le,{_SWSCALE}" if is_deep_mosaic else _SWSCALE
@@ -171,7 +175,7 @@ def decoding_filters(info: VideoInfo, size: tuple[int, int], planes: str) -> lis
 
 
 def encoding_filters(info: VideoInfo, size: tuple[int, int]) -> list[str]:
-    """From planes to `info.pixel_format`, converted and tagged as `info` says."""
+    """Return the filters from planes to `info.pixel_format`, with the tags of `info`."""
     form = pixel_formats()[str(info.pixel_format)]
     scan = info.interlaced if info.interlaced in ("tff", "bff") else "prog"
     filters = ["setparams=range=pc", f"setfield={scan}"]
@@ -189,13 +193,14 @@ def encoding_filters(info: VideoInfo, size: tuple[int, int]) -> list[str]:
             subsample = f"{_swscale(info, levels)}:out_chroma_loc={siting}"
             filters += [f"format={_full_chroma(form)}", subsample]
     filters.append(f"format={form.name}")
-    if info.chroma_location == "left":  # the tag stays as it came
+    # This keeps the source's tag, even where it was read as centred.
+    if info.chroma_location == "left":
         filters.append("setparams=chroma_location=left")
     return [*filters, *_tagging(info)]
 
 
 def yuv_filters(info: VideoInfo) -> list[str]:
-    """For frames that are in `info.pixel_format` already, and lack only its tags."""
+    """Return the filters for frames that are in `info.pixel_format` and lack only tags."""
     siting = info.chroma_location if info.chroma_location in _SITINGS else "center"
     return ["setfield=prog", f"setparams=chroma_location={siting}", *_tagging(info)]
 
@@ -203,7 +208,7 @@ def yuv_filters(info: VideoInfo) -> list[str]:
 def _tagging(info: VideoInfo) -> list[str]:
     words = {
         "colorspace": _known(info, "matrix", "unknown"),
-        # Never unknown, or ffmpeg would add a scaler, which drops the siting.
+        # The range is never left unknown, or ffmpeg would add a scaler, which drops the siting.
         "range": _known(info, "range", "tv"),
         "color_primaries": _known(info, "primaries", "unknown"),
         "color_trc": _known(info, "transfer", "unknown"),

@@ -16,14 +16,15 @@ from tvideo.storage.location import Location
 _CUT = "it ends in the middle of its data"
 _APPENDED = "a further {} file is appended to it, and is never played"
 _SYNC = 0x47
-_TS_PACKETS = {188: 0, 192: 4, 204: 0}  # their lengths, and the bytes before the sync byte
-# A transport packet in which a program map begins, and the kinds of video that one can name.
+_TS_PACKETS = {188: 0, 192: 4, 204: 0}  # each packet length, and the bytes before its sync byte
+# These match a transport packet that starts a program map, and name the video codecs in one.
 _PROGRAM_MAP = re.compile(rb"\x47[\x40-\x5f].[\x10-\x1f]\x00\x02[\xb0-\xb3](.{181})", re.DOTALL)
 _TS_VIDEO = {1: "MPEG-1", 2: "MPEG-2", 0x10: "MPEG-4", 0x1B: "H.264", 0x24: "H.265", 0x33: "H.266"}
 _JOIN_SECONDS = 0.5
 _BLOCK = 2**20
-_ASF_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")  # which state the file's size
-_OGG_PAGE = 65_307  # bytes at most
+# The id of ASF's file properties object, which states the file's size.
+_ASF_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")
+_OGG_PAGE = 65_307  # the largest size of an Ogg page, in bytes
 
 
 def damaged(location: Location, cause: object) -> InputError:
@@ -36,12 +37,13 @@ def damaged(location: Location, cause: object) -> InputError:
 def find_damage(
     location: Location, container: InputContainer, listing: Listing, track: int | None
 ) -> str | None:
-    """What is wrong with a file whose packets were listed, or None. `track` is its picture."""
+    """Return what is wrong with a listed file, or None. `track` is its picture stream."""
     kind, size = container.format.name.partition(",")[0], location.size()
     picture = None if track is None else listing.streams[track]
     with location.open() as handle:
         file = _File(handle, size)
-        if kind == "mpegts":  # whose packets are also marked corrupt where two were joined
+        # Its packets are also marked corrupt where two recordings were joined.
+        if kind == "mpegts":
             return _ts_ending(file) or (picture and _ts_loss(file, picture)) or listing.failure
         if any(packets.is_corrupt.any() for packets in listing.streams.values()):
             return _CUT
@@ -60,12 +62,12 @@ class _File:
     size: int
 
     def read(self, start: int, count: int) -> bytes:
-        """Negative positions count from the end."""
+        """Return `count` bytes from `start`, which counts from the end if it is negative."""
         self.handle.seek(start if start >= 0 else max(self.size + start, 0))
         return self.handle.read(count)
 
     def unpadded_size(self) -> int:
-        """Recorders and downloads reserve room in advance, and leave what is unused as zeros."""
+        """Return the size without trailing zeros, which recorders and downloads preallocate."""
         for stop in range(self.size, 0, -_BLOCK):
             start = max(stop - _BLOCK, 0)
             if used := len(self.read(start, stop - start).rstrip(b"\0")):
@@ -86,7 +88,8 @@ def _ends_whole(file: _File, kind: str, picture: Packets | None) -> bool:
     if kind == "ogg":
         page = file.read(-_OGG_PAGE, _OGG_PAGE).rpartition(b"OggS\0")[2]
         return len(page) > 21 and len(page) >= 22 + page[21] + sum(page[22 : 22 + page[21]])
-    if kind == "yuv4mpegpipe" and picture and len(picture.sizes):  # a heading, then a frame
+    # Each frame follows a header line, so a newline must precede the last one.
+    if kind == "yuv4mpegpipe" and picture and len(picture.sizes):
         return file.read(-int(picture.sizes[-1]) - 1, 1) == b"\n"
     return True
 
@@ -108,7 +111,7 @@ def _mov(file: _File, container: InputContainer) -> str | None:
 
 
 def _matroska(file: _File, demuxed: int) -> str | None:
-    """`demuxed` is the byte position at which the last packet ends."""
+    """Return what is wrong with a Matroska file whose last packet ends at `demuxed`, or None."""
     reached = promised = 0
     is_live = False
     for name, start, stop in ebml.elements(file.handle, file.size, (ebml.SEGMENT, ebml.CLUSTER)):
@@ -144,9 +147,10 @@ def _ts_ending(file: _File) -> str | None:
 
 
 def _ts_loss(file: _File, picture: Packets) -> str | None:
-    """A break in the packet counter is a loss, unless another recording starts there.
+    """Return where a transport stream lost packets, or None.
 
-    One starts with a key frame, and with its counter at zero or its clock somewhere else.
+    A break in the packet counter is a loss unless another recording starts there. A recording
+    starts with a key frame, and with its counter at zero or a jump in its clock.
     """
     times, is_key = picture.times, picture.is_key
 
@@ -157,7 +161,8 @@ def _ts_loss(file: _File, picture: Packets) -> str | None:
         return bool(is_key[number]) and (counter == 0 or not 0 < step < _JOIN_SECONDS)
 
     for number in np.flatnonzero(picture.is_corrupt).tolist():
-        following = range(number + 1, min(number + 3, len(times)))  # a parser marks one too early
+        # The parser may mark a packet too early, so the next two are looked at.
+        following = range(number + 1, min(number + 3, len(times)))
         if not any(map(starts_recording, following)):
             return f"packets were lost near frame {number + 1}"
     return None

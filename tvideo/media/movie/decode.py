@@ -20,8 +20,8 @@ from tvideo.media.movie.serve import ffmpeg_input
 from tvideo.storage.location import Location
 
 _STATS_SECONDS = 30  # a frame's statistics are written before the frame is sent
-_READ_AHEAD = 32  # frames by which ffmpeg's failure may come early
-# ffmpeg has no other way to tell of this. The line is matched whole, with its author.
+_READ_AHEAD = 32  # ffmpeg's failure may come this many frames before its cause
+# ffmpeg reports a concealed frame only in its log. The whole line is matched, with its prefix.
 _PATCHED = re.compile(r"(\[[\w:#/-]+ @ \w+\] )*\[warning\] corrupt decoded frame")
 # Failures that are the machine's, and say nothing about the file.
 _EXHAUSTED = re.compile("Cannot allocate memory|temporarily unavailable|Too many open files")
@@ -61,8 +61,8 @@ class Recipe:
 
 
 @dataclass(frozen=True)
-class Run:
-    """Frames to decode in one pass from one place, all with the same filters.
+class DecodeRun:
+    """Frames to decode in one pass after one seek, all with the same filters.
 
     Attributes
     ----------
@@ -80,15 +80,15 @@ class Run:
 
     @property
     def marks(self) -> Sequence[int] | np.ndarray:
-        """What the frames are known by."""
+        """The values that identify the frames: their timestamps, or else their numbers."""
         return self.numbers if self.ticks is None else self.ticks
 
-    def without(self, count: int) -> "Run":
+    def without(self, count: int) -> "DecodeRun":
         ticks = None if self.ticks is None else self.ticks[count:]
-        return Run(self.numbers[count:], ticks, self.seeks)
+        return DecodeRun(self.numbers[count:], ticks, self.seeks)
 
     def selection(self) -> list[str]:
-        """Filters that pass these frames and then end."""
+        """Return the filters that pass only these frames and then end the stream."""
         marks, (end, known_by) = self.marks, ("frame", "n") if self.ticks is None else ("pts",) * 2
         gaps: list[int] = []
         if not isinstance(self.numbers, range):
@@ -96,7 +96,8 @@ class Run:
         firsts, lasts = [0, *(gap + 1 for gap in gaps)], [*gaps, -1]
         spans = zip(firsts, lasts, strict=True)
         wanted = "+".join(f"between({known_by},{marks[a]},{marks[b]})" for a, b in spans)
-        if self.seeks:  # a seek that missed the key frame loses the first frame, and so shows
+        # If a seek misses the key frame, the first frame is dropped, so that the miss is noticed.
+        if self.seeks:
             wanted = f"st(0,ld(0)+key);if(eq(pts,{marks[0]}),ld(0),{wanted})"
         return [f"trim=end_{end}={marks[-1] + 1}", f"select='{wanted}'"]
 
@@ -104,13 +105,14 @@ class Run:
 class _Pass:
     """One ffmpeg process, which sends the frames of `runs` and says which each one is."""
 
-    def __init__(self, recipe: Recipe, runs: Sequence[Run], threads: int) -> None:
+    def __init__(self, recipe: Recipe, runs: Sequence[DecodeRun], threads: int) -> None:
         self.is_patched = False
         self._recipe, self._stack = recipe, ExitStack()
         self._marks: queue.SimpleQueue[int] = queue.SimpleQueue()
-        # Landing between key frames upsets a decoder, which is no sign of damage.
+        # A seek that lands between key frames causes decoder warnings that do not mean damage.
         self._has_begun = recipe.indexed or not runs[0].seeks
-        self._label = secrets.token_hex(8)  # no text in the file can pass for a line of statistics
+        # The label is random, so that no text in the file can pass for a line of statistics.
+        self._label = secrets.token_hex(8)
         name = self._stack.enter_context(ffmpeg_input(recipe.location))
         arguments: list[object] = ["-copyts", "-filter_complex_threads", 1]
         for run in runs:
@@ -122,11 +124,12 @@ class _Pass:
         arguments += ["-filter_complex", self._graph(runs), "-fps_mode", "passthrough"]
         arguments += ["-stats_enc_pre", "pipe:2", "-stats_enc_pre_fmt", f"{self._label} {mark}"]
         arguments += ["-enc_time_base", "filter", "-threads", 1, "-max_error_rate", 1]
-        arguments += ["-thread_queue_size", 1]  # or eight raw frames would wait for the pipe
+        # Without this, eight raw frames would be queued for the pipe.
+        arguments += ["-thread_queue_size", 1]
         arguments += ["-avioflags", "direct", "-f", "rawvideo", "-"]
         self._process = self._stack.enter_context(Ffmpeg(arguments, self._listen))
 
-    def _graph(self, runs: Sequence[Run]) -> str:
+    def _graph(self, runs: Sequence[DecodeRun]) -> str:
         recipe, (height, width) = self._recipe, self._recipe.size
         # ffmpeg would rescale a frame of another size in silence; this makes it fail.
         guard = f"crop=w='if(eq(iw,{width})*eq(ih,{height}),iw,-1)':exact=1"
@@ -163,7 +166,7 @@ class _Pass:
             return None
 
     def complaint(self) -> str:
-        """Why the output ended."""
+        """Return why the output ended, as a message suffix, or raise if the machine failed."""
         try:
             self._process.wait()
         except FfmpegError as error:
@@ -186,14 +189,16 @@ class Decoder:
     """Delivers the frames of `runs` in turn. One process serves up to `together` runs."""
 
     def __init__(
-        self, recipe: Recipe, runs: Sequence[Run], threads: int, together: int = 1
+        self, recipe: Recipe, runs: Sequence[DecodeRun], threads: int, together: int = 1
     ) -> None:
         self.delivered = 0
         self._recipe, self._runs = recipe, deque(runs)
-        self._threads = 1 if recipe.salvage else threads  # threads patch damage unpredictably
+        # Salvaging uses one thread, because several conceal damage unpredictably.
+        self._threads = 1 if recipe.salvage else threads
         self._together = together if len(recipe.filters) == 1 and not recipe.salvage else 1
         self._pass: _Pass | None = None
-        self._served = self._done = 0  # runs left to this pass; frames delivered of the first
+        # The runs left in this pass, and the frames of the first that have been delivered.
+        self._served = self._done = 0
         self._kept: tuple[int, np.ndarray] | None = None  # the last frame received, if salvaging
 
     def read_into(self, frame: np.ndarray) -> None:
@@ -217,7 +222,7 @@ class Decoder:
                 self.close()
 
     def _next(self, frame: np.ndarray) -> str | None:
-        """None if the right frame came; else the end of a sentence on what went wrong."""
+        """Decode the next frame. Return None if it is right, and else a suffix for a message."""
         recipe, run = self._recipe, self._runs[0]
         if self._pass is None:
             runs = list(self._runs)[: self._together]

@@ -7,7 +7,7 @@ HEADER, SEGMENT, CLUSTER = 0x1A45DFA3, 0x18538067, 0x1F43B675
 
 
 class Element(NamedTuple):
-    """`start` and `stop` bound its content. A live recording leaves `stop` unknown."""
+    """An element whose content lies from `start` to `stop`, which a live recording omits."""
 
     id: int
     start: int

@@ -37,15 +37,17 @@ _QSCALE = ("mpeg4", "mpeg2video", "mpeg1video", "mjpeg", "libxvid")
 _LOSSLESS = ("ffv1", "png", "qtrle", "huffyuv", "ffvhuff", "utvideo", "magicyuv", "rawvideo")
 _FIELD_CODERS = ("libx264", "mpeg2video", "mpeg4", "prores_ks", "prores_aw", "dnxhd")
 _DELIVERY_CODECS = ("h264", "hevc", "vp9", "av1")
-# Frames that an encoder holds, by preset, counted in RGB frames.
+# The frames that an encoder holds under each preset, in units of an RGB frame's size.
 _HELD_FRAMES = {"ultrafast": 12, "superfast": 30, "veryfast": 42, "faster": 58, "fast": 68}
-_HELD_LOOKING_LESS = 26  # measured as 28 to 31 with two threads, which are counted apart
+# The same with a shortened look-ahead. It was measured as 28 to 31 with two threads, whose frames
+# are counted separately.
+_HELD_WITH_SHORT_LOOKAHEAD = 26
 # Above these areas x264 looks less far ahead, and then also gives up reordering frames. Its
 # defaults would take 2 GB at 4K and 8 GB at 8K.
 _BIG_FRAME, _LARGE_FRAME = 2560 * 1600, 4096 * 2304
 _TRIAL_SIDE = 256
 _X265_BLOCK = 64  # x265 corrupts its memory on frames narrower than its blocks
-# What `ffmpeg -h` says of the usual encoders, which spares a launch.
+# The pixel formats that `ffmpeg -h` lists for the usual encoders, which saves starting it.
 _YUV = "yuv420p yuv422p yuv444p yuv420p10le yuv422p10le yuv444p10le gray gray10le"
 _X265_MORE = "gbrp gbrp10le yuv420p12le yuv422p12le yuv444p12le gbrp12le gray12le"
 _KNOWN_FORMATS = {"libx264": _YUV, "libx265": f"{_YUV} {_X265_MORE}"}
@@ -68,7 +70,7 @@ class Encoding:
     pixels, yuv_feed
         ffmpeg's name for frames as they are sent, and the filters that they need.
     yuv
-        That of `yuv_feed`; None if the encoder is not given 4:2:0.
+        The format of `yuv_feed`; None if the encoder is not given 4:2:0.
     before, after
         ffmpeg's other options for its input and its output.
     memory
@@ -104,7 +106,7 @@ class Encoding:
 
 
 def muxer_for(suffix: str, video: Video, is_numbered: bool) -> str | None:
-    """ffmpeg's name for a target's container; None if the target is no video file."""
+    """Return ffmpeg's name for a target's container, or None if it is not a video file."""
     if video.frames.shape[0] > 1 and not is_numbered:
         if suffix == ".webp":
             return "webp"
@@ -140,7 +142,8 @@ def choose_encoding(video: Video, muxer: str, options: Options) -> Encoding:
     written, size = _tagged(info, form, encoder), (height, width)
     before = ["-framerate", str(info.rate)]
     bits = info.used_bits or depth
-    is_cutout = alpha and info.codec != "gif"  # a GIF has nothing under its clear pixels
+    # A GIF has no colours under its transparent pixels, so none can be lost.
+    is_cutout = alpha and info.codec != "gif"
     lost = {
         "alpha": alpha and not form.has_alpha,
         "partial transparency": is_cutout and muxer == "gif",
@@ -194,7 +197,7 @@ def most_memory(area: int, is_deep: bool, options: Options) -> int:
 
 
 def _clears_colours(muxer: str, form: PixelFormat) -> bool:
-    """Return whether pixels of no opacity lose their colour on the way to this container."""
+    """Return whether transparent pixels lose their colour on the way to this container."""
     is_converted = form.has_alpha and form.family == "yuv"
     return muxer in ("gif", "webp") or (is_converted and not colour.keeps_clear_colours())
 
@@ -244,7 +247,8 @@ def _pixel_format(encoder: str, muxer: str, video: Video, alpha: bool, depth: in
     source = pixel_formats().get(info.pixel_format or "")
     was_yuv = source is not None and source.family == "yuv"
     family, subsampling = "yuv", source.subsampling if source and was_yuv else "444"
-    if encoder in _LOSSLESS:  # RGB is exact; YUV only where there are tags to keep
+    # RGB is exact, so YUV is used only where the source has colour tags to keep.
+    if encoder in _LOSSLESS:
         family = "yuv" if was_yuv and info.matrix else "rgb"
         family, subsampling = "grey" if channels == 1 else family, "444"
     elif encoder in _CRF and not (was_yuv and info.codec in _DELIVERY_CODECS):
@@ -253,7 +257,8 @@ def _pixel_format(encoder: str, muxer: str, video: Video, alpha: bool, depth: in
         subsampling = "422" if info.interlaced else "444"
     if encoder in _X26X and width % 2:
         subsampling = "444"
-    # Elsewhere these take alpha and drop it, or store it where decoders do not look.
+    # x265, and libvpx outside WebM and Matroska, accept alpha but drop it or store it where
+    # decoders do not look.
     alpha = alpha and encoder != "libx265"
     alpha = alpha and (not encoder.startswith("libvpx") or muxer in ("webm", "matroska"))
     if alpha and encoder.startswith("libvpx"):
@@ -282,7 +287,7 @@ def _pixel_format(encoder: str, muxer: str, video: Video, alpha: bool, depth: in
 
 
 def _tagged(info: VideoInfo, form: PixelFormat, encoder: str) -> VideoInfo:
-    """The source's tags, as far as they are true of `form`."""
+    """Return the source's info with its tags changed to be true of frames in `form`."""
     source = pixel_formats().get(info.pixel_format or "")
     holds_fields = encoder in (*_FIELD_CODERS, "ffv1", _PIPE_ENCODER)
     info = replace(
@@ -333,7 +338,7 @@ def _held_frames(preset: str | None) -> int:
     return _HELD_FRAMES.get(preset or "fast", 100)
 
 
-def _looks_less(preset: str | None, area: int) -> bool:
+def _has_short_lookahead(preset: str | None, area: int) -> bool:
     """Return whether x264's look-ahead is cut short to save memory."""
     return area > _BIG_FRAME and _held_frames(preset) > _HELD_FRAMES["superfast"]
 
@@ -341,7 +346,7 @@ def _looks_less(preset: str | None, area: int) -> bool:
 def _tuning(encoder: str, preset: str | None, info: VideoInfo, video: Video) -> list[str]:
     area = video.frames.shape[2] * video.frames.shape[3]
     is_large = area > _LARGE_FRAME
-    lean = ":rc-lookahead=8:sync-lookahead=0" if _looks_less(preset, area) else ""
+    lean = ":rc-lookahead=8:sync-lookahead=0" if _has_short_lookahead(preset, area) else ""
     if is_large:
         lean = ":rc-lookahead=4:sync-lookahead=0:bframes=0:ref=1:sliced-threads=1"
     # Every segment gets the same headers, and they state the rate where there is one.
@@ -365,7 +370,9 @@ def _tuning(encoder: str, preset: str | None, info: VideoInfo, video: Video) -> 
 
 
 def _memory(encoder: str, preset: str | None, area: int, form: PixelFormat) -> int:
-    held = _HELD_LOOKING_LESS if _looks_less(preset, area) else _held_frames(preset)
+    held = (
+        _HELD_WITH_SHORT_LOOKAHEAD if _has_short_lookahead(preset, area) else _held_frames(preset)
+    )
     held += 3 * threads()
     if encoder not in _CRF:
         held = 12

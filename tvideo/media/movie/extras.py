@@ -119,7 +119,7 @@ def _lookup(steps: Sequence[tuple[int, float]]) -> str:
 
 
 def _ways(stream: Stream, muxer: str, cut: Cut) -> list[str]:
-    """Codecs to try for a stream, best first."""
+    """Return the codecs to try for a stream, best first."""
     if stream.kind == "audio":
         fits = {"mp4": _MP4_AUDIO, "webm": ("opus", "vorbis"), "mpegts": (*_MP4_AUDIO[:4], "mp2")}
         # Packets cannot be cut to the sample, so audio that starts late is encoded again.
@@ -136,7 +136,7 @@ def _ways(stream: Stream, muxer: str, cut: Cut) -> list[str]:
 
 
 def _with_gaps(carrier: Location, streams: Sequence[Stream], cut: Cut) -> list[Stream]:
-    """Return the sounds that begin late or pause, and so cannot be played without timestamps."""
+    """Return the audio streams that begin late or pause, and so need timestamps to play."""
     with ffmpeg_input(carrier) as name, open_container(name, probing=probing_for(name)) as file:
         listed = list_packets(file, None).streams
     found = []
@@ -157,7 +157,7 @@ def choose_codecs(
 ) -> dict[Stream, str]:
     """Return "copy" or an encoder for each stream that the container takes.
 
-    `works` tries a choice.
+    `works` tries a choice of codecs, and returns whether ffmpeg accepts it.
     """
     ways = {stream: _ways(stream, muxer, cut) for stream in streams}
     if muxer == "avi" and carrier:
@@ -183,13 +183,13 @@ def losses(streams: Sequence[Stream], codecs: dict[Stream, str], cut: Cut) -> li
 
 
 def tagging(info: VideoInfo) -> list[str]:
-    """ffmpeg leaves this tag out unless it is named."""
+    """Return the options that keep the creation time, which ffmpeg drops unless it is named."""
     made = info.tags.get("creation_time")
     return ["-metadata", f"creation_time={made}"] if made else []
 
 
 def mapping(codecs: dict[Stream, str], muxer: str, cut: Cut) -> list[object]:
-    """Output options that put the streams of input 1 after the picture."""
+    """Return the output options that put the streams of input 1 after the picture."""
     arguments: list[object] = ["-map_metadata", 1, "-map_chapters", 1]
     for place, (stream, codec) in enumerate(codecs.items(), start=1):
         arguments += ["-map", f"1:{stream.index}", f"-c:{place}", codec]
@@ -203,16 +203,19 @@ def mapping(codecs: dict[Stream, str], muxer: str, cut: Cut) -> list[object]:
             if not codec.startswith(("pcm", "flac", "alac")):
                 arguments += [f"-b:{place}", f"{min(96 * (stream.channels or 2), 640)}k"]
         elif stream.kind == "subtitle" and cut.trims_start:
-            # Cues that are over go; one that is showing at the cut stays for the rest of its time.
+            # Cues that have ended are dropped, and one that is showing at the cut is shortened.
             clip = r"setts=ts=max(TS\,0):duration=DURATION+min(TS\,0)"
             arguments += [f"-bsf:{place}", rf"noise=amount=0:drop=lte(pts+duration\,0),{clip}"]
-    # -t goes by the clock as it was stored, so `carrier_input` cuts streams that were moved.
+    # -t uses the stored timestamps, so shifted streams are cut by `carrier_input` instead.
     is_moved = any(stream.shifts for stream in codecs)
     return arguments + ([] if cut.length is None or is_moved else ["-t", f"{cut.length:.6f}"])
 
 
 def pack_extras(info: VideoInfo, folder: Path) -> tuple[Path, tuple[Stream, ...]] | None:
-    """A small carrier for a store, on the source's clock, and the streams that it holds."""
+    """Copy the other streams into a small file for a store, and return it with its streams.
+
+    The file keeps the source's clock. The result is None if there is nothing to keep.
+    """
     if (carrier := reachable_carrier(info)) is None:
         return None
     kept = [stream for stream in info.streams if stream.kind not in ("video", "data")]
@@ -228,7 +231,8 @@ def pack_extras(info: VideoInfo, folder: Path) -> tuple[Path, tuple[Stream, ...]
             arguments += ["-map_metadata", "0"]
             arguments += tagging(info) if muxer == "ffmetadata" else []
             if muxer in ("mp4", "mov") and all(stream.kind != "cover" for stream in kept):
-                arguments += ["-movflags", "use_metadata_tags"]  # any tag, but then no cover
+                # This allows any tag, but no cover art.
+                arguments += ["-movflags", "use_metadata_tags"]
             if muxer == "mpegts":
                 arguments += ["-mpegts_copyts", "1"]
             try:

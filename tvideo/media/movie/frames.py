@@ -22,7 +22,7 @@ from tvideo.frames.base import Frames, Tile, crop, extent, within
 from tvideo.frames.blocks import Reading, as_block, on_blocks
 from tvideo.frames.yuv import YuvFormat
 from tvideo.media.limits import checked
-from tvideo.media.movie.decode import Decoder, Recipe, Run
+from tvideo.media.movie.decode import Decoder, DecodeRun, Recipe
 from tvideo.media.movie.process import threads
 from tvideo.media.stored import StoredFrames
 from tvideo.storage.failures import writing
@@ -31,8 +31,10 @@ from tvideo.storage.location import Location
 _PROCESS_BYTES = 50e6
 _SHARED_BYTES = 400e6  # for the decoders of scattered runs that share a process
 _MOST_SHARING = 32
-_LONGEST_GOP = 2000  # past this, workers would mostly decode frames only to reach their own
-_HELD_FRAMES, _QUEUED_FRAMES = 11, 4  # in all, and those that wait as RGB between threads
+# With key frames further apart, workers would mostly decode frames only to reach their own.
+_LONGEST_GOP = 2000
+# The frames that a decoder holds in all, and those of them that wait as RGB between threads.
+_HELD_FRAMES, _QUEUED_FRAMES = 11, 4
 _ONE_LARGE_DECODER = threading.Lock()
 
 
@@ -45,7 +47,7 @@ class MovieFrames(StoredFrames):
     ticks, keys
         The timestamps of all frames (None if they cannot be trusted), and of the key frames.
     yuv
-        That of its samples, if they are planar YUV 4:2:0 of even size.
+        The format of its samples, if they are planar YUV 4:2:0 of even size.
     """
 
     recipe: Recipe
@@ -64,7 +66,7 @@ class MovieFrames(StoredFrames):
         recipe = replace(self.recipe, filters={0: ()}, planes=None)
         return replace(self, shape=(self.shape[0], *recipe.frame_shape), recipe=recipe)
 
-    def runs(self, frames: slice | list[int]) -> list[Run]:
+    def runs(self, frames: slice | list[int]) -> list[DecodeRun]:
         """Split frames where their format changes, and where seeking spares decoding."""
         numbers = range(self.shape[0])[frames] if isinstance(frames, slice) else frames
         edges = {0, len(numbers), *(bisect_left(numbers, first) for first in self.recipe.filters)}
@@ -74,9 +76,9 @@ class MovieFrames(StoredFrames):
             edges |= {n for n in range(1, len(numbers)) if key[n] > numbers[n - 1] + 1}
         return [self._run(numbers[start:stop]) for start, stop in pairwise(sorted(edges))]
 
-    def _run(self, numbers: Sequence[int]) -> Run:
+    def _run(self, numbers: Sequence[int]) -> DecodeRun:
         if self.ticks is None:
-            return Run(numbers, None, ())
+            return DecodeRun(numbers, None, ())
         is_span = isinstance(numbers, range)
         ticks = self.ticks[numbers[0] : numbers[-1] + 1] if is_span else self.ticks[list(numbers)]
         unit, indexed = float(self.time_base), self.recipe.indexed
@@ -86,13 +88,13 @@ class MovieFrames(StoredFrames):
             seeks.append(ticks[0] * unit + 1e-6 if indexed else self.keys[key] * unit - 0.5)
         if key > 2:
             seeks.append(self.keys[key - 2] * unit - 2)
-        return Run(numbers, ticks, tuple(map(float, seeks)))
+        return DecodeRun(numbers, ticks, tuple(map(float, seeks)))
 
     def load(self, span: slice, tile: Tile) -> np.ndarray:
         return _decode(self.recipe, self.runs(span), tile)
 
     def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        """One decoder serves all tiles, and is sent only its part of the index."""
+        """Return the tiles' blocks from one decoder, which is sent only its part of the index."""
         y, x = (
             slice(min(part.start for part in parts), max(part.stop for part in parts))
             for parts in zip(*tiles, strict=True)
@@ -103,7 +105,7 @@ class MovieFrames(StoredFrames):
         return [on_blocks(partial(crop, (within(a, y), within(b, x))), whole) for a, b in tiles]
 
     def stills(self, numbers: Sequence[int], tile: Tile) -> list[Delayed]:
-        """One process fetches all, however scattered, unless their decoders would be too large."""
+        """Return single frames from one task, whose scattered runs share ffmpeg processes."""
         if not numbers:
             return []
         block = self._decoded([int(number) for number in numbers], tile)
@@ -143,7 +145,7 @@ class MovieFrames(StoredFrames):
         return int(_PROCESS_BYTES + coded * references + frame * _QUEUED_FRAMES)
 
 
-def _decode(recipe: Recipe, runs: Sequence[Run], tile: Tile) -> np.ndarray:
+def _decode(recipe: Recipe, runs: Sequence[DecodeRun], tile: Tile) -> np.ndarray:
     y, x = tile
     spare = np.empty(recipe.frame_shape, recipe.dtype)
     count = sum(len(run.numbers) for run in runs)
@@ -151,7 +153,8 @@ def _decode(recipe: Recipe, runs: Sequence[Run], tile: Tile) -> np.ndarray:
     is_whole = block.shape[1:] == spare.shape
     coded = 1.5 * recipe.size[0] * recipe.size[1] * recipe.dtype.itemsize
     together = min(int(_SHARED_BYTES / (coded * _HELD_FRAMES)), _MOST_SHARING)
-    # The whole job waits for its sample, whose one run may lie far behind a key frame.
+    # The whole job waits for its sample, whose run may start far after a key frame, so it is
+    # decoded with several threads.
     is_awaited = len(runs) == 1 and isinstance(runs[0].numbers, list)
     decoding = min(threads(), together, 4) if is_awaited and together else 1
     with (
@@ -175,7 +178,8 @@ class _InOrder(Frames):
         self._movie, self._lock = movie, threading.Lock()
         self._decoder: Decoder | None = None
         self._first = 0  # the frame at which the decoder began
-        self._last = np.empty((0, *self.shape[1:]), self.dtype)  # ends where the decoder is
+        # The last block read, which ends at the decoder's position.
+        self._last = np.empty((0, *self.shape[1:]), self.dtype)
 
     def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
         with self._lock:
@@ -208,7 +212,7 @@ class _InOrder(Frames):
         block, kept = np.empty((extent(span), *self.shape[1:]), self.dtype), len(overlap)
         block[:kept] = overlap
         del overlap
-        self._last = block[:0].copy()  # lets the previous block go before this one fills
+        self._last = block[:0].copy()  # frees the previous block before this one is filled
         for frame in block[kept:]:
             decoder.read_into(frame)
         self._last = checked(block, (span.start, 0, 0, 0), self._movie.location)
@@ -256,7 +260,7 @@ class _Spooled(Frames):
 
 
 class _FrameFile:
-    """A nameless file, which lasts as long as a task may read it."""
+    """An unnamed temporary file of one frame, which lasts as long as a task may read it."""
 
     def __init__(self, frame: np.ndarray, folder: Path) -> None:
         with writing(Location.of(folder)):

@@ -18,8 +18,8 @@ _BOOKKEEPING = re.compile(
     r"|_statistics.*|bps.*|number_of.*|alpha_mode|software",
     re.IGNORECASE,
 )
-# Streams may begin anywhere in these. Their demuxers rewind after probing, so a probe of any
-# length need not keep what it reads.
+# Streams may begin anywhere in these containers. Their demuxers rewind after probing, so a probe of
+# any length need not keep what it reads.
 _REWINDING = ("mpeg", "mpegts")
 _UNLIMITED = 2**50  # bytes or microseconds
 
@@ -70,7 +70,7 @@ def open_container(
 
 @dataclass(frozen=True)
 class Header:
-    """`streams` leaves out the tracks that a muxer makes anew from chapters and timecode."""
+    """A container's header. `streams` omits the chapter and timecode tracks that muxers make."""
 
     container: str
     start: float
@@ -100,7 +100,7 @@ def read_header(container: InputContainer) -> Header:
 
 
 def user_tags(metadata: Mapping[str, str]) -> dict[str, str]:
-    """The tags without those that muxers and encoders write for themselves."""
+    """Return the tags without those that muxers and encoders write for themselves."""
     return {
         key: value
         for key, value in metadata.items()

@@ -20,17 +20,18 @@ from tvideo.media.movie.picture import FrameFormat, describe_picture, format_of
 from tvideo.media.movie.process import threads
 from tvideo.storage.location import Location
 
-# In these a packet is one frame, or the first frames show that it is not.
+# In these codecs a packet is one frame, unless the first frames show otherwise.
 PLAIN_CODECS = re.compile(
     r"h264|hevc|av1|vp9|mpeg[12]video|prores|dnxhd|ffv1|mjpeg|rawvideo|v210|dvvideo|png|qtrle"
     r"|huffyuv|ffvhuff|utvideo|cfhd|jpeg2000"
 )
-# This decoder patches a frame without marking it, unless it is told to refuse the frame.
+# These decoders conceal damage without marking the frame, unless told to refuse it.
 QUIET_CODECS = ("mjpeg",)
 INDEXED_CONTAINERS = ("mov", "matroska")  # these seek to key frames by themselves
 _TIMED_CONTAINERS = {*INDEXED_CONTAINERS, "mpegts", "flv", "mxf", "nut", "ivf", "avi", "dv"}
 _TIMED_CONTAINERS |= {"yuv4mpegpipe"}
-_CHEAP_PIXELS = 4e7  # decoded in a fraction of a second
+_CHEAP_PIXELS = 4e7  # a video of this many pixels decodes in a fraction of a second
+_MOST_FALLING = 0.2  # stored timestamps are not used if this fraction of them go backwards
 FIRST_FRAMES = 8
 _REORDER = 16  # the furthest that a codec moves a frame from its place in the file
 
@@ -111,7 +112,7 @@ def build_index(track: Track, listing: Listing, salvage: bool) -> Index:
 
 
 def _stated_colours(track: Track, listing: Listing) -> dict[int, dict[str, Any]]:
-    """The colour of each recording in a joined stream, by byte position; nothing if all agree.
+    """Return each joined recording's colour tags by byte position, or nothing if all agree.
 
     Each needs a new decoder: one that meets an untagged recording keeps the last one's tags.
     """
@@ -129,7 +130,7 @@ def _stated_colours(track: Track, listing: Listing) -> dict[int, dict[str, Any]]
 
 
 def _is_orderly(packets: Packets) -> bool:
-    """Whether sorting the timestamps is sure to give the display order."""
+    """Return whether sorting the timestamps is sure to give the display order."""
     ticks = packets.ticks[packets.is_shown]
     if len(ticks) < 2 or not packets.is_key.any() or ticks.min() == NO_TIME:
         return False
@@ -139,7 +140,7 @@ def _is_orderly(packets: Packets) -> bool:
         return False
     if not moved.any():
         return True
-    # A stray stamp leaves one hole, and crowds its new neighbours, among otherwise even steps.
+    # A stray timestamp shows as one long step and one short one among otherwise even steps.
     near = sliding_window_view(steps / np.median(steps), min(_REORDER + 2, len(steps)))
     near = near[(near.max(1) > 1.5) & (near.min(1) < 0.55)]
     return not (np.count_nonzero(np.abs(near - 1) > 0.1, axis=1) <= 3).any()
@@ -149,7 +150,7 @@ def _prepared(container: InputContainer, track: int, count: int, is_strict: bool
     stream: Any = container.streams[track]
     if is_strict and stream.codec_context.codec.canonical_name in QUIET_CODECS:
         stream.codec_context.options = {"err_detect": "explode"}
-    # Never threads for slices, with which H.264 does not look for damage.
+    # Slice threads are never used, because H.264 does not look for damage with them.
     stream.codec_context.thread_type, stream.codec_context.thread_count = "FRAME", count
     return stream
 
@@ -158,7 +159,7 @@ def _decode(stream: Any, packets: Iterable[Any]) -> Iterator[av.VideoFrame | Non
     """Decode to the end. None stands for a packet that the decoder refused."""
 
     def readable() -> Iterator[Any]:
-        with suppress(av.FFmpegError):  # listing the packets has told of it
+        with suppress(av.FFmpegError):  # listing the packets has already reported it
             yield from packets
 
     for packet in chain(readable(), [None]):
@@ -209,7 +210,7 @@ def _from_frames(
     stored, guessed, index.places = np.array(rows).reshape(-1, 3).T
     falls = stored[1:] < stored[:-1]
     # Some files stamp frames in the order of decoding, or not at all; then libav's guess is better.
-    is_usable = falls.sum() < 0.2 * len(stored) + 1 and not (stored == NO_TIME).any()
+    is_usable = falls.sum() < _MOST_FALLING * len(stored) + 1 and not (stored == NO_TIME).any()
     index.ticks = stored if is_usable else guessed
     index.seekable = bool(is_usable and (stored[1:] > stored[:-1]).all())
     index.picture = describe_picture(stream, first, first_packet) if first else {}
@@ -227,7 +228,7 @@ def _is_transparent(frame: av.VideoFrame) -> bool:
 
 
 def _from_packets(track: Track, listing: Listing) -> Index | None:
-    """Trust the packets, if the few frames that are decoded bear them out."""
+    """Return an index made from the packets, or None unless a few decoded frames confirm it."""
     packets = listing.streams[track.index]
     with track.open() as container:
         stream = _prepared(container, track.index, 1)
@@ -236,7 +237,7 @@ def _from_packets(track: Track, listing: Listing) -> Index | None:
             return index
         if not index.seekable or len(index.formats) != 1 or index.is_transparent is not None:
             return None
-        # Frames that lean on pictures from before the file's start are never shown.
+        # Frames that refer to pictures from before the file's start are never shown.
         shown = np.flatnonzero(packets.is_shown & (packets.ticks >= index.ticks[0]))
         shown = shown[np.argsort(packets.ticks[shown])]
         if not np.array_equal(packets.ticks[shown[: len(index.ticks)]], index.ticks):
@@ -253,7 +254,7 @@ def _from_packets(track: Track, listing: Listing) -> Index | None:
 
 
 def _ends_well(stream: Any, tail: Sequence[Any]) -> bool:
-    """Whether the last frames decode. Starting in mid-stream may upset those before them."""
+    """Return whether the last three packets decode. Earlier ones may fail from the seek."""
     tail = [packet for packet in tail if packet.pts >= tail[0].pts]
     stream.codec_context.flush_buffers()
     whole = {frame.pts for frame in _decode(stream, tail) if frame and not frame.is_corrupt}
@@ -261,7 +262,7 @@ def _ends_well(stream: Any, tail: Sequence[Any]) -> bool:
 
 
 def sizes_after(name: str, track: int, tick: int, count: int) -> Iterator[tuple[int, int]]:
-    """The sizes of `count` frames from `tick` on."""
+    """Yield the sizes of `count` frames from `tick` on."""
     with open_container(name) as container:
         stream = _prepared(container, track, 1)
         with suppress(av.FFmpegError):

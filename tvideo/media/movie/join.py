@@ -63,7 +63,7 @@ class Join:
 
     def _shortfall(self, file: Path) -> str | None:
         lengths = np.diff(self.clock.ticks).tolist()
-        if self.encoding.muxer == "webp":  # which PyAV cannot take apart
+        if self.encoding.muxer == "webp":  # PyAV cannot demux WebP
             found = {FRAMES: max(animation.finish_webp(file, lengths), 1)}
         else:
             found = contents(file)
@@ -86,7 +86,7 @@ class Join:
 
     @contextmanager
     def _beside(self, options: Sequence[object]) -> Iterator[tuple[list[object], list[object]]]:
-        """The input and output options that bring in the carrier."""
+        """Yield the input and output options that bring in the carrier's streams."""
         if not self.carrier:
             yield [], []
             return
@@ -104,7 +104,8 @@ class Join:
             timing = ["-fps_mode", "passthrough", "-enc_time_base", self.clock.unit]
             return [*timing, *animation.coding(muxer, form, self.info.loops, delay)]
         arguments: list[object] = ["-c:0", "copy"]
-        if np.ptp(np.diff(ticks)) > 1:  # nothing follows the last frame to say how long it is
+        # The last frame's duration must be set, since no later timestamp implies it.
+        if np.ptp(np.diff(ticks)) > 1:
             unit = float(self.clock.unit)
             is_last = rf"gt(PTS*TB\,{(ticks[-2] - 0.5) * unit:.9f})"
             last = f"{(ticks[-1] - ticks[-2]) * unit:.9f}/TB+0.25"
@@ -125,13 +126,15 @@ class Join:
         muxer = self.encoding.muxer
         arguments: list[object] = ["-f", muxer]
         if muxer in ("mp4", "mov"):
-            # Phones' tags need the free-form box, in which players look for no title or cover.
+            # Phones' tags need the free-form box, but players do not look there for a title or
+            # cover.
             free_form = any("." in key for key in self.info.tags)
             free_form &= all(stream.kind != "cover" for stream in self.codecs)
             scale = self.clock.unit.denominator
             arguments += ["-movflags", "+faststart" + "+use_metadata_tags" * free_form]
             arguments += ["-video_track_timescale", scale, "-movie_timescale", scale]
-        elif muxer in ("matroska", "webm"):  # else the audio's lead-in would delay every frame
+        # Without this, the audio's lead-in would delay every frame.
+        elif muxer in ("matroska", "webm"):
             arguments += ["-avoid_negative_ts", "disabled"]
         return arguments
 

@@ -14,10 +14,11 @@ from av.container import InputContainer
 from av.video.stream import VideoStream
 
 NO_TIME = -(2**63)
-_KEY, _HIDDEN, _CORRUPT = 1, 2, 4  # an edit list hides packets
+# Flags of a packet. A hidden packet is one that an edit list leaves out.
+_KEY, _HIDDEN, _CORRUPT = 1, 2, 4
 _TAIL_BYTES = 64e6
 _MOST_SAMPLES = 32
-_PRIMING_SECONDS = 0.1  # the most that an encoder puts before the sound
+_PRIMING_SECONDS = 0.1  # the longest priming that an audio encoder adds
 _HEADER_FILTERS = {
     "h264": "h264_mp4toannexb,extract_extradata",
     "hevc": "hevc_mp4toannexb,extract_extradata",
@@ -67,7 +68,7 @@ class Packets:
 
 
 def seconds(ticks: np.ndarray, unit: float) -> np.ndarray:
-    """Ticks as seconds, with NaN where there is no timestamp."""
+    """Convert ticks to seconds, with NaN where there is no timestamp."""
     return np.where(ticks == NO_TIME, np.nan, ticks * unit)
 
 
@@ -80,7 +81,7 @@ class Listing:
     samples
         A key frame for each of the picture's different headers, which state size and colour.
     headers
-        By the byte position of the key frame from which each holds.
+        The picture's headers, by the byte position of the key frame from which each holds.
     tail
         The picture's packets from the last key frame on, unless there are very many.
     failure
@@ -101,7 +102,7 @@ class Listing:
 
 
 def demux(container: InputContainer, *streams: Any) -> Iterator[Any]:
-    """Yield the packets that hold something."""
+    """Yield the packets that are not empty."""
     with suppress(IndexError):  # after the last packet, PyAV may trip over a stream that began late
         yield from (packet for packet in container.demux(*streams) if packet.size)
 
@@ -132,14 +133,15 @@ def list_packets(container: InputContainer, picture: VideoStream | None) -> List
         listing.failure = str(error.strerror).lower()
     for stream in container.streams:
         ticks, durations, places, sizes, flags = np.array(rows[stream.index]).reshape(-1, 5).T
-        places = np.maximum.accumulate(places)  # those that a parser split off have none
+        # Packets that a parser split off have no position, and take that of the one before.
+        places = np.maximum.accumulate(places)
         unit = float(stream.time_base or 0)
         listing.streams[stream.index] = Packets(ticks, durations, places, sizes, flags, unit)
     return listing
 
 
 def _header_reader(picture: VideoStream | None) -> Callable[[Any], bytes]:
-    """A function that returns the bytes in which a key frame states its size and colour."""
+    """Return a function that gives the bytes in which a key frame states size and colour."""
     codec = picture.codec_context.codec.canonical_name if picture else ""
     extractor = None
     if codec in _HEADER_FILTERS:
@@ -151,7 +153,7 @@ def _header_reader(picture: VideoStream | None) -> Callable[[Any], bytes]:
             return bytes(memoryview(packet)[:8])
         parts = [packet]
         if extractor:
-            with suppress(av.FFmpegError):  # the decoder is the judge of a bad packet
+            with suppress(av.FFmpegError):  # bad packets are left to the decoder to report
                 parts += extractor.filter(av.Packet(bytes(packet)))
         stated = (part for part in parts if part.has_sidedata("new_extradata"))
         return b"".join(bytes(part.get_sidedata("new_extradata")) for part in stated)

@@ -90,7 +90,10 @@ def _ratio(value: Any) -> tuple[int, int]:
 
 
 def _codec_parameters(stream: VideoStream) -> dict[int, int]:
-    """PyAV has no attribute for chroma siting or cropping, but writes both in a Matroska header."""
+    """Return the stream's chroma siting and cropping, by their Matroska element ids.
+
+    PyAV has no attribute for either, but writes both in a Matroska header.
+    """
     file = io.BytesIO()
     with suppress(av.FFmpegError, ValueError), av.open(file, "w", format="matroska") as header:
         header.add_stream_from_template(stream, opaque=True)
@@ -104,7 +107,7 @@ def _codec_parameters(stream: VideoStream) -> dict[int, int]:
 
 
 def _light_levels(attached: dict[str, bytes]) -> dict[str, str]:
-    """HDR metadata as x265 spells it, from libavutil's structures."""
+    """Return the HDR metadata in libavutil's structures, spelled as x265 takes it."""
     tags = {}
     if light := attached.get("CONTENT_LIGHT_LEVEL"):
         tags["content_light"] = "{},{}".format(*struct.unpack_from("2I", light))
@@ -121,7 +124,7 @@ def _light_levels(attached: dict[str, bytes]) -> dict[str, str]:
 
 
 def _field_order(stream: VideoStream, frames: Sequence[av.VideoFrame]) -> str | None:
-    if _is_sideways(frames[0]):  # turned upright, its fields are columns
+    if _is_sideways(frames[0]):  # Once such a frame is turned upright, its fields are columns.
         return None
     for frame in frames:
         if frame.interlaced_frame:

@@ -21,7 +21,7 @@ from tvideo.storage.failures import writing
 from tvideo.storage.location import Location
 
 _SIGNATURE, _PIECE_BYTES = b"YUV4MPEG2 ", 2**20
-_HELD = ("pixel aspect", "field order")  # of what `beyond_pixels` names
+_HELD = ("pixel aspect", "field order")  # the items of `beyond_pixels` that YUV4MPEG can hold
 
 
 def is_pipe(given: object) -> bool:

@@ -1,4 +1,4 @@
-"""Running ffmpeg so that its complaints are heard and it never outlives this process."""
+"""Running ffmpeg so that its errors are reported and it never outlives this process."""
 
 import errno
 import io
@@ -34,12 +34,13 @@ _CLOSED_PIPE = (errno.EPIPE, errno.EINVAL)  # Windows gives the second
 # These options can be read from a file. Windows allows a command line 32,767 characters.
 _LOADABLE, _LONGEST_VALUE = re.compile(r"-(filter_complex|bsf|metadata)(:\w+)*"), 1000
 _LACKING = re.compile(r"(?:No such|Unknown) (filter|decoder|bitstream filter):? '?(\w+)'?")
-# Its input ends when we die, even by SIGKILL. Unlike prctl, this needs no code run after a fork.
+# The watchdog's input ends when this process dies, even by SIGKILL, and it then kills ffmpeg.
+# Unlike prctl, this needs no code to run after a fork.
 _WATCHDOG = 'read _; kill -9 "$0"'
 
 
 class FfmpegError(TVideoError):
-    """ffmpeg ended badly. The message is its own first complaint."""
+    """ffmpeg failed. The message is the first error that it logged."""
 
 
 def executable() -> str:
@@ -70,7 +71,7 @@ def _check_banner(line: str) -> None:
 
 
 def threads() -> int:
-    """For a codec. Each thread holds frames, so there are never very many."""
+    """Return the thread count for a codec, which is capped because each thread holds frames."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, 8)
 
@@ -157,7 +158,7 @@ class Ffmpeg:
             raise FfmpegError("it stopped reading") from None
 
     def read_into(self, array: Any) -> bool:
-        """Fill a contiguous array; False if the output ended first."""
+        """Fill a contiguous array from the output, and return False if that ended first."""
         view = memoryview(array).cast("B")
         while view and (count := self.stdout.readinto(view)):
             view = view[count:]
@@ -166,7 +167,8 @@ class Ffmpeg:
     def wait(self) -> None:
         self.stdin.close()
         self._log.join()
-        if (status := self._process.wait()) >= 0:  # else it may have been killed before it spoke
+        # A process that was killed may not have printed its banner.
+        if (status := self._process.wait()) >= 0:
             _check_banner(self._banner)
         if status:
             for lack in filter(None, map(_LACKING.search, self._errors)):
@@ -220,7 +222,10 @@ def _version(_executable: str) -> str:
 
 
 def other_version(ours: str) -> str | None:
-    """Run on a worker: a complaint unless it has this ffmpeg. Two may write unlike headers."""
+    """Return a complaint unless this machine's ffmpeg version is `ours`.
+
+    Workers run this check, because two versions may write different headers.
+    """
     try:
         theirs = version()
     except TVideoError:
@@ -231,7 +236,7 @@ def other_version(ours: str) -> str | None:
 
 
 def manual(*arguments: str) -> str:
-    """What ffmpeg prints about itself."""
+    """Return what ffmpeg prints for these help options, cached."""
     return _manual(executable(), arguments)
 
 

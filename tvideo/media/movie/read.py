@@ -49,14 +49,14 @@ from tvideo.media.movie.index import (
 from tvideo.media.movie.packets import Listing, list_packets, seconds
 from tvideo.media.movie.picture import FrameFormat
 from tvideo.media.movie.serve import ffmpeg_input
-from tvideo.media.movie.timeline import Shifts, align, usual_step
+from tvideo.media.movie.timestamps import Shifts, align, usual_step
 from tvideo.media.video import DEFAULT_RATE, Stream, Video, VideoInfo, nearest_rate
 from tvideo.spelling import flag
 from tvideo.storage.location import Location, digest
 
-_FREE_CLOCKS = ("mpegts", "mpeg")  # these start at any reading, and may leap
-_LARGEST_AREA = 2**28  # that ffmpeg decodes
-_DECODERS_FRAMES = 3  # that a decoder holds at least, beside those that are kept to be looked at
+_FREE_CLOCKS = ("mpegts", "mpeg")  # these containers' clocks start at any value, and may jump
+_LARGEST_AREA = 2**28  # the largest frame that ffmpeg decodes, in pixels
+_DECODERS_FRAMES = 3  # a decoder holds at least this many, besides those kept for inspection
 _PROBED_SECONDS, _PROBED_BYTES = 2, 2_500_000  # well within what ffmpeg probes by default
 
 
@@ -78,7 +78,7 @@ class _Probe:
 
 def open_movie(location: Location, salvage: bool = False) -> Video:
     """Open a video file. With `salvage`, a damaged one gives a warning in place of an error."""
-    with location.open():  # so that a lack of permission is called that
+    with location.open():  # Opening it here first makes a permission error show as one.
         pass
     with ffmpeg_input(location) as name:
         probe = _probe(name, location)
@@ -156,7 +156,7 @@ def open_movie(location: Location, salvage: bool = False) -> Video:
 
 
 def _probe(name: str, location: Location, relayed: str | None = None) -> _Probe:
-    """`relayed` names a codec that ffmpeg must decode, since PyAV cannot."""
+    """Read a file's header and packets. `relayed` names a codec that only ffmpeg can decode."""
     try:
         probing = None if relayed else probing_for(name)
         opener = partial(open_container, name, relayed is not None, probing)
@@ -281,7 +281,7 @@ def _warn_of_loss(
 
 
 def _with_alpha(form: FrameFormat, probe: _Probe) -> FrameFormat:
-    """Only libvpx reads the alpha that WebM keeps beside the picture."""
+    """Return `form` with the alpha that WebM stores separately, which only libvpx reads."""
     name = form.pixel_format
     return form._replace(
         pixel_format=name.replace("yuv", "yuva") if probe.has_hidden_alpha else name

@@ -28,7 +28,7 @@ def checksum_name(span: slice) -> str:
 
 @dataclass(frozen=True)
 class Segment:
-    """All that it takes to encode the frames of `span` into the folder of `fence`.
+    """Everything needed to encode the frames of `span` into the folder of `fence`.
 
     Attributes
     ----------
@@ -77,7 +77,8 @@ class Segment:
         with writing(self.target), closing(SegmentEncoder(self, scratch)) as encoder:
 
             def write(frames: Iterable[np.ndarray]) -> None:
-                self.fence.check()  # a running task hears in no other way that its job has ended
+                # This is the only way for a running task to learn that its job has ended.
+                self.fence.check()
                 for frame in frames:
                     encoder.write(frame)
 

@@ -14,7 +14,7 @@ from tvideo.storage.location import Location
 
 @contextmanager
 def ffmpeg_input(location: Location) -> Iterator[str]:
-    """A name for ffmpeg's -i. A remote file is served on loopback, under a secret path."""
+    """Yield a name for ffmpeg's -i. A remote file is served on loopback, under a secret path."""
     if location.is_local:
         yield f"file:{location.path}"
         return

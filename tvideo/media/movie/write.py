@@ -32,7 +32,7 @@ _GRACE_SECONDS = 2  # for a segment that is all but written when the job is stop
 
 
 class MovieSink(GatheringSink):
-    """Each segment is encoded here from its frames, or by a worker. They are joined here."""
+    """A video file whose segments are encoded here or by workers, and then joined here."""
 
     def __init__(self, work: Workspace, video: Video, encoding: Encoding) -> None:
         super().__init__(work, video, encoding.dtype)
@@ -49,7 +49,7 @@ class MovieSink(GatheringSink):
         self._try_out()
         self._present = set(work.folder.names())
         self._verified: set[str] = set()
-        # Earlier segments that have gone are made again at the end, without those after them.
+        # Recorded segments that have gone are remade at the end, so that later ones are kept.
         unrecorded = (span for span in self.segments if span.stop > work.progress.get("done", 0))
         lacking = [span for span in unrecorded if segment_name(span) not in self._present]
         self.done = lacking[0].start if lacking else self.shape[0]
@@ -106,7 +106,7 @@ class MovieSink(GatheringSink):
         with first.explained(InputError, f"choose another {flag('codec')} or suffix"):
             if encoding.muxer in _SEGMENT_MUXERS:
                 run(first.arguments(encoding.pixels, segment), given=frame, cwd=segment.parent)
-            if encoding.muxer not in ANIMATIONS:  # which hold nothing but the picture
+            if encoding.muxer not in ANIMATIONS:  # animations hold nothing but the picture
                 codecs = extras.choose_codecs(
                     join.carrier, streams, encoding.muxer, join.cut, works
                 )
@@ -148,7 +148,7 @@ class MovieSink(GatheringSink):
             self._flushing[1].result()
 
     def written(self, count: int) -> None:
-        """Frames are safe only when their segment is, which `_keep` records."""
+        """Do nothing: frames are safe only once their segment is, which `_keep` records."""
 
     def damaged(self) -> list[slice]:
         self._await_flush()
@@ -191,5 +191,6 @@ class MovieSink(GatheringSink):
             finally:
                 self._flushing[0].kill()
         self._flusher.shutdown()
-        with suppress(TVideoError), writing(self.work.target):  # the first failure is told
+        # Errors here are suppressed, so that the first failure is the one reported.
+        with suppress(TVideoError), writing(self.work.target):
             self._fence.revoke()

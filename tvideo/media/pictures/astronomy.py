@@ -55,7 +55,8 @@ class _FitsFrames(RawFrames):
             )
         if self.dtype.kind == "f":
             return (values * np.float64(self.scale) + self.zero).astype(self.dtype)
-        return values.astype(self.dtype) + self.dtype.type(int(self.zero))  # wraps, as is meant
+        # This addition is meant to wrap around.
+        return values.astype(self.dtype) + self.dtype.type(int(self.zero))
 
 
 def open_fits(location: Location, axes: str | None) -> Video:
@@ -95,7 +96,7 @@ def _fits_shape(cards: dict[str, str]) -> tuple[int, ...]:
 
 
 def _first_image(location: Location) -> tuple[dict[str, str], int]:
-    """The header of the first unit that holds an image, and where its data start."""
+    """Return the header of the first unit that holds an image, and where its data start."""
     images, is_packed = [], False
     with location.open() as file:
         while cards := _header(file, location):
@@ -115,7 +116,7 @@ def _first_image(location: Location) -> tuple[dict[str, str], int]:
 
 
 def _header(file: Any, location: Location) -> dict[str, str]:
-    """The values of the header that starts here; none if no header does."""
+    """Read the values of the header that starts here, or none if no header does."""
     cards: dict[str, str] = {}
     block = file.read(_BLOCK)
     if not block.startswith((FITS_SIGNATURE, b"XTENSION=")):
@@ -144,7 +145,7 @@ class _SerFrames(RawFrames):
 
 
 def _demosaiced(mosaic: np.ndarray, pattern: str, tile: Tile) -> np.ndarray:
-    """Bilinear interpolation, which keeps every measured sample."""
+    """Return a tile of a Bayer mosaic as RGB, by bilinear interpolation."""
     from scipy.ndimage import convolve
 
     colours = np.zeros((3, *mosaic.shape), np.float32)
@@ -159,7 +160,11 @@ def _demosaiced(mosaic: np.ndarray, pattern: str, tile: Tile) -> np.ndarray:
 
 
 def _used_bits(frames: _SerFrames, stated: int) -> int | None:
-    """Some programs state the sensor's depth, and yet shift its samples up to fill 16 bits."""
+    """Return how many low bits of the 16 are in use, or None if all are.
+
+    The samples are checked, since some programs state the sensor's depth but shift up to fill 16
+    bits.
+    """
     if not 8 < stated < 16:
         return None
     centre = middle(frames.shape[2], _SAMPLED_SIDE), middle(frames.shape[3], _SAMPLED_SIDE)

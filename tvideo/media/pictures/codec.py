@@ -95,7 +95,7 @@ def decode(content: bytes, location: Location) -> tuple[np.ndarray, VideoInfo]:
 
 
 def _info(picture: np.ndarray, notes: dict[str, Any], exif: Any, content: bytes) -> VideoInfo:
-    """`notes` are under Pillow's names. The picture is upright, so its orientation is dropped."""
+    """Return the info for an upright picture. `notes` holds metadata under Pillow's names."""
     exif.pop(_ORIENTATION, None)
     dpi = [float(value) for value in notes.get("dpi", (0, 0))]
     return VideoInfo(
@@ -111,13 +111,13 @@ def _info(picture: np.ndarray, notes: dict[str, Any], exif: Any, content: bytes)
 
 
 def without_orientation(xmp: bytes | str | None) -> bytes:
-    """XMP for a picture that has been turned upright."""
+    """Return XMP with its orientation reset, for a picture that has been turned upright."""
     content = xmp.encode() if isinstance(xmp, str) else bytes(xmp or b"")
     return _XMP_ORIENTATION.sub(rb"\g<1>1", content)
 
 
 def _chunks(png: bytes) -> Iterator[tuple[bytes, bytes]]:
-    """The kind and whole content of each chunk between the header and the pixels."""
+    """Yield the kind and the whole content of each chunk between the header and the pixels."""
     start = _PNG_HEADER
     while (kind := png[start + 4 : start + 8]) not in (b"IDAT", b""):
         stop = start + 12 + int.from_bytes(png[start : start + 4])
@@ -126,11 +126,12 @@ def _chunks(png: bytes) -> Iterator[tuple[bytes, bytes]]:
 
 
 def _pixels(image: ImageFile.ImageFile, content: bytes) -> tuple[np.ndarray, int]:
-    """Grey, RGB or CMYK, with alpha if it has any, as (y, x) or (y, x, channel); and the depth."""
+    """Return the grey, RGB or CMYK pixels with any alpha, channels last, and their bit depth."""
     if image.format == "AVIF":
         return decode_avif(content)
     if image.format == "PNG" and content[24] == 16:
-        image.load()  # names a cut, and finds the metadata behind the pixels
+        # This reports a truncated file, and finds the metadata that follows the pixels.
+        image.load()
         return imagecodecs.png_decode(content), 16
     if image.format == "PPM" and content.startswith(b"P6"):
         white = int(re.sub(rb"#.*", b"", content[: image.tile[0].offset]).split()[3])
@@ -190,7 +191,7 @@ def refused_notes(suffix: str, info: VideoInfo) -> list[str]:
 
 
 def _as_rgb(inks: Image.Image, profile: bytes | None) -> Image.Image:
-    """In sRGB, by the inks' own profile if they have one."""
+    """Convert a CMYK image to sRGB, by its own profile if it has one."""
     if not profile:
         return inks.convert("RGB")
     profiles = io.BytesIO(profile), ImageCms.createProfile("sRGB")
@@ -198,9 +199,9 @@ def _as_rgb(inks: Image.Image, profile: bytes | None) -> Image.Image:
 
 
 def _png(pixels: np.ndarray, notes: dict[str, Any], kept: bytes) -> bytes:
-    """libpng writes the pixels, at any depth. Pillow writes the metadata, round one pixel.
+    """Encode a PNG of any depth with libpng, adding the metadata chunks that Pillow writes.
 
-    `kept` are the source's own chunks, which go before Pillow's of the same kind.
+    `kept` holds the source's own chunks, which replace Pillow's of the same kind.
     """
     text = PngImagePlugin.PngInfo()
     if "xmp" in notes:

@@ -22,7 +22,7 @@ _RADIANCE_SIZE = re.compile(rb"([+-])([XY]) (\d+) ([+-])[XY] (\d+)")
 
 
 def decode_floats(content: bytes, location: Location) -> tuple[np.ndarray, VideoInfo] | None:
-    """(channel, y, x) and its metadata; None for a file of another format."""
+    """Return a picture of (channel, y, x) and its info, or None for a file of another format."""
     if content.startswith(b"v/1\x01"):
         return _exr(content, location)
     if content.startswith((b"#?RADIANCE", b"#?RGBE")):
@@ -51,7 +51,8 @@ def _radiance(content: bytes) -> tuple[np.ndarray, VideoInfo]:
     picture = picture[:, :: -1 if vertical == b"+" else 1, :: -1 if horizontal == b"-" else 1]
     if re.search(rb"^FORMAT=\s*32-bit_rle_xyze", header, re.MULTILINE):
         picture = np.tensordot(_XYZ_TO_RGB, picture, 1)
-    heights = re.findall(rb"^PIXASPECT=\s*(\d*\.?\d+)", header, re.MULTILINE)  # over the width
+    # Radiance states a pixel's height over its width.
+    heights = re.findall(rb"^PIXASPECT=\s*(\d*\.?\d+)", header, re.MULTILINE)
     return picture, VideoInfo(
         depth=32,
         codec="hdr",
@@ -65,7 +66,7 @@ def _aspect(ratio: float) -> Fraction:
 
 
 def _exr(content: bytes, location: Location) -> tuple[np.ndarray, VideoInfo]:
-    """The display window, which is black where the file has no data."""
+    """Return the display window of an OpenEXR file, black where it has no data, and its info."""
     import OpenEXR
 
     stated = OpenEXR.File(io.BytesIO(content), header_only=True).header()

@@ -22,7 +22,7 @@ def is_heic(content: bytes) -> bool:
 
 
 def decode_heic(content: bytes) -> tuple[np.ndarray, dict[str, Any]]:
-    """The main picture as (y, x, channel), upright, and its metadata under Pillow's names."""
+    """Return the main picture, upright as (y, x, channel), and metadata under Pillow's names."""
     import pi_heif
 
     end = 0
@@ -32,7 +32,7 @@ def decode_heic(content: bytes) -> tuple[np.ndarray, dict[str, Any]]:
     file = pi_heif.open_heif(io.BytesIO(content), convert_hdr_to_8bit=False, hdr_to_16bit=False)
     shape = (1, 3 + file.has_alpha, file.size[1], file.size[0])
     check_room(shape, 1 + (file.info["bit_depth"] > 8), PICTURE_COPIES)
-    # A copy, since the decoder's own pixels are freed with `file`.
+    # The pixels are copied, since the decoder's own are freed with `file`.
     pixels, depth = np.atleast_3d(np.array(file)), file.info["bit_depth"]
     if depth > 8:
         pixels = stretched(pixels, 2**depth - 1, np.uint16)
@@ -42,7 +42,7 @@ def decode_heic(content: bytes) -> tuple[np.ndarray, dict[str, Any]]:
 
 
 def decode_avif(content: bytes) -> tuple[np.ndarray, int]:
-    """The picture as (y, x, channel), not yet turned, and its depth."""
+    """Return the picture as (y, x, channel), not yet turned upright, and its bit depth."""
     pixels, depth = np.atleast_3d(imagecodecs.avif_decode(content)), 8
     if pixels.dtype != np.uint8:
         is_twelve = _property(content, b"av1C", 4)[2] & 0x20
@@ -50,7 +50,8 @@ def decode_avif(content: bytes) -> tuple[np.ndarray, int]:
         pixels = stretched(pixels, 2**depth - 1, np.uint16)
     if aperture := _property(content, b"clap", 32):
         numbers = np.array(struct.unpack(">4IiIiI", aperture))
-        width, height, right, down = numbers[::2] / numbers[1::2]  # the last two from the centre
+        # The last two are offsets from the centre.
+        width, height, right, down = numbers[::2] / numbers[1::2]
         top = max(round((pixels.shape[0] - height) / 2 + down), 0)
         left = max(round((pixels.shape[1] - width) / 2 + right), 0)
         pixels = pixels[top : top + round(height), left : left + round(width)]
@@ -58,7 +59,7 @@ def decode_avif(content: bytes) -> tuple[np.ndarray, int]:
 
 
 def colour_tags(content: bytes) -> dict[str, Any]:
-    """Wide-gamut and HDR tags as fields of `VideoInfo`, with the PNG chunk that says the same."""
+    """Return wide-gamut and HDR tags as fields of `VideoInfo`, with an equivalent PNG chunk."""
     if not (numbers := _property(content, b"colrnclx", 4)):
         return {}
     primaries, transfer = struct.unpack(">2H", numbers)
@@ -73,13 +74,13 @@ def colour_tags(content: bytes) -> dict[str, Any]:
 
 
 def _box_size(content: bytes, start: int) -> int:
-    """0 for a box that runs to the end of the file."""
+    """Return the size of the box at `start`, or 0 if it runs to the end of the file."""
     size = int.from_bytes(content[start : start + 4])
     return int.from_bytes(content[start + 8 : start + 16]) if size == 1 else size
 
 
 def _property(content: bytes, name: bytes, length: int) -> bytes:
-    """The start of the first item property of this name, which the decoders do not hand on."""
+    """Return `length` bytes of the first item property of this name, which decoders omit."""
     start = content.find(b"ipco") - 4
     stop, place = start + _box_size(content, start), start + 8
     while start >= 0 and place < stop:

@@ -8,21 +8,26 @@ from tvideo.errors import InputError, TVideoWarning
 from tvideo.frames.pixels import to_float
 from tvideo.media.video import Video, off_scale
 
+_ROUNDS_TO_BLACK = 1 / 510  # half a level of 8 bits
+_MOSTLY_CLIPPED = 0.9  # a picture is flat if this fraction of its non-zero values is off the scale
 _REMEDY = "write a .tif, .npy or .zarr, or scale the values to 0 to 1 first"
 
 
 def check_levels(video: Video, target: str, remedy: str = _REMEDY) -> None:
     """Refuse to write a flat white or black picture, and warn of clipped highlights.
 
-    Judges by the centre of the middle frame, and only floats and integers of over 16 bits.
+    Only floats, signed integers and integers of over 16 bits are checked, at the centre of the
+    middle frame.
     """
     if (video.info.depth or 32) <= 16 and video.frames.dtype.kind != "i":
         return
     stored = video.sample()
     values, span = to_float(stored), f"{stored.min():.4g} to {stored.max():.4g}"
     outside = np.count_nonzero(off_scale(values))
-    is_black = stored.dtype.kind != "f" and stored.itemsize > 2 and 0 < values.max() < 1 / 510
-    if is_black or outside > 0.9 * np.count_nonzero(values):
+    is_black = (
+        stored.dtype.kind != "f" and stored.itemsize > 2 and 0 < values.max() < _ROUNDS_TO_BLACK
+    )
+    if is_black or outside > _MOSTLY_CLIPPED * np.count_nonzero(values):
         scale = "0 to 1" if stored.dtype.kind == "f" else f"the whole range of {stored.dtype}"
         raise InputError(
             f"{target} shows {scale}, so the source's values of {span} would be a flat picture; "

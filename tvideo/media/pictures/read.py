@@ -42,7 +42,7 @@ _SIZES_CHECKED = 200
 
 
 def open_picture(location: Location, axes: str | None, salvage: bool) -> Video | None:
-    """A still or a stack in one file; None for a file that is left to ffmpeg."""
+    """Open a still or a stack in one file, or return None for a file that is left to ffmpeg."""
     start = _start(location)
     if start.startswith(SER_SIGNATURE):
         return open_ser(location, salvage)
@@ -54,8 +54,9 @@ def open_picture(location: Location, axes: str | None, salvage: bool) -> Video |
 
 
 def _start(location: Location) -> bytes:
-    """The bytes that tell a file's format."""
-    if location.suffix in _CAMERA_RAW_SUFFIXES:  # most pass for a TIFF of their thumbnail
+    """Return the first bytes of a file, refusing camera raw files and gzipped FITS."""
+    # Most raw files would be read as a TIFF of their thumbnail.
+    if location.suffix in _CAMERA_RAW_SUFFIXES:
         raise InputError(f"{location} is a camera's raw file; develop it into a TIFF first.")
     if (
         location.name.lower().removesuffix(".gz").endswith(_FITS_SUFFIXES)
@@ -80,7 +81,7 @@ def is_pattern(location: Location) -> bool:
 
 
 def load_picture(location: Location) -> tuple[np.ndarray, VideoInfo]:
-    """The one picture in a file, upright, as (channel, y, x)."""
+    """Return the single picture in a file, upright as (channel, y, x), and its info."""
     start = _start(location)
     if start.startswith(TIFF_SIGNATURES):
         video = open_tiff(location, None, alone=True)
@@ -114,7 +115,7 @@ class _PictureFrames(StoredFrames):
         )
 
     def blocks(self, span: slice, tiles: Sequence[Tile]) -> list[Delayed]:
-        """A task is sent only the names that it needs."""
+        """Return lazy blocks whose tasks are sent only the file names that they need."""
         files = {number: self.files[number] for number in range(span.start, span.stop)}
         return StoredFrames.blocks(replace(self, files=files), span, tiles)
 
@@ -136,7 +137,7 @@ class _PictureFrames(StoredFrames):
             picture = np.concatenate(
                 [picture, to_dtype(np.ones((1, height, width)), picture.dtype)]
             )
-        # Only 8 bits among 16 mean the same once scaled; other types may well be counts.
+        # Only 8-bit pictures among 16-bit ones are converted, since other types may hold counts.
         is_like = picture.dtype == self.dtype or (picture.dtype, self.dtype) == ("u1", "u2")
         if len(picture) != channels or not is_like:
             raise InputError(
@@ -168,7 +169,7 @@ def _open(location: Location, files: list[Location]) -> Video:
     check_shape(shape, location)
     listed = {} if files[0].is_local or len(files) == 1 else files[0].parent.versions()
     version = digest([(file.name, listed.get(file.name) or file.version()) for file in files])
-    # Workers look for the first file: a glob is nothing that they could find.
+    # The first file is the location that workers check, since they could not check a glob.
     frames = _PictureFrames(
         files[0], version, shape, first.dtype, dict(enumerate(f.text for f in files))
     )
@@ -179,16 +180,17 @@ def _open(location: Location, files: list[Location]) -> Video:
 
 
 def _check_sizes(frames: _PictureFrames, files: list[Location]) -> None:
-    """From the headers of a spread of files. Reading checks the rest."""
+    """Check the sizes in the headers of a sample of the files. Reading checks the rest."""
     for number in np.unique(np.linspace(0, len(files) - 1, _SIZES_CHECKED).astype(int))[1:]:
         if files[number].suffix in STILL_SUFFIXES and not is_heic(_start(files[number])):
             with files[number].open() as file, open_image(files[number], file) as image:
-                if image.size[::-1] != frames.shape[2:]:  # unless it is turned, this will raise
+                # Loading it raises the error, unless the picture is only stored sideways.
+                if image.size[::-1] != frames.shape[2:]:
                     frames.load(slice(number, number + 1), frames.whole_frame)
 
 
 def members(location: Location) -> list[Location]:
-    """The pictures in a folder, or those that a glob or a %d pattern names, in natural order."""
+    """Return the pictures in a folder, or matching a glob or %d pattern, in natural order."""
     if location.is_folder():
         files = [location / name for name in location.names()]
     elif location.parent.is_folder():

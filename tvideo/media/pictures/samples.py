@@ -16,7 +16,7 @@ def upright(picture: np.ndarray, orientation: int) -> np.ndarray:
 
 
 def stretched(samples: np.ndarray, white: int, dtype: type[np.integer]) -> np.ndarray:
-    """Samples of 0 to `white` over the full range of `dtype`."""
+    """Scale samples from the range 0 to `white` to the full range of `dtype`."""
     scaled = samples.astype(np.uint32) * np.uint32(np.iinfo(dtype).max)
     return ((scaled + white // 2) // white).clip(max=np.iinfo(dtype).max).astype(dtype)
 
@@ -33,6 +33,6 @@ def times_alpha(picture: np.ndarray, power: int) -> np.ndarray:
 
 
 def as_text(content: bytes | str | None) -> str | None:
-    """Base64, as `VideoInfo` keeps binary metadata."""
+    """Return content as base64, in which `VideoInfo` keeps binary metadata, or None if empty."""
     content = content.encode() if isinstance(content, str) else content
     return base64.b64encode(content).decode() if content else None

@@ -69,12 +69,12 @@ class TiffPages(StoredFrames):
 def _page_at(tiff: Any, place: int) -> Any:
     if place <= 0:
         return tiff.series[0].pages[-place]
-    tiff.filehandle.seek(place)  # spares walking the chain of all pages before it
+    tiff.filehandle.seek(place)  # Seeking avoids walking the chain of all earlier pages.
     return tifffile.TiffPage(tiff, index=1)
 
 
 def open_tiff(location: Location, axes: str | None, *, alone: bool = False) -> Video:
-    """With `alone`, the file's own pages, whatever set of files it belongs to."""
+    """Open a TIFF. With `alone`, only its own pages are read, even if it is part of a set."""
     with opened(location, **(_SETS_IGNORED if alone else {})) as tiff:
         parts = _parts(tiff, location)
         series, page = parts[0], parts[0].keyframe
@@ -109,7 +109,7 @@ def open_tiff(location: Location, axes: str | None, *, alone: bool = False) -> V
 
 
 def _parts(tiff: Any, location: Location) -> list[Any]:
-    """The series that make up the video: one, or runs of like pages that were appended."""
+    """Return the series that make up the video: one, or appended runs of similar pages."""
     parts = [series for series in tiff.series if not series.keyframe.is_reduced] or tiff.series[:1]
     first = parts[0]
     if tiff.is_ome and "BinaryOnly" in tiff.ome_metadata and len(tiff.pages) > 1:
@@ -138,11 +138,12 @@ def _parts(tiff: Any, location: Location) -> list[Any]:
 def _page_table(
     tiff: Any, parts: list[Any], location: Location
 ) -> tuple[tuple[Location, ...], np.ndarray]:
-    """The files of the set, and a row of `TiffPages.pages` for each page."""
+    """Return the files of the set, and a row of `TiffPages.pages` for each page."""
     found = [page for series in parts for page in series.pages]
     if any(page is None for page in found):
         raise _incomplete(tiff, location, sum(page is None for page in found))
-    if parts[0].kind == "generic":  # which groups pages by how they are coded
+    # A generic series groups pages by how they are coded, so the file's order is restored.
+    if parts[0].kind == "generic":
         found.sort(key=lambda page: page.index)
     numbers, ends, rows = {location: 0}, {location: 0}, []
     for place, page in enumerate(found):
@@ -186,7 +187,7 @@ def _check_length(file: Location, end: int) -> None:
 
 
 def _leading_axes(parts: list[Any], count: int) -> tuple[tuple[int, ...], str]:
-    """The sizes and names of the axes along which `count` pages lie."""
+    """Return the sizes and names of the axes along which `count` pages lie."""
     series, page = parts[0], parts[0].keyframe
     lead, names = series.shape[: -page.ndim], series.axes[: -page.ndim]
     if series.shape[len(lead) :] == page.shape:
@@ -205,5 +206,6 @@ def _layout(shape: tuple[int, ...], names: str, axes: str | None, location: Loca
             f"{location} has the axes {listed}, and a video has two beside y and x; "
             "save each slice of one axis as a stack of its own."
         )
-    known = "TSYX" if "S" in dict(long) else "TCSYX"  # channels that are each in colour are frames
+    # If each channel is a colour picture, the channels are taken as frames.
+    known = "TSYX" if "S" in dict(long) else "TCSYX"
     return layout_of(shape, axes, [name if name in known else "?" for name in names])

@@ -25,7 +25,7 @@ _SECONDS = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "µs": 1e-6, "min": 60, "h": 3
 
 
 def tiff_info(tiff: Any, page: Any, names: str, dtype: np.dtype, layout: str) -> VideoInfo:
-    """`names` are tifffile's letters for the axes, and `dtype` is the pixels' type."""
+    """Return a TIFF's info. `names` are tifffile's axis letters, and `dtype` is the pixel type."""
     is_cmyk = page.photometric == PHOTOMETRIC.SEPARATED
     is_grey = page.photometric in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
     kept: dict[str, Any] = {"dtype": dtype.name, "axes": names, "layout": layout}
@@ -71,7 +71,7 @@ def _imagej(stated: dict[str, Any]) -> dict[str, Any]:
 
 
 def _ome(tiff: Any) -> dict[str, Any] | None:
-    """Calibration and channels, in OME's terms and as tifffile writes them; also from LSM."""
+    """Return the OME or LSM calibration and channels, in the form that tifffile writes to OME."""
     if tiff.is_lsm:
         stated = tiff.lsm_metadata
         sizes = [1e6 * stated.get(f"VoxelSize{axis}", 0) for axis in "XYZ"]
@@ -96,7 +96,7 @@ def _ome(tiff: Any) -> dict[str, Any] | None:
 
 
 def _rate(kept: dict[str, Any]) -> float:
-    """Frames a second, or 0."""
+    """Return the frames per second that the metadata states, or 0."""
     imagej, ome = kept.get("imagej", {}), kept.get("ome", {})
     numbers = {key: value for key, value in imagej.items() if isinstance(value, int | float)}
     if interval := numbers.get("finterval"):

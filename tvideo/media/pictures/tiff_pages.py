@@ -22,7 +22,8 @@ _DISPLAYED = (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE)
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.ALT_JPEG, COMPRESSION.JPEG_LOSSY)
 _TAG_ERROR = re.compile(r"TiffTag (\d+) @")
 _FIRST_PRIVATE_TAG = 32768
-_errors: ContextVar[list[str] | None] = ContextVar("errors", default=None)  # of the open file
+# The errors that tifffile has logged for the file that is open, if one is.
+_errors: ContextVar[list[str] | None] = ContextVar("errors", default=None)
 
 
 def _log_error(message: object, *arguments: object, **options: Any) -> None:
@@ -81,7 +82,7 @@ def is_premultiplied(page: Any) -> bool:
 
 
 def is_measured(page: Any) -> bool:
-    """Whether a palette or an inverted grey scale only displays values that are the data."""
+    """Return whether the stored values are data, which a palette or inversion only displays."""
     if page.photometric not in _DISPLAYED:
         return False
     tiff = page.parent
@@ -91,14 +92,14 @@ def is_measured(page: Any) -> bool:
 
 
 def is_as_stored(page: Any) -> bool:
-    """Whether the stored samples are the pixels, with nothing to convert or turn."""
+    """Return whether the stored samples are the pixels, with nothing to convert or turn."""
     is_plain = page.photometric in _PLAIN or is_measured(page)
     is_whole = page.bitspersample == 8 * page.dtype.itemsize
     return is_plain and is_whole and orientation(page) == 1 and not is_premultiplied(page)
 
 
 def page_pixels(page: Any) -> np.ndarray:
-    """A page or frame, upright and in its own axes. A palette adds a last axis of colour."""
+    """Return a page's pixels, upright and in its own axes. A palette adds a last colour axis."""
     key, pixels = page.keyframe, page.asarray(maxworkers=1)
     if is_as_stored(key):
         return pixels
@@ -127,7 +128,7 @@ def _looked_up(indices: np.ndarray, page: Any) -> np.ndarray:
 
 
 def _converted(samples: np.ndarray, page: Any) -> np.ndarray:
-    """Samples, along the first axis, with black at zero, in RGB and with straight alpha."""
+    """Convert channels-first samples to have black at zero, RGB colours and straight alpha."""
     bits = page.bitspersample
     if isinstance(bits, int) and bits < 8:
         samples, bits = stretched(samples, 2**bits - 1, np.uint8), 8

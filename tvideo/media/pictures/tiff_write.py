@@ -16,7 +16,7 @@ _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 
 
 def is_one_page(layout: str, channels: int, info: VideoInfo) -> bool:
-    """Whether a frame's channels are the samples of one page, rather than a page each."""
+    """Return whether a frame's channels are the samples of one page, rather than a page each."""
     if layout.endswith("c"):
         return True
     is_samples = info.tiff.get("axes", "").endswith("SYX")
@@ -31,7 +31,7 @@ def write_tiff(
     dtype: np.dtype,
     info: VideoInfo,
 ) -> None:
-    """`pages` are the pages of an array of `shape`, in order."""
+    """Write an array of `shape` as a TIFF, given its `pages` in order."""
     kept, channels = info.tiff, shape[layout.index("c")] if "c" in layout else 1
     has_samples = is_one_page(layout, channels, info)
     names = layout.upper().replace("C", "S" if has_samples else "C").replace("-", "Q")
@@ -65,11 +65,12 @@ def write_tiff(
 
 
 def _calibration(kept: dict[str, Any], kind: str, channel_pages: int) -> dict[str, Any]:
-    """The source's OME or ImageJ metadata as plain values, less channels that it no longer has."""
+    """Return the source's OME or ImageJ metadata, without channels that no longer match."""
     stated = {key: value for key, value in kept.get(kind, {}).items() if key != "LUTs"}
     if len(stated.get("Channel", ())) != channel_pages:
         stated.pop("Channel", None)
-    if kind == "imagej":  # whose Info has a tag of its own, which holds any text
+    # ImageJ's Info has a tag of its own, which holds any text, so it needs no escapes.
+    if kind == "imagej":
         stated = {key: value if key == "Info" else _escaped(value) for key, value in stated.items()}
     return stated
 
@@ -82,7 +83,7 @@ def _escaped(value: Any) -> Any:
 
 
 def _named(names: str) -> str:
-    """OME and ImageJ know no unnamed axis, so a plain run of pages is time."""
+    """Return axis names with an unnamed axis called time, since OME and ImageJ need a name."""
     return names if "T" in names else names.replace("I", "T", 1).replace("Q", "T", 1)
 
 
@@ -100,7 +101,7 @@ def _sample_tags(layout: str, channels: int, info: VideoInfo) -> dict[str, Any]:
 
 
 def _grey_tags(dtype: np.dtype, kept: dict[str, Any]) -> dict[str, Any]:
-    """A display table goes only beside metadata that marks the values as measured."""
+    """Return a grey TIFF's tags, with a display table only beside OME or ImageJ metadata."""
     if "imagej" in kept or "ome" in kept:
         if "colormap" in kept and dtype == np.uint8:
             table = np.frombuffer(base64.b64decode(kept["colormap"]), "<u2").reshape(3, 256)

@@ -30,7 +30,7 @@ _LONGEST_SIDE = {"JPEG": 65_500, "TGA": 65_535, "AVIF": 32_768, "WEBP": 16_383}
 
 
 def _tiff_type(video: Video, preferred: np.dtype) -> np.dtype:
-    """The source's own type, so that counts stay counts."""
+    """Return the pixel type for a TIFF: the source's own if possible, so that counts are kept."""
     info, source = video.info, video.frames.dtype
     if "dtype" in info.tiff:
         return np.dtype(info.tiff["dtype"])
@@ -42,7 +42,7 @@ def _tiff_type(video: Video, preferred: np.dtype) -> np.dtype:
 
 
 def _lost_metadata(kind: str, info: VideoInfo) -> list[str]:
-    """What a file in this format, by Pillow's name for it, cannot hold."""
+    """List the metadata that the format `kind`, by Pillow's name for it, cannot hold."""
     has_notes = kind in ("PNG", "JPEG", "WEBP", "AVIF")
     lost = {
         "CMYK inks (it is RGB)": info.is_cmyk and kind not in ("JPEG", "TIFF"),
@@ -124,11 +124,12 @@ class StillSink(GatheringSink):
 
 
 class TiffSink(NpySink):
-    """Gathers in a .npy, which can be carried on after a kill as a TIFF cannot."""
+    """A TIFF stack, gathered in a .npy file because that can be resumed after a kill."""
 
     def __init__(self, work: Workspace, video: Video, dtype: np.dtype) -> None:
         count, channels = video.frames.shape[:2]
-        axes = video.info.axes or video.info.tiff.get("layout")  # a store has forgotten the first
+        # A store does not keep `axes`, so the layout in its TIFF metadata is the fallback.
+        axes = video.info.axes or video.info.tiff.get("layout")
         video = replace(video, info=replace(video.info, axes=axes))
         layout = bare_layout(video)
         if layout != video.info.axes or not layout.endswith(("yx", "yxc")):
@@ -166,9 +167,9 @@ class Names:
 
     def includes(self, file: Location) -> bool:
         same = self.folder.holds(file.parent) and file.parent.holds(self.folder)
-        return same and self._is_kin(file.name)
+        return same and self._is_member(file.name)
 
-    def _is_kin(self, name: str) -> bool:
+    def _is_member(self, name: str) -> bool:
         if self.pattern:
             return is_numbered(name, self.pattern)
         return Path(name).suffix.lower() in _WRITTEN
@@ -177,20 +178,20 @@ class Names:
         if self.folder.exists() and not self.folder.is_folder():
             raise InputError(f"{self.folder} is a file; name a folder, or add a suffix like .mp4.")
         present = self.folder.names()
-        kin = {name for name in present if self._is_kin(name)}
+        matching = {name for name in present if self._is_member(name)}
         if work.job and work.progress.get("job") == work.job and work.progress.get("moving"):
             return
-        if (kin if self.pattern else present) and not work.overwrite:
+        if (matching if self.pattern else present) and not work.overwrite:
             raise InputError(
                 f"{work.target} exists; add {flag('overwrite', True)} to replace its pictures."
             )
-        if others := kin - set(self.names):
+        if others := matching - set(self.names):
             message = f"{len(others)} other pictures in {self.folder} are left as they are."
             warnings.warn(message, TVideoWarning, stacklevel=2)
 
 
 def sequence_names(target: Location, video: Video) -> Names | None:
-    """None unless the target is a %d pattern or a folder."""
+    """Return the files to write for a %d pattern or a folder, and otherwise None."""
     count, channels = video.frames.shape[:2]
     info, numbers = video.info, range(1, count + 1)
     if NUMBER.search(target.name) and target.suffix in _WRITTEN and (count > 1 or not info.axes):
@@ -199,7 +200,8 @@ def sequence_names(target: Location, video: Video) -> Names | None:
         return Names(target.parent, names, target.name)
     if target.suffix in (*_WRITTEN, ".npy") or (target.suffix and not target.is_folder()):
         return None
-    if info.container == "pictures" and info.source:  # so that they drop into the old ones' place
+    # The source's file names are kept, so that the new pictures can replace the old.
+    if info.container == "pictures" and info.source:
         first = round(video.times[0] * info.rate)
         files = members(Location(info.source))[first : first + count]
         if len({file.name for file in files if file.suffix in _WRITTEN}) == count:
@@ -219,7 +221,7 @@ class SequenceSink(GatheringSink):
         super().__init__(work, video, kinds.pop())
         self._names, self._drafts = names, work.folder / "pictures"
         self.done = work.progress.get("done", 0)
-        # Of an earlier run's pictures only the total size is known; of this run's, each one's.
+        # Only the total size of an earlier run's pictures is known, but each size of this run's.
         self._earlier, self._earlier_bytes = self.done, work.progress.get("bytes", 0)
         self._sizes: dict[int, int] = {}
         if self._drafts.is_local:

@@ -25,7 +25,7 @@ from tvideo.storage.location import Location
 COMPRESSORS = (BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec())
 _BLOSC = Blosc("lz4", 1, Blosc.SHUFFLE)
 _CHECKSUM_BYTES = 4
-_HEADER_BYTES = 16  # of Blosc, whose last four give the packed length
+_HEADER_BYTES = 16  # the size of Blosc's header, whose last four bytes give the packed length
 
 Region = tuple[slice, ...]
 
@@ -41,9 +41,9 @@ def has_our_codecs(array: zarr.Array) -> bool:
 def fastest_access(
     array: zarr.Array, store: Location, fence: Fence | None = None
 ) -> "zarr.Array | LocalChunks":
-    """`array` itself, unless it lies on a disk and is coded as tvideo codes it.
+    """Return direct access to the chunks of a local array with tvideo's codecs, else `array`.
 
-    Writing takes a `fence` around the store.
+    Writing needs a `fence` around the store.
     """
     if store.is_local and sys.byteorder == "little" and has_our_codecs(array):
         return LocalChunks(array, Path(store.text, array.path), fence)
@@ -51,7 +51,7 @@ def fastest_access(
 
 
 def chunk_keys(array: zarr.Array, region: Region | None = None) -> Iterator[str]:
-    """The path in its store of each chunk's file, in C order; or of those that `region` touches."""
+    """Yield the key of each chunk in C order, or only of those that `region` touches."""
     region = region or (slice(None),) * array.ndim
     axes = [
         [index for index, _, _ in _along(slice(*part.indices(length)), size)]
@@ -64,7 +64,7 @@ def chunk_keys(array: zarr.Array, region: Region | None = None) -> Iterator[str]
 
 
 def black_chunk_bytes(array: zarr.Array) -> int:
-    """The size of the file of a chunk of zeros."""
+    """Return the size of the file of a chunk of zeros."""
     return len(_BLOSC.encode(np.zeros(array.chunks, array.dtype))) + _CHECKSUM_BYTES
 
 
@@ -130,7 +130,7 @@ class LocalChunks:
         return tuple(slice(*p.indices(n)) for p, n in zip(region, self.array.shape, strict=True))
 
     def _touched(self, region: Region) -> Iterator[tuple[str, Region, Region]]:
-        """The key of each chunk that overlaps `region`, and the overlap's place in both."""
+        """Yield the key of each chunk that overlaps `region`, and the overlap's place in both."""
         axes = [list(_along(part, n)) for part, n in zip(region, self.array.chunks, strict=True)]
         for meetings in product(*axes):
             index, in_region, in_chunk = zip(*meetings, strict=True)

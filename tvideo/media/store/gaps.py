@@ -33,7 +33,7 @@ def every_chunk_of(array: zarr.Array) -> zarr.Array:
 
 
 def is_copy(root: zarr.Array | zarr.Group) -> bool:
-    """Whether another program wrote this store, which bears tvideo's marks."""
+    """Return whether a store with tvideo's marks was in fact written by another program."""
     if isinstance(root, zarr.Array):
         return True
     pixels, times = root.get(PIXELS), root.get(TIMES)
@@ -78,7 +78,7 @@ def check_chunks(
         record = marks.get(BLACK_KEY, {})
         same_grid = all(record.get(name) == value for name, value in _grid(array).items())
         if not (same_grid and has_our_codecs(array)):
-            return  # nothing is known of these chunks, so zarr's own rule holds
+            return  # Nothing is known of these chunks, so a missing one is black, as zarr has it.
         black = {number for run in record["runs"] for number in range(*run)}
         remedy += f", or name {store.name}/{array.path} if the chunk was made black on purpose"
     chunks = array.shards or array.chunks

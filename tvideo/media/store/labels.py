@@ -54,7 +54,8 @@ def read_labels(
                 label = replace(_read(array, along), is_coordinate=name in coordinates)
                 labels.add(name, label, dims)
                 continue
-        if pixels.path or name in coordinates:  # else the user chose this array among the others
+        # Otherwise the user chose this array from among the others, and expects to lose them.
+        if pixels.path or name in coordinates:
             labels.lost.append(f"variable {name}")
     return labels
 

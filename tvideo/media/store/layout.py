@@ -21,7 +21,7 @@ def is_part(key: str) -> bool:
 
 
 def marks(location: Location) -> dict[str, Any] | None:
-    """The root attributes of a tvideo store; None for anything else."""
+    """Return the root attributes of a tvideo store, or None for anything else."""
     try:
         attributes = json.loads((location / INDEX).read())["attributes"]
         return dict(attributes) if VERSION_KEY in attributes else None

@@ -28,7 +28,7 @@ class Packing:
 
     @classmethod
     def of(cls, array: zarr.Array) -> Self | None:
-        """None if the stored numbers are the values."""
+        """Return an array's packing, or None if the stored numbers are the values."""
         attrs: dict[str, Any] = array.attrs.asdict()
         stored, missing = np.dtype(array.dtype), missing_values(array)
         if not {"scale_factor", "add_offset"} & attrs.keys():
@@ -62,8 +62,8 @@ def missing_values(array: zarr.Array) -> tuple[float, ...]:
     attrs: dict[str, Any] = array.attrs.asdict()
     fill = attrs.get("_FillValue")
     if array.metadata.zarr_format == 2 and "_ARRAY_DIMENSIONS" in attrs:
-        fill = array.fill_value  # where xarray keeps it in this format
-    elif isinstance(fill, str):  # and how it spells a float in the next
+        fill = array.fill_value  # xarray keeps it here in zarr format 2
+    elif isinstance(fill, str):  # xarray spells a float as a string in format 3
         fill = np.frombuffer(base64.b64decode(fill), "<f8") if fill.endswith("=") else float(fill)
     given = (value for value in (fill, attrs.get("missing_value")) if value is not None)
     return tuple(float(n) for value in given for n in np.ravel(value) if np.isfinite(float(n)))

@@ -41,6 +41,7 @@ from tvideo.storage.failures import reading
 from tvideo.storage.location import Location, digest, in_parallel
 from tvideo.storage.zarr_store import zarr_store
 
+_READ_BYTES = 16e6  # zarr is asked for about this much at a time
 _REMEDY = "copy or write the store again"
 _SECONDS = {"second": 1.0, "millisecond": 1e-3, "microsecond": 1e-6, "ms": 1e-3, "us": 1e-6}
 
@@ -54,7 +55,7 @@ class _ZarrFrames(StoredFrames):
     is_dense: bool  # whether every chunk must be there
 
     def versions(self, span: slice) -> dict[Location, str]:
-        if self.location.is_web:  # which lists nothing, so each file is asked for
+        if self.location.is_web:  # A web server lists nothing, so each file is requested.
             keys = chunk_keys(self.array, region(self.layout, span, self.whole_frame))
             files = [self.location / key for key in (INDEX, *keys)]
             found = dict(zip(files, in_parallel(_version_if_any, files), strict=True))
@@ -74,8 +75,8 @@ class _ZarrFrames(StoredFrames):
             return self._at_once(span, tile)
         block = np.empty((extent(span), self.shape[1], *map(extent, tile)), self.array.dtype)
         length = self.array.chunks[self.layout.index("t")] if "t" in self.layout else 1
-        # A few chunks at a time: zarr holds copies of all that it is asked for at once.
-        step = length * max(1, int(16e6 // (block[0].nbytes * length)))
+        # A few chunks are read at a time, since zarr holds copies of all that it is asked for.
+        step = length * max(1, int(_READ_BYTES // (block[0].nbytes * length)))
         for part in cut_on_grid(span, step):
             block[within(part, span)] = self._at_once(part, tile)
         return block
@@ -112,7 +113,8 @@ def open_store(location: Location, axes: str | None) -> Video:
         shape = canonical_shape(array.shape, layout)
         check_shape(shape, location)
         files = _parts(location)
-        if ours is not None and files:  # a web server lists nothing; reading a chunk checks too
+        # A web server lists nothing. Its chunks are checked as they are read.
+        if ours is not None and files:
             check_chunks(location, array, files, ours, original=original)
         if is_dense := original or all(key in files for key in chunk_keys(array)):
             array = every_chunk_of(array)
@@ -124,7 +126,7 @@ def open_store(location: Location, axes: str | None) -> Video:
             location, version, shape, dtype, array, layout, pixels, packing, is_dense
         )
         stamps = None
-        if original:  # whose times must not be missing either
+        if original:  # In tvideo's own store, the chunks of the times must not be missing either.
             root = zarr.open(EveryChunk(store), mode="r")
         group = root if scale or not names else _group_around(array, root, location)
         if "t" in layout and names:
@@ -140,7 +142,8 @@ def open_store(location: Location, axes: str | None) -> Video:
         info, times = interpret(attrs, stamps, frames, plain)
         dims = canonical_names(layout, names) if names and not scale else {}
         labels = read_labels(array, group, dims, times, shape)
-    if info.carrier:  # named from the store's root, so that the store can be moved
+    # The carrier's name is relative to the store's root, so that the store can be moved.
+    if info.carrier:
         inside = re.fullmatch(rf"{EXTRAS}/streams\.\w+", info.carrier)
         info = replace(info, carrier=(location / info.carrier).text if inside else None)
     return Video(frames, times, replace(info, axes=None), version, labels)
@@ -159,7 +162,7 @@ def _check_marks(location: Location, ours: dict[str, Any]) -> None:
 
 
 def _find(group: zarr.Group, location: Location) -> tuple[zarr.Array, dict[str, Any] | None]:
-    """The array that holds the video, and its OME multiscale entry if it has one."""
+    """Return the array that holds the video, and its OME multiscale entry if it has one."""
     attrs: dict[str, Any] = group.attrs.asdict()
     attrs = attrs.get("ome", attrs)
     if attrs.get("multiscales"):

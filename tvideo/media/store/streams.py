@@ -39,7 +39,7 @@ def check_kept_streams(info: VideoInfo) -> None:
         return
     with reading(file):
         if not file.exists():
-            return  # that it is gone is told where it is used
+            return  # its absence is reported where it is used
         ours = marks(file.parent.parent)
         if ours is None or STREAMS_KEY not in ours:
             return  # its container is still checked where it is used

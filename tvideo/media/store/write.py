@@ -39,9 +39,10 @@ from tvideo.storage.location import Location, digest
 from tvideo.storage.publish import Move
 from tvideo.storage.zarr_store import FencedStore, zarr_store
 
-_CHUNK_BYTES, _CHUNK_SIDE = 8e6, 1024  # the codecs copy a chunk several times, best in cache
-_WORK_PER_RECORD = 5
-_BEST_RATIO = 2  # noisy floats hardly compress; integers may shrink to nothing
+# Chunks are small enough for the cache, since the codecs copy each one several times.
+_CHUNK_BYTES, _CHUNK_SIDE = 8e6, 1024
+_WORK_PER_RECORD = 5  # progress is recorded remotely at most once in this many recording times
+_BEST_RATIO = 2  # the best compression assumed for floats, which are mostly noisy
 
 
 def check_store_target(work: Workspace) -> None:
@@ -74,7 +75,7 @@ def _is_own_result(marks: dict[str, Any], work: Workspace) -> bool:
 
 
 class StoreSink(TargetSink):
-    """Builds in the target's place, or in the workspace while a finished store stands there."""
+    """A store, built at the target, or in the workspace if a finished store is there."""
 
     gathers = False
 
@@ -84,7 +85,7 @@ class StoreSink(TargetSink):
         self._array: zarr.Array | None = None
         self._fence: Fence | None = None
         self._record_due = 0.0
-        self._sizes: dict[str, int] = {}  # of the store's files, when they were last checked
+        self._sizes: dict[str, int] = {}  # the sizes of the store's files at the last check
         self.worker_check = Visible(work.record)
         self._place = work.folder / name if (name := work.progress.get("aside")) else work.target
         begun = layout.marks(self._place) or {}
@@ -212,7 +213,8 @@ class StoreSink(TargetSink):
             self._describe()
         black = black_chunks(self._array, self._sizes)
         self.work.save(publishing=True)
-        with warnings.catch_warnings():  # xarray wants it, and zarr warns that v3 has no such rule
+        # xarray wants consolidated metadata, but zarr warns that format 3 does not specify it.
+        with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Consolidated metadata")
             warnings.filterwarnings("ignore", "Object at ")
             group = zarr.consolidate_metadata(zarr_store(self._place, read_only=False))
@@ -226,7 +228,8 @@ class StoreSink(TargetSink):
     def close(self) -> None:
         if self._fence is None or self.work.finished:
             return
-        with suppress(TVideoError), writing(self._place):  # the first failure is the one to tell
+        # Errors here are suppressed, so that the first failure is the one reported.
+        with suppress(TVideoError), writing(self._place):
             ours = self._fence.token.exists()
             self._fence.revoke()
             if ours and not self.work.resumable and _is_unfinished(layout.marks(self._place)):
@@ -256,7 +259,7 @@ def _unfinished_root(job: str | None, labels: Labels) -> str:
 
 
 def _empty_store(store: Location) -> None:
-    """Remove what tvideo puts in a store, but for the root's marks, which say whose it is."""
+    """Remove what tvideo put in a store, except the root's marks, which show its owner."""
     revoke_all(store)
     labels = (layout.marks(store) or {}).get(layout.LABELS_KEY, ())
     for name in {layout.PIXELS, layout.TIMES, layout.EXTRAS, *labels} & set(store.names()):
@@ -264,7 +267,7 @@ def _empty_store(store: Location) -> None:
 
 
 def _remove_store(store: Location) -> None:
-    """It stays, empty and unfinished, if someone has put files of their own in it."""
+    """Remove a store. It is left empty and unfinished if it holds someone else's files."""
     _empty_store(store)
     if store.names() == [layout.INDEX]:
         store.remove()
@@ -293,7 +296,7 @@ def _write(
 
 
 def _chunk_shape(shape: Shape, block: Chunks, itemsize: int) -> Shape:
-    """Chunks that divide a task's block, so that no two tasks write to one."""
+    """Return a chunk shape that divides a task's block, so that no two tasks share a chunk."""
     count, channels, height, width = shape
     rows, columns = _divide(height, block[1], _CHUNK_SIDE), _divide(width, block[2], _CHUNK_SIDE)
     most = max(1, int(_CHUNK_BYTES // (channels * rows * columns * itemsize)))

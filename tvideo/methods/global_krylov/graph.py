@@ -16,7 +16,7 @@ from dask.typing import Key
 from tvideo.algebra.tree import sum_tree
 from tvideo.blur.halo import Region, in_block, index_of
 from tvideo.frames.allocator import reuse_temporaries
-from tvideo.methods.global_krylov.tensor import Block, Grid, Index, Tensor
+from tvideo.methods.global_krylov.tensor import BlockGrid, BlockResult, Index, Tensor
 
 _Route: TypeAlias = tuple[str | None, str | None]  # from one worker to another
 _NOTHING = np.empty(0)
@@ -40,7 +40,7 @@ class Graph:
         The cluster's client, or None for threads in this process.
     """
 
-    def __init__(self, name: str, out: Tensor, home: Grid, client: Any) -> None:
+    def __init__(self, name: str, out: Tensor, home: BlockGrid, client: Any) -> None:
         self._name, self._out, self._home, self._client = name, out, home, client
         self._token = uuid.uuid4().hex
         self._tasks: dict[Key, Any] = {}
@@ -138,7 +138,7 @@ def _block(store: Any, region: Region, function: Callable[..., Any], *arguments:
     reuse_temporaries()
     values, sums = function(*arguments)
     if store is None:
-        return Block(_NOTHING if values is None else values, np.array(sums, np.float64))
+        return BlockResult(_NOTHING if values is None else values, np.array(sums, np.float64))
     store[index_of(region)] = values
     return np.array(sums, np.float64)
 

@@ -10,7 +10,7 @@ from tvideo.blur.spectral import suits_spectral
 from tvideo.frames.pixels import working_dtype
 from tvideo.krylov.space import spare_vectors
 from tvideo.methods.global_krylov.task import GlobalTask
-from tvideo.methods.global_krylov.tensor import Grid
+from tvideo.methods.global_krylov.tensor import BlockGrid
 from tvideo.methods.problem import Problem
 from tvideo.options import Chunks
 from tvideo.runtime.plan import block_size
@@ -47,13 +47,13 @@ class Layout:
     in_memory: bool
     spare_vectors: int
 
-    def grid(self, shape: tuple[int, ...]) -> Grid:
+    def grid(self, shape: tuple[int, ...]) -> BlockGrid:
         """Return a tensor's grid. An axis that is one chunk stays so, whatever its margins."""
         t, y, x = (
             shape[axis] if size >= self.shape[axis] else size
             for size, axis in zip(self.chunks, (0, 2, 3), strict=True)
         )
-        return Grid(shape, (t, y, x))
+        return BlockGrid(shape, (t, y, x))
 
 
 def layout_for(

@@ -15,7 +15,7 @@ Index: TypeAlias = tuple[int, ...]  # of a block: along frames, rows and columns
 
 
 @dataclass(frozen=True)
-class Grid:
+class BlockGrid:
     """How a tensor of (time, channel, y, x) is cut into blocks, each with all the channels."""
 
     shape: tuple[int, ...]
@@ -41,7 +41,7 @@ class Grid:
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class BlockResult:
     """The result of one task of a pass: a block's values, and its contribution to the sums."""
 
     values: np.ndarray
@@ -57,9 +57,9 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Tensor:
-    """A tensor, held as `blocks` (each a `Block` or its future) or as a zarr array in `store`."""
+    """A tensor, held as `blocks` (`BlockResult`s or their futures) or in the zarr array `store`."""
 
-    grid: Grid
+    grid: BlockGrid
     store: Any = None
     blocks: dict[Index, Any] = field(default_factory=dict)
 

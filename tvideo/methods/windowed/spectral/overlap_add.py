@@ -6,14 +6,14 @@ import numpy as np
 
 from tvideo.methods.windowed.spectral.layout import Windows
 from tvideo.methods.windowed.spectral.padding import PaddedTile
-from tvideo.methods.windowed.spectral.planes import Planes
+from tvideo.methods.windowed.spectral.planes import LayerPlanes
 from tvideo.methods.windowed.spectral.solver import WindowSolver
 from tvideo.methods.windowed.spectral.weights import Slices
 
 
 def overlap_add(
     layout: Windows,
-    planes: Planes,
+    planes: LayerPlanes,
     solvers: Sequence[tuple[slice, WindowSolver]],
     span: slice,
     padded: PaddedTile,

@@ -15,7 +15,7 @@ from tvideo.methods.windowed.spectral.solver import Layer
 from tvideo.methods.windowed.spectral.transform import row_strips
 
 
-class Planes(ABC):
+class LayerPlanes(ABC):
     """Converts the frames of one block, one at a time, in buffers that it reuses.
 
     Attributes
@@ -38,7 +38,7 @@ class Planes(ABC):
         """
 
 
-class ChannelPlanes(Planes):
+class ChannelPlanes(LayerPlanes):
     """Converts frames whose channels all have full size, mixing them on a coarse grid if it can."""
 
     def __init__(

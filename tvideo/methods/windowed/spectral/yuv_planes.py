@@ -11,12 +11,12 @@ from tvideo.methods.windowed.spectral.design import Design
 from tvideo.methods.windowed.spectral.grid import Grid
 from tvideo.methods.windowed.spectral.layout import mixed, yuv_slices
 from tvideo.methods.windowed.spectral.padding import PaddedTile
-from tvideo.methods.windowed.spectral.planes import Planes
+from tvideo.methods.windowed.spectral.planes import LayerPlanes
 from tvideo.methods.windowed.spectral.solver import Layer
 from tvideo.methods.windowed.spectral.transform import row_strips
 
 
-class YuvPlanes(Planes):
+class YuvPlanes(LayerPlanes):
     """Converts packed YUV frames, with luma in the first layer and chroma in the last.
 
     The two may be the same layer. The offsets of black and of neutral chroma are not subtracted,

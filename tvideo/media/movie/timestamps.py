@@ -1,4 +1,4 @@
-"""Mending timestamps that repeat, stray or start again, with the sound kept in step.
+"""Fixing timestamps that repeat, stray or start again, with the sound kept in step.
 
 A frame whose stamp is wrong is put between its neighbours, and no other frame moves. Where the
 clock itself starts again or leaps, the recording that follows is moved whole, with its sound.
@@ -15,9 +15,11 @@ from tvideo.media.movie.packets import Packets
 
 Shifts = tuple[tuple[int, float], ...]  # seconds to add to a stream, from each byte position on
 
-_LONGEST_STRAY = 12  # frames
+_LONGEST_STRAY = 12  # the most consecutive frames that are taken for stray timestamps
 _BREAK = 0.5  # seconds by which sound must jump to belong to another recording
-_LEAP, _SILENT_LEAP = 1.0, 10.0  # seconds; with no sound to tell by, a short one may be a pause
+# A jump of this many seconds is a new recording. Without sound to confirm it, the limit is higher,
+# since a short jump may be a pause.
+_LEAP, _SILENT_LEAP = 1.0, 10.0
 _PADDING = 0.15  # seconds by which encoders make a recording's sound outlast its picture
 _TOLERANCE = 0.03
 _MATCHED_PACKETS = 100
@@ -30,7 +32,7 @@ def usual_step(times: np.ndarray, otherwise: float) -> float:
     return float(np.median(rising)) if len(rising) > 0.6 * len(steps) else otherwise
 
 
-def mend(stamps: np.ndarray, step: float) -> np.ndarray:
+def fixed_stamps(stamps: np.ndarray, step: float) -> np.ndarray:
     """Replace missing, stray and repeated stamps. The result falls only where a clock restarts."""
     times, numbers = stamps.astype(float), np.arange(len(stamps))
     if (missing := np.isnan(times)).all():
@@ -47,7 +49,7 @@ def mend(stamps: np.ndarray, step: float) -> np.ndarray:
 
 
 def _replace_strays(times: np.ndarray, last: int, step: float) -> None:
-    """Restamp the fewest frames around a fall after `last` whose neighbours leave them room."""
+    """Restamp the fewest frames around a backward step after `last` that fit between neighbours."""
     for count in range(1, _LONGEST_STRAY + 1):
         wanted = (count + 1) * step
         lows = range(max(last - count, 0), min(last + 1, len(times) - count - 1))
@@ -56,7 +58,8 @@ def _replace_strays(times: np.ndarray, last: int, step: float) -> None:
             low = min(fits, key=lambda low: abs(rooms[low] - wanted))
             times[low : low + count + 2] = times[low] + np.linspace(0, rooms[low], count + 2)
             return
-    if last < 2:  # too few to be a recording, and they must not set the clock for the rest
+    # These frames are too few to be a recording, and must not set the clock for the rest.
+    if last < 2:
         times[: last + 1] = times[last + 1] - step * np.arange(last + 1, 0, -1)
 
 
@@ -74,7 +77,7 @@ def _spread(times: np.ndarray, start: int, stop: int, step: float) -> None:
 
 @dataclass(frozen=True)
 class _Run:
-    """Packets of sound whose clock runs on, and the recording that they belong to."""
+    """Audio packets with a continuous clock, and the recording that they belong to."""
 
     span: slice
     recording: int
@@ -89,14 +92,14 @@ def align(
     sounds: Mapping[int, Packets],
     closes_leaps: bool,
 ) -> tuple[np.ndarray, dict[int, Shifts]]:
-    """Rising times for the frames, and the shifts that keep each of `sounds` in step with them.
+    """Return rising times for the frames, and the shifts that keep `sounds` in step with them.
 
     `places` are the frames' byte positions, by which sound is matched to a recording.
     """
-    times = mend(stamps, step)
+    times = fixed_stamps(stamps, step)
     steps = {n: float(np.median(sound.durations)) * sound.unit for n, sound in sounds.items()}
     steps = {n: steps[n] or usual_step(sounds[n].times, 0.02) for n in sounds}
-    heard = {n: mend(sound.times, steps[n]) for n, sound in sounds.items()}
+    heard = {n: fixed_stamps(sound.times, steps[n]) for n, sound in sounds.items()}
     starts = _recordings(times, step, list(heard.values()), closes_leaps)
     runs = {n: _runs(heard[n], sounds[n].places, steps[n], times, places, starts) for n in sounds}
     offsets = [0.0]
@@ -108,7 +111,8 @@ def align(
             for old, new in pairwise(each)
             if (old.recording, new.recording) == (number - 1, number)
         ]
-        if (overlap := max(overlaps, default=0)) > _PADDING:  # hold the picture until it is over
+        # The picture is held until the earlier recording's sound has ended.
+        if (overlap := max(overlaps, default=0)) > _PADDING:
             offset += math.ceil(overlap / step) * step
         offsets.append(offsets[-1] + offset)
     shifts = {n: _shifts(sounds[n], heard[n], runs[n], offsets) for n in sounds}
@@ -118,7 +122,7 @@ def align(
 def _recordings(
     times: np.ndarray, step: float, heard: list[np.ndarray], closes_leaps: bool
 ) -> list[int]:
-    """The first frame of each recording."""
+    """Return the first frame of each recording."""
     steps = np.diff(times)
     is_break = steps <= 0
     if closes_leaps:
@@ -136,7 +140,10 @@ def _runs(
     places: np.ndarray,
     starts: list[int],
 ) -> list[_Run]:
-    """Sound is stored near its frames: it goes with the nearby recording whose clock it shows."""
+    """Split a sound at the breaks in its clock, and assign each run to a recording.
+
+    Sound is stored near its frames, so a run goes with the nearby recording whose clock it matches.
+    """
     steps, stops = np.diff(heard), [*starts[1:], len(times)]
     edges = [0, *(np.flatnonzero((steps <= 0) | (steps > step + _BREAK)) + 1).tolist(), len(heard)]
     frame_step = usual_step(times, step)
@@ -155,7 +162,7 @@ def _runs(
         }
         recording = min(misses, key=misses.__getitem__, default=runs[-1].recording if runs else 0)
         if runs and heard[first] > runs[-1].end - _BREAK and misses.get(recording, 0) > 4 * _BREAK:
-            recording = runs[-1].recording  # a hiccup, far from any join
+            recording = runs[-1].recording  # a glitch in the clock, far from any join
         runs.append(_Run(slice(first, stop), recording, heard[first], heard[stop - 1] + step))
     return runs
 
@@ -165,7 +172,7 @@ def _shifts(sound: Packets, heard: np.ndarray, runs: list[_Run], offsets: list[f
     for old, run in zip([None, *runs], runs, strict=False):
         drift = drift if old and old.recording == run.recording else 0.0
         if (overlap := end - run.start - offsets[run.recording] - drift) > _BREAK:
-            drift += overlap  # its clock alone started again
+            drift += overlap  # only the sound's clock restarted
         wanted[run.span] += offsets[run.recording] + drift
         end = run.end + offsets[run.recording] + drift
     tolerance = _TOLERANCE

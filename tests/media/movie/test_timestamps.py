@@ -8,7 +8,7 @@ from tests.media.driver import convert, pixels
 from tvideo.media import open_source
 from tvideo.media.movie import index
 from tvideo.media.movie.packets import Packets
-from tvideo.media.movie.timeline import align, mend
+from tvideo.media.movie.timestamps import align, fixed_stamps
 
 STEP = 0.04
 
@@ -32,7 +32,7 @@ def assert_in_step(path, count, flashes):
 
 def test_odd_stamps_move_no_frame_by_more_than_a_frame():
     for seed in range(300):
-        times = mend(odd_stamps(np.random.default_rng(seed), 60) * STEP, STEP)
+        times = fixed_stamps(odd_stamps(np.random.default_rng(seed), 60) * STEP, STEP)
         assert (np.diff(times) > 0).all(), seed
         np.testing.assert_allclose(times, np.arange(60) * STEP, atol=STEP, err_msg=str(seed))
 
