@@ -7,6 +7,7 @@ from tvideo.methods.learned.fusion import PassSettings, Schedule
 
 _CHEAP_PIXELS = 2**17  # frames of up to this size are shrunk only for a long smear
 _LONGEST_SMEAR = 18  # pixels of a pass; a longer smear leaves no detail that shrinking would lose
+_LONGER_SMEAR, _TINY_PIXELS = 8, 2**15
 _SHORTEST_SMEAR = 3  # pixels of a pass; a shorter smear needs a finer one
 
 
@@ -32,11 +33,13 @@ def schedule_for(effort: str, pixels: int, smear: float) -> Schedule:
     finest = math.sqrt(pixels / most_pixels)
     shrink = max(shrink, math.ceil(smear / _LONGEST_SMEAR), math.ceil(finest))
     shrink = 2 if 1.9 < shrink < 2 else shrink  # halving is quicker and more exact
-    flow = 2 * shrink
+    # Even in a small frame, a longer smear is read and first undone better at half the size.
+    first = max(shrink, 2) if smear > _LONGER_SMEAR and pixels > _TINY_PIXELS else shrink
     if effort == "fast":
-        return Schedule([PassSettings(shrink, flow, 3)], shrink, field_rounds=1, quick_flow=True)
+        return Schedule([PassSettings(first, 2 * first, 3)], first, field_rounds=1, quick_flow=True)
     if effort == "normal":
-        return Schedule([PassSettings(shrink, flow, 5, 1), PassSettings(shrink, flow, 4)], shrink)
-    last = max(shrink / 2, finest, 1)
-    passes = [(shrink, flow), (shrink, max(shrink, 2)), (last, max(shrink, 2))]
-    return Schedule([PassSettings(*each) for each in passes], shrink)
+        passes = [PassSettings(first, 2 * first, 5, 1), PassSettings(shrink, 2 * shrink, 4)]
+        return Schedule(passes, first)
+    last, flow = max(shrink / 2, finest, 1), max(shrink, 2)
+    passes = [PassSettings(*each) for each in ((first, 2 * first), (shrink, flow), (last, flow))]
+    return Schedule(passes, first)
