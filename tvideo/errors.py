@@ -36,5 +36,5 @@ class TVideoWarning(_Message, UserWarning):
 
 
 def redact(text: str) -> str:
-    """`text` without the user, password and query of any URL in it."""
+    """Return `text` without the user, password and query of any URL in it."""
     return _QUERY.sub(r"\1", URL_USER.sub("", text))

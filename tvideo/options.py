@@ -32,7 +32,7 @@ _CONFLICTS = (
 # These say where and how a result is computed, and do not change it.
 _LOGISTICS = {"chunks", "workers", "scheduler", "memory", "scratch"}
 _LOGISTICS |= {"overwrite", "skip_existing", "quiet", "progress"}
-_LOGISTICS |= {"model", "device"}  # a job knows its model by the hash
+_LOGISTICS |= {"model", "device"}  # a job identifies its model by the file's hash instead
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ class Options:
         return self.boundary or ("reflect" if self.method == "gmres" else "open")
 
     def shaping_result(self) -> dict[str, str]:
-        """The options that change what is written, as opposed to where and how it is computed."""
+        """Return the options that change what is written, not just where or how it is computed."""
         names = (field.name for field in fields(self) if field.name not in _LOGISTICS)
         return {name: repr(getattr(self, name)) for name in names}
 
@@ -149,7 +149,7 @@ def argument(name: str, value: object) -> Any:
 
 
 def switch(name: str, value: object) -> bool:
-    """The value of a yes-or-no argument that is no option of a job."""
+    """Parse a yes-or-no argument that is not an option of a job."""
     try:
         return value is not None and _switch(value)
     except (ValueError, TypeError):
@@ -171,7 +171,7 @@ def _choice(choices: tuple[str, ...], value: str) -> str:
 
 
 def _switch(value: object) -> bool:
-    """Text counts by what it says, since Python takes "no" for true."""
+    """Parse a yes-or-no value. Text is read for its meaning, as Python takes "no" for true."""
     if isinstance(value, str):
         word = value.strip().lower()
         _require(word in _YES + _NO)
@@ -250,7 +250,7 @@ def _size(value: str | int) -> int:
 
 
 def _pixel_type(value: object) -> str:
-    """Takes `np.uint8` and `np.dtype("uint8")` as well as the name."""
+    """Parse a pixel type given by name, or as `np.uint8` or `np.dtype("uint8")`."""
     return _choice(get_args(PixelType), getattr(value, "__name__", str(value)))
 
 

@@ -24,7 +24,7 @@ def flag(name: str, value: object = None) -> str:
 
 @contextmanager
 def command_line() -> Iterator[None]:
-    """Within this, messages are spelled with flags."""
+    """Spell the options in messages as flags, within this context."""
     token = _is_command.set(True)
     try:
         yield

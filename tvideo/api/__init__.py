@@ -1,1 +1,1 @@
-"""Wires the layers below, once, for the command line and for Python alike."""
+"""The public functions, which the command line and Python callers share."""

@@ -209,7 +209,7 @@ class _Batch:
                     source.text, target.text, self._blur, options, shares_memory=is_shared
                 )
             return replace(outcome, report=report)
-        except Exception as error:  # no fault in one file may cost the others
+        except Exception as error:  # a fault in one file must not stop the others
             if is_shared and isinstance(error, TooLittleMemoryError | CrowdedError):
                 return None
             cause = str(error) if isinstance(error, TVideoError) else repr(error)

@@ -19,7 +19,10 @@ from tvideo.spelling import flag
 
 @dataclass(frozen=True)
 class Comparison:
-    """On the pixel scale, unclipped. `snr` and `relative_error` are the paper's. Ratios in dB."""
+    """The errors of a result, on the pixel scale and unclipped.
+
+    `snr` and `relative_error` are defined as in the paper. `snr` and `psnr` are in decibels.
+    """
 
     snr: float
     relative_error: float

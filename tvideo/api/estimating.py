@@ -10,7 +10,7 @@ from tvideo.estimation.shots import Shot, main_shot, overall
 from tvideo.options import Options
 from tvideo.pipeline.footage import footage_of
 from tvideo.pipeline.job import Source, job_for
-from tvideo.pipeline.plan_file import Signature, signature_of
+from tvideo.pipeline.plan_file import VideoSignature, signature_of
 from tvideo.plain import plain
 from tvideo.spelling import spelled_within
 
@@ -36,7 +36,7 @@ class Estimate(BlurEstimate):
     noise: float
     codec_noise: float
     shots: tuple[Shot, ...] = ()
-    signature: Signature | None = field(default=None, repr=False)
+    signature: VideoSignature | None = field(default=None, repr=False)
     timelines: list[dict[str, Any] | None] = field(default_factory=list, repr=False, hash=False)
 
 
@@ -52,7 +52,7 @@ def estimate(source: Source, **options: Unpack[EstimateOptions]) -> Estimate:
     Returns
     -------
     Estimate
-        It can be given to `restore` as its `plan`, or only its `blur` as that.
+        It can be given to `restore` as its `plan`, or its `blur` can be given as the blur.
 
     Raises
     ------

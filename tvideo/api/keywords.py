@@ -198,7 +198,8 @@ def public(function: Callable[P, R]) -> Callable[P, R]:
         asked = given.get("options", {})
         for message in _without_effect(function.__name__, taken, asked, given.get("blur")):
             warnings.warn(TVideoWarning(message), stacklevel=2)
-        for name in asked.keys() & _SELECTING - set(taken):  # they must indeed have no effect
+        # These are dropped, so that they really have no effect.
+        for name in asked.keys() & _SELECTING - set(taken):
             del keywords[name]
         options = Options.from_keywords({**asked, "quiet": keywords.get("quiet")})
         keywords.pop("progress", None)  # a job's options travel to workers, and a listener cannot
@@ -214,7 +215,7 @@ def public(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def _spelled_out(declared: Signature) -> Iterator[Parameter]:
-    """The parameters, with one for each key of the dictionary that ``**options`` unpacks."""
+    """Yield the parameters, with one for each key of the dictionary that ``**options`` unpacks."""
     for parameter in declared.parameters.values():
         if parameter.kind != Parameter.VAR_KEYWORD:
             yield parameter
@@ -232,7 +233,7 @@ def _entry(name: str) -> str:
 def _without_effect(
     function: str, taken: Collection[str], asked: Mapping[str, Any], blur: object
 ) -> Iterator[str]:
-    """A warning's text for each option in `asked` that this call cannot act on."""
+    """Yield a warning's text for each option in `asked` that this call cannot act on."""
     options = Options.from_keywords(asked)
     idle = {name: f"on {function}" for name in asked if name not in taken}
     if not (options.noise or options.relative_noise):

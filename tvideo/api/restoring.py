@@ -58,7 +58,7 @@ def restore(
 
     See Also
     --------
-    restore_file : For long videos: bounded memory, and carries on after an interruption.
+    restore_file : For long videos: bounded memory, and resumes after an interruption.
 
     Examples
     --------
@@ -97,7 +97,7 @@ def restore_file(
     """Restore a video into a file or store, as ``tvideo restore`` does.
 
     Memory stays within the budget however long the video is. If the call is interrupted, the same
-    call carries on from the work that was finished.
+    call resumes from the work that was finished.
 
     Parameters
     ----------

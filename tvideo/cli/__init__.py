@@ -22,17 +22,18 @@ DONE, FAILED, UNUSABLE, INTERRUPTED = 0, 1, 2, 130
 
 
 def main() -> None:
-    """The console script."""
+    """Run the console script, and exit with its status."""
     # Tasks fill the cores; idle BLAS threads would only spin and take memory.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     signal.signal(signal.SIGTERM, _interrupt)
-    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:  # as a shell's `&` leaves it
+    # A shell's `&` starts a command with SIGINT ignored.
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
         signal.signal(signal.SIGINT, _interrupt)
     if any(word.partition("=")[0] == "--workers" for word in sys.argv[1:]):
         prepare_workers()
     status = run(sys.argv[1:])
-    gc.freeze()  # spares a last search for garbage among all that was imported
+    gc.freeze()  # skips a last garbage collection over all that was imported
     sys.exit(status)
 
 

@@ -1,4 +1,4 @@
-"""The commands. `tvideo.restore` and its like are imported on first use, and so never by --help."""
+"""The commands. The API is imported on first use, so that --help does not wait for it."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from tvideo.cli import flags, printing
 
 
 class _Command(click.Command):
-    """Takes a name such as -take2.mp4 for the file that it is, and not for an option."""
+    """A command that reads a name such as -take2.mp4 as a file, and not as an option."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         valued = {

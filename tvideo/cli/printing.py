@@ -21,7 +21,7 @@ def tell(kind: str, text: str, *, as_json: bool) -> None:
 
 
 def json_of(record: Any) -> str:
-    """Return a result as JSON. That has no infinity, so the PSNR of equal videos is null."""
+    """Return a result as JSON. JSON has no infinity, so the PSNR of equal videos is null."""
     from tvideo.plain import to_json  # imports NumPy, which --help does not wait for
 
     return to_json(record)

@@ -7,13 +7,13 @@ import numpy as np
 
 from tvideo.frames.base import Tile
 
-_BLACK = 0.1  # limited-range black that was taken for full range is 0.063
+_BLACK = 0.1  # the brightest black bar; limited-range black read as full range is 0.063
 _TOLERANCE = 3 / 255
 _RUN = 16  # pixels averaged along a line, to see through noise
 _RINGING = 4  # pixels of a codec's error beside a bar
-_WIDEST = 0.45
+_WIDEST = 0.45  # the widest bar, as a fraction of the frame
 _LINE_PIXELS = 256
-# A shot has a bar if this share of its frames shows one. Its size is this percentile of theirs.
+# A shot has a bar if this fraction of its frames shows one. Its size is this percentile of theirs.
 _LEAST_SEEN, _SIZE_PERCENTILE = 0.2, 20
 
 

@@ -18,11 +18,12 @@ _SMALLEST_SIDE, _COLUMNS_READ, _REDUCED_SIZE = 32, 256, (64, 64)
 # One binomial filter, split into its taps on even and on odd rows.
 _EVEN_TAPS, _ODD_TAPS = np.array([[1, 28, 70, 28, 1], [8, 56, 56, 8, 0]], np.float32) / 128
 _FLOOR = (0.1 / 255) ** 2  # a smaller mean squared difference is rounding
-_MATCH = 0.2  # fields show one moment if they differ by under this share of what others do
+_MATCH = 0.2  # fields show one moment if they differ by under this fraction of what others do
 # A field three steps away differs 9 times as much as the next one if the motion is slow, and
 # about twice as much if it is fast. In progressive video the two differ equally.
 _LEAST_ASYMMETRY = 1.35
-# Of the frames that give evidence. 2:3 pulldown mixes two pictures in 40% of its frames.
+# The fractions of the frames with evidence that must be combed or mixed, and the fewest such
+# frames. 2:3 pulldown mixes two pictures in 40% of its frames.
 _INTERLACED_SHARE, _TELECINE_SHARE, _FEWEST_FRAMES = 0.4, 0.2, 2
 
 

@@ -1,4 +1,4 @@
-"""Where to look in a video of any length and size, for a bounded price."""
+"""Choosing where to sample a video of any length and size, at a bounded cost."""
 
 import math
 
@@ -8,10 +8,10 @@ from scipy import ndimage
 from tvideo.frames.base import Frames, Shape, Tile, extent, middle, shifted
 from tvideo.frames.derived import frame_range
 
-WINDOW = 8  # frames in a row, which is what telling noise from picture takes
+WINDOW = 8  # the consecutive frames that it takes to tell noise from picture
 WINDOW_BYTES = 52_000_000  # eight frames of 8-bit 1080p; of larger frames, the middle is read
 _MOST_WINDOWS, _FRAMES_PER_WINDOW = 6, 80
-_MOST_BYTES = 160_000_000  # of whole frames, in all the windows of a shot
+_MOST_BYTES = 160_000_000  # the limit on the whole frames in all the windows of a shot
 
 
 def sample_windows(
@@ -32,8 +32,8 @@ def sample_windows(
 def spread_over(frames: Frames, spacing: int, most: int, length: int = 1) -> list[int]:
     """Return where runs of `length` frames start: each near the middle of an equal part.
 
-    Ends are often black. A key frame in the part spares decoding all frames since the last one;
-    failing that, the part's first frame spares some.
+    The ends of a video are often black. A run starts at a key frame of its part if there is one,
+    which saves decoding the frames before it, and otherwise at the part's first frame or middle.
     """
     count = frames.shape[0] - length + 1
     parts = min(math.ceil(count / spacing), most)

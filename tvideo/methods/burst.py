@@ -1,4 +1,4 @@
-"""One picture from a run of frames: each is aligned to one of them, and all are merged. No network.
+"""Merging a run of frames into one picture, by aligning each to a reference frame.
 
 Notes
 -----
@@ -32,13 +32,15 @@ from tvideo.options import Chunks
 RADIUS = 12  # frames to each side; further ones seldom still align
 
 _FLOW_PIXELS = 960 * 540
-_PATCH = 64  # pixels of the source
-_POWER, _LARGEST_RATIO = 16, 10  # of a frame's magnitude over the reference's
-_NOISE_FLOOR = 2  # times the noise's magnitude, added to each
-# A frame stops counting where it differs from the reference by about this much, after smoothing:
-# on the pixel scale, and times the noise.
+_PATCH = 64  # the side of a patch, in pixels of the source
+# A frame's weight is its magnitude over the reference's, capped at the second, to the power of the
+# first.
+_POWER, _LARGEST_RATIO = 16, 10
+_NOISE_FLOOR = 2  # this many times the noise's magnitude is added to each magnitude
+# A frame stops counting where its smoothed difference from the reference exceeds a tolerance. These
+# are that tolerance's fixed part, its multiple of the noise, and the smoothing's sigma.
 _MISMATCH, _MISMATCH_BY_NOISE, _SMOOTHING = 13 / 255, 0.5, 1.5
-_BYTES_PER_VALUE = 160  # of the result: the sums of four overlapping patches, and one frame's
+_BYTES_PER_VALUE = 160  # for each value of the result: four overlapping patches' sums, and a frame
 
 
 class Burst(Stage):
@@ -58,7 +60,7 @@ class Burst(Stage):
         return slice(0, count)
 
     def read_size(self, chunks: Chunks) -> Chunks:
-        return 4 * RADIUS + 2, *self._size  # which is cut to the source's size
+        return 4 * RADIUS + 2, *self._size  # the planner clips this to the source's size
 
     def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
         work = _BYTES_PER_VALUE * source.shape[1] * math.prod(self._size)

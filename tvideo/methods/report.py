@@ -78,7 +78,7 @@ class Report(Solution):
     rgb_stages
         The stages that forced a conversion to RGB, where source and target are both YUV 4:2:0.
     shots
-        What was found in each, which stages it got, and why any blur was left. The noise, the
+        For each shot: what was found, its stages, and why any blur was left. The noise, the
         picture and the fields of `Solution` are those of the longest shot that has a kernel.
     output
         For a video file or picture: whether the source's file was copied, or frames were encoded.

@@ -29,7 +29,7 @@ _MIXED_SCANS = "The motion blur is left, as one solve for the whole video mixes 
 
 @dataclass(frozen=True)
 class Part:
-    """Frames that go through one chain: a shot, or all of them where one solve takes all.
+    """Frames that go through one chain of stages: one shot, or all shots for a single solve.
 
     Attributes
     ----------
@@ -37,7 +37,7 @@ class Part:
         The frames, their picture area and their kernel. Its `stages` are those to run, in order:
         the method by its name, `REFOCUS` and `MOTION`.
     shots
-        Those within it, as the report gives them. Any without `stages` is passed on unchanged.
+        The shots within it, as the report gives them. One without `stages` is left unchanged.
     """
 
     shot: Shot
@@ -90,7 +90,7 @@ def choose(
 
 def _within(shot: Shot, area: Tile, options: Options) -> Shot:
     """Return a shot whose picture is the part of `area` to restore."""
-    # Any boundary but the open one says what lies at the edge of the frame itself.
+    # A boundary other than the open one applies at the frame's edge, so bars are then not cropped.
     picture = common_part(shot.area, area) if options.chosen_boundary == "open" else area
     if picture is None:
         return replace(shot, stages=(), left=(_ONLY_BARS,))
@@ -112,7 +112,8 @@ def _treated(
     if not METHODS[options.method].needs_kernel:
         return replace(shot, stages=(options.method,))
     if shot.shutter and motion_left and shot.blur == "none" and shot.estimate:
-        shot = replace(shot, blur=shot.estimate.blur)  # it undoes the smear's steady part
+        # The estimated kernel at least undoes the steady part of the smear.
+        shot = replace(shot, blur=shot.estimate.blur)
     has_mix = options.channel_mix is not None or len(options.frame_mix or ()) > 1
     has_kernel = not blur.is_identity if isinstance(blur, Blur) else shot.blur != "none" or has_mix
     stages: list[str] = [options.method] if has_kernel else []

@@ -22,7 +22,9 @@ from tvideo.runtime.plan import block_size
 from tvideo.runtime.progress import progress_bar
 
 _COPIES = 6
-_SQUARE = 256  # each square of each frame has a random stream of its own, whatever the blocks are
+# Each square of this side, in each frame, has its own random stream, so that the noise does not
+# depend on the blocks.
+_SQUARE = 256
 
 
 def degrade(
@@ -31,7 +33,7 @@ def degrade(
     """Return the blurred and noisy video, lazy and of the same shape.
 
     An open boundary needs the scene past the frame, which the video does not hold, so the video
-    is mirrored there. With `options.relative_noise`, the noise's norm is exactly that share of
+    is mirrored there. With `options.relative_noise`, the noise's norm is exactly that fraction of
     the blurred video's, which takes one pass to measure.
     """
     boundary = "reflect" if blur.boundary == "open" else blur.boundary
@@ -47,7 +49,7 @@ def degrade(
 
 @dataclass(eq=False)
 class _Degrade(Stage):
-    """Blur and add noise. `anywhere` is the source with random access, for a periodic frame mix."""
+    """Blurs and adds noise. `anywhere` is the source with random access, for a periodic mix."""
 
     anywhere: Frames
     operator: BlurOperator

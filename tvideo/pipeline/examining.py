@@ -48,10 +48,12 @@ from tvideo.runtime.progress import progress_bar
 from tvideo.runtime.stream import SpanWork, run_steps
 from tvideo.storage.location import digest
 
-_STILLS, _STILL_PIXELS = 8, 1080 * 1920  # the most that a kernel is estimated from
-_SHARPEST_PERCENT, _AS_SHARP = 25, 0.3  # stills are within so many pixels of blur of the sharpest
-_SMALLEST_SIDE = 80  # pixels; a smaller region is estimated with what lies around it
-_WORK_BYTES = 150_000_000  # of a task, beside two copies of its windows
+# A kernel is estimated from at most this many stills, of at most this many pixels.
+_STILLS, _STILL_PIXELS = 8, 1080 * 1920
+# A still is used if its blur exceeds this percentile of the sample's by at most so many pixels.
+_SHARPEST_PERCENT, _AS_SHARP = 25, 0.3
+_SMALLEST_SIDE = 80  # a region with a shorter side is estimated together with its surroundings
+_WORK_BYTES = 150_000_000  # a task's memory, besides two copies of its windows
 _TASKS_PER_THREAD = 1.5
 
 
@@ -112,7 +114,7 @@ def examined(job: Job, questions: Sequence[Question], saved: Saved) -> list[Find
 
 
 def _plan(job: Job, questions: Sequence[Question]) -> Plan:
-    """Return how many shots fit in memory at a time."""
+    """Return a plan for as many shots at a time as fit in memory."""
     frames, resources = job.whole.frames, job.budget.less(-job.encoder_bytes).resources
     longest = max((question.shot for question in questions), key=lambda shot: shot.length)
     windows = sample_windows(frames, longest.span, None, WINDOW)
@@ -168,7 +170,7 @@ def _bars(colours: int, still: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class _Examination:
-    """The work on one shot, given `tile` of the frames `numbers`, which make up `windows`."""
+    """Examines one shot, given `tile` of the frames `numbers`, which make up `windows`."""
 
     question: Question
     windows: list[slice]
@@ -179,7 +181,7 @@ class _Examination:
     may_have_overlays: bool
 
     def run(self, *values: np.ndarray) -> Finding:
-        """Take a block of one frame for each of `numbers`, and then any bars that were found."""
+        """Return the finding, given a one-frame block for each of `numbers` and then any bars."""
         stills = dict(zip(self.numbers, values, strict=False))
         for still in stills.values():
             check_magnitude(still)

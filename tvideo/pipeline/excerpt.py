@@ -1,4 +1,4 @@
-"""Finding the most blurred part of a video of any length, for a bounded price."""
+"""Finding the most blurred part of a video of any length, at a bounded cost."""
 
 from dataclasses import dataclass, replace
 from time import monotonic
@@ -35,7 +35,8 @@ class Excerpt:
 def excerpt_of(job: Job, blur: Blur | Search, length: int) -> Excerpt:
     """Analyse `length` frames that are much blurred, with their surroundings.
 
-    That is the whole job's frames if it costs no more, and then nothing differs from that job.
+    If analysing all the job's frames costs no more, that is done, and the result is the same as the
+    whole job's.
     """
     span = job.span
     is_only_sampled = isinstance(blur, Blur) and METHODS[job.method].is_windowed
@@ -55,7 +56,7 @@ def around(middle: int, length: int, count: int) -> slice:
 
 
 def most_blurred(job: Job, footage: Footage, span: slice, length: int) -> slice:
-    """Return the most blurred run of frames in `span`; of equals, the one nearest the middle."""
+    """Return the most blurred run of frames in `span`. Ties go to the one nearest the middle."""
     widths = _blur_widths(job, footage)[within(span, footage.analysis.span)]
     length = min(length, len(widths))
     means = np.convolve(widths, np.full(length, 1 / length), "valid")

@@ -50,7 +50,7 @@ class Footage:
 
 
 def sample_key(shot: Shot, job: Job) -> str:
-    """Return a text that is the same for shots whose `NoiseSample` is."""
+    """Return a key that is equal for shots that can share a `NoiseSample`."""
     return repr((shot.span, shot.picture, str(shot.scan), shot.blur, job.options.strength))
 
 
@@ -71,7 +71,7 @@ def blur_or_search(job: Job, spec: BlurSpec) -> Blur | Search:
 def footage_of(
     job: Job, blur: Blur | Search, saved: Saved | None = None, *, merges: bool = False
 ) -> Footage:
-    """Analyse a job's frames, and with a range, the neighbours that the whole job would see.
+    """Analyse a job's frames, together with the neighbours that a range's result depends on.
 
     A job that `merges` frames needs the neighbours whatever its method.
     """
@@ -85,7 +85,8 @@ def footage_of(
         span = job.span
     try:
         footage = analyse(job, blur, span, saved)
-        if span != job.span and isinstance(blur, Blur):  # a sample may have missed damage
+        # The sample may have missed damage in the neighbours, so they are all read.
+        if span != job.span and isinstance(blur, Blur):
             for ends in (slice(span.start, job.span.start), slice(job.span.stop, span.stop)):
                 _read_through(job, ends)
         return footage
@@ -99,7 +100,7 @@ def footage_of(
 
 
 def _read_through(job: Job, span: slice) -> None:
-    """Read a few frames one by one, for the error if any of them is damaged."""
+    """Read a few frames one by one, only to raise if any of them is damaged."""
     with job.whole.frames.in_order() as frames:
         for number in range(span.start, span.stop):
             (block,) = frames.blocks(slice(number, number + 1), [frames.whole_frame])
@@ -107,7 +108,7 @@ def _read_through(job: Job, span: slice) -> None:
 
 
 def analyse(job: Job, blur: Blur | Search, span: slice, saved: Saved | None = None) -> Footage:
-    """Look at a span of `job.whole`, going on from whatever was `saved`."""
+    """Analyse a span of `job.whole`, resuming from whatever was `saved`."""
     saved = saved or Saved()
     name = f"result-{span.start}-{span.stop}"
     if not (stored := saved.read(name)):

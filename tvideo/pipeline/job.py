@@ -1,4 +1,4 @@
-"""One run: a source, a scheduler and a budget, and the way from lazy frames to where they go."""
+"""One run: its source, scheduler and budget, and the writing of lazy frames to a target."""
 
 import math
 import os
@@ -82,7 +82,7 @@ class Job:
 
     @property
     def method(self) -> MethodName:
-        """The method to use. By default, a measurement is spared a prior learnt from pictures."""
+        """The method to use. By default, measurements get one without a learned prior."""
         return self.options.method or ("adaptive" if self.video.is_measurement else "learned")
 
     @property
@@ -100,11 +100,12 @@ class Job:
 
     def on(self, span: slice) -> "Job":
         """Return the same job for other frames of `whole`."""
-        options = replace(self.options, method=self.method)  # a part may not look like the whole
+        # The method is fixed first, because a part may not look like the whole.
+        options = replace(self.options, method=self.method)
         return replace(self, span=span, video=select(self.whole, span), options=options)
 
     def too_little_memory(self, task_bytes: float) -> TooLittleMemoryError:
-        """Return the refusal of an analysis, with an amount that also holds a restoration."""
+        """Return the error for an analysis that does not fit, naming enough for the whole job."""
         return too_little_memory(self.budget, self.whole.frames, task_bytes, self.model)
 
     def check_room_to_read(self) -> None:
@@ -121,7 +122,7 @@ class Job:
 
     @contextmanager
     def target(self, path: Path, dtype: np.dtype, *recipe: object) -> Iterator["Target"]:
-        """Check and lock a target. Unfinished work is carried on if `recipe` is the same too."""
+        """Check and lock a target. Unfinished work is resumed if `recipe` is the same too."""
         identity = None
         if self.video.fingerprint is not None:
             made_by = metadata.version("tvideo"), self.options.shaping_result(), *recipe
@@ -150,7 +151,7 @@ class Job:
                 raise
 
     def beside(self, source: Source, frames: slice | None) -> Frames:
-        """A second source for the same run."""
+        """Open a second source for the same run, and watch it for changes as well."""
         axes, salvage = self.options.axes, self.options.salvage
         source = spooled_input() if is_pipe(source) else source
         with refusing_too_large(self.options):
@@ -161,7 +162,7 @@ class Job:
         return reachable
 
     def answer(self, frames: Frames, label: str) -> Any:
-        """The result in the form of the source: lazy where that was, in the same layout."""
+        """Return the result in the source's form and layout, lazily unless that was in memory."""
         source, labelled = self.source, as_labelled(self.source)
         pixels: Any
         if isinstance(source if labelled is None else labelled.data, np.ndarray):
@@ -255,10 +256,10 @@ class Target:
 
     def _let_sources_go(self) -> None:
         self.job.check_sources()
-        self.job.watches.clear()  # a change from here on no longer touches the result
+        self.job.watches.clear()  # a later change can no longer affect the result
 
     def forcing_rgb(self, frames: Frames, otherwise: str) -> tuple[str, ...]:
-        """Return the stages for whose sake alone a job from YUV to YUV goes through RGB.
+        """Return the stages that alone force a job from YUV to YUV to go through RGB.
 
         `otherwise` names the step that made `frames`, for a result that was stored as RGB.
         """
@@ -301,11 +302,11 @@ def job_for(
 
 
 def is_finished(target: Path, options: Options) -> bool:
-    """Return whether a target is there, whole, and opens. Clear what a late kill left beside it."""
+    """Return whether a target exists whole and opens, and clear any leftover workspace."""
     place = Location.of(target)
     with suppress(InputError), warnings.catch_warnings():
         warnings.simplefilter("ignore", TVideoWarning)
-        # Another source would be a replacement that is only half in place.
+        # If another file was opened, it is a replacement that is only half in place.
         if media.open_source(place.text, axes=options.axes).info.source == place.text:
             Workspace(place.real, None, overwrite=False).clear_if_published()
             return True
@@ -317,7 +318,7 @@ def skips(source: Source, target: Path, options: Options) -> bool:
     if not options.skip_existing or is_pipe(target):
         return False
     if isinstance(source, str | os.PathLike) and Location.of(target).holds(Location.of(source)):
-        return False  # it is refused as usual
+        return False  # the job goes ahead, to be refused as usual
     if is_done := is_finished(target, options):
         say(f"{Location.of(target)} is finished already.", quiet=options.quiet)
     return is_done
@@ -325,13 +326,13 @@ def skips(source: Source, target: Path, options: Options) -> bool:
 
 @contextmanager
 def _blaming_a_change(job: Job) -> Iterator[None]:
-    """A source that is replaced while it is read can fail in any way, such as looking damaged."""
+    """Report a changed source in place of whatever error the change has caused."""
     try:
         yield
     except SourceChangedError:
         raise
     except Exception:
-        with suppress(InputError):  # it is out of reach, which the first error tells
+        with suppress(InputError):  # If the source is unreachable, the original error says so.
             job.check_sources()
         raise
 

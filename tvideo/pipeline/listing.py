@@ -16,7 +16,7 @@ from tvideo.storage.location import Location
 
 _WRITTEN = {*CONTAINERS, *STILL_SUFFIXES, *TIFF_SUFFIXES, ".npy", ".zarr"}
 _OTHER_MOVIES = ".3gp .asf .dv .flv .m2v .mod .mpeg .mpg .mxf .ogv .vob .wmv .y4m"
-# The suffix of the target, for each suffix that is taken from a folder.
+# This maps each suffix that is taken from a folder to the suffix of its target.
 _SUFFIXES = {
     **dict.fromkeys(_OTHER_MOVIES.split(), ".mkv"),
     **dict.fromkeys((*PICTURE_SUFFIXES, ".ser"), ".tif"),
@@ -49,7 +49,7 @@ def _expanded(given: str | os.PathLike[str]) -> list[Location]:
     if not isinstance(given, str | os.PathLike) or is_pipe(given):
         raise InputError("The sources of a batch need names; give files, folders or patterns.")
     place = Location.of(given)
-    if place.is_web:  # which cannot be listed, and whose query is no pattern
+    if place.is_web:  # A web server cannot be listed, and the ? of a query is not a wildcard.
         return [place]
     with reading(place):
         if place.is_folder() and place.suffix != ".zarr":
@@ -65,7 +65,8 @@ def _expanded(given: str | os.PathLike[str]) -> list[Location]:
 
 
 def _matching(pattern: Location, given: str) -> list[Location]:
-    if pattern.is_local:  # as given, since the working folder's name is no part of the pattern
+    # The pattern is used as given, so that the working folder's name is not taken for part of it.
+    if pattern.is_local:
         names = glob.glob(os.path.expanduser(given), recursive=True)  # noqa: PTH111, PTH207
     else:
         prefix = pattern.text.removesuffix(pattern.path)

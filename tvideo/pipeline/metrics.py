@@ -20,15 +20,15 @@ def sums(own: Tile, frame: tuple[int, int], result: np.ndarray, original: np.nda
     They are the count, sum and sum of squares of the original, the sum of squared errors, and the
     sum and count of the SSIM of the windows that lie whole within the frame.
     """
-    reaches = [min(_RADIUS, (length - 1) // 2) for length in frame]
+    radii = [min(_RADIUS, (length - 1) // 2) for length in frame]
     whole = tuple(
-        slice(max(part.start, reach), max(min(part.stop, length - reach), 0))
-        for part, reach, length in zip(own, reaches, original.shape[2:], strict=True)
+        slice(max(part.start, radius), max(min(part.stop, length - radius), 0))
+        for part, radius, length in zip(own, radii, original.shape[2:], strict=True)
     )
     totals = np.zeros(6)
     for plane in np.ndindex(original.shape[:2]):
         ours, sharp = (to_float(block[plane]).astype(np.float64) for block in (result, original))
-        similarity = _similarity(ours, sharp, [2 * reach + 1 for reach in reaches])[whole]
+        similarity = _similarity(ours, sharp, [2 * radius + 1 for radius in radii])[whole]
         ours, sharp = ours[own], sharp[own]
         squares = np.sum(sharp**2), np.sum((ours - sharp) ** 2)
         totals += (sharp.size, sharp.sum(), *squares, similarity.sum(), similarity.size)
@@ -36,7 +36,7 @@ def sums(own: Tile, frame: tuple[int, int], result: np.ndarray, original: np.nda
 
 
 def _similarity(a: np.ndarray, b: np.ndarray, window: list[int]) -> np.ndarray:
-    """Wang, Bovik, Sheikh and Simoncelli's index, for a range of 1."""
+    """Return the SSIM map of Wang, Bovik, Sheikh and Simoncelli, for a data range of 1."""
     mean = partial(ndimage.uniform_filter, size=window)
     count = window[0] * window[1]
     unbiased = count / max(count - 1, 1)
@@ -48,7 +48,7 @@ def _similarity(a: np.ndarray, b: np.ndarray, window: list[int]) -> np.ndarray:
 
 
 class Measure(Stage):
-    """Compare an original with a result, the second source. Each frame stands in as its `sums`."""
+    """Compares an original with a result, the second source, giving each frame's `sums`."""
 
     name, dtype, halo = "measure", np.dtype(np.float64), (0, _RADIUS, _RADIUS)
 

@@ -19,7 +19,7 @@ class SmallFile:
     def __init__(
         self, path: str | os.PathLike[str], overwrite: bool, *others: object, suffix: str = ""
     ) -> None:
-        """`others` are what the job reads or writes besides; this file may be none of them."""
+        """Check that the file can be written, and is none of the job's `others` files."""
         if Location.of(path).is_web or is_pipe(path):
             raise InputError(f"{Location.of(path).name} cannot be written there; name a file.")
         self._file, self._overwrite = Location.of(path).real, overwrite

@@ -58,11 +58,11 @@ class PictureView:
         return frames
 
     def blur(self, blur: Blur) -> Blur:
-        """Return the blur of the source's frames as `frames` have it."""
+        """Convert a blur of the source's frames to the blur of `frames`."""
         return field_blur(blur) if self.scan.field_order and not self.scan.pulldown else blur
 
     def times(self, times: np.ndarray) -> np.ndarray:
-        """Return when each of `frames` was filmed, in their own period, given the source's."""
+        """Return when each of `frames` was filmed, in units of their period, from source times."""
         if self.scan.pulldown:
             return np.arange(self.scan.pulldown.count("1"), dtype=float)
         period = float(np.median(np.diff(times))) if len(times) > 1 else 1.0

@@ -34,13 +34,13 @@ _WIDEST_DEFOCUS = 64  # pixels
 
 
 @dataclass(frozen=True)
-class Signature:
-    """What ties an analysis to a video, under whatever name.
+class VideoSignature:
+    """A summary of a video's content that ties an analysis to it, whatever its name.
 
     Attributes
     ----------
     shape, region
-        That of the whole source, and the region that was analysed, if any.
+        The shape of the whole source, and the region that was analysed, if any.
     levels
         The mean brightness, and the mean detail, in a grid over each of a few frames.
     """
@@ -50,14 +50,14 @@ class Signature:
     levels: tuple[float, ...]
 
 
-def signature_of(job: Job, span: slice) -> Signature:
+def signature_of(job: Job, span: slice) -> VideoSignature:
     """Return the signature of a span of `job.whole`."""
     frames = job.whole.frames
     numbers = {span.start + extent(span) * (2 * n + 1) // (2 * _FRAMES) for n in range(_FRAMES)}
     stills = frames.stills(sorted(numbers), centre(frames.shape, _MOST_PIXELS))
     levels = dask.compute(*(on_blocks(partial(_levels, job.whole.colours), s) for s in stills))
     rounded = tuple(float(f"{level:.4g}") for level in np.ravel(levels))
-    return Signature(frames.shape, job.options.region, rounded)
+    return VideoSignature(frames.shape, job.options.region, rounded)
 
 
 def _levels(colours: int, still: np.ndarray) -> np.ndarray:
@@ -89,7 +89,7 @@ def _read(file: Location) -> bytes:
         return file.read()
 
 
-def _parsed(values: object) -> tuple[Analysis, Signature]:
+def _parsed(values: object) -> tuple[Analysis, VideoSignature]:
     if not isinstance(values, dict):
         raise ValueError("it is not an estimate")
     for key in ("shots", "timelines", "signature"):
@@ -105,10 +105,10 @@ def _parsed(values: object) -> tuple[Analysis, Signature]:
     for number, (shot, following) in enumerate(pairwise(shots)):
         if shot.stop != following.start:
             raise ValueError(f"shots[{number + 1}] does not start where shots[{number}] stops")
-    return Analysis(shots, timelines), parsed(values["signature"], Signature, "signature")
+    return Analysis(shots, timelines), parsed(values["signature"], VideoSignature, "signature")
 
 
-def _check_source(job: Job, analysis: Analysis, signature: Signature) -> None:
+def _check_source(job: Job, analysis: Analysis, signature: VideoSignature) -> None:
     shape, span = job.whole.frames.shape, analysis.span
     if signature.shape != shape:
         sizes = ("{0} frames of {3} x {2} x {1}".format(*each) for each in (signature.shape, shape))

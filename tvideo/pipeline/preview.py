@@ -30,7 +30,7 @@ from tvideo.storage.scratch import Scratch
 
 _SECONDS, _MOST_FRAMES = 3, 180
 _TRIAL_FRAMES = 4
-_TRADING = {"learned", MOTION}  # the stages whose time depends on the effort
+_EFFORT_STAGES = {"learned", MOTION}  # the stages whose time depends on the effort
 
 
 class SideBySide(Stage):
@@ -72,7 +72,9 @@ def write_preview(job: Job, blur: Blur | Search, target: Path) -> None:
         looking = excerpt.seconds + (solved - began) / extent(excerpt.footage.analysis.span)
         restoring = (monotonic() - solved) / length
         stages = {stage for shot in done.report.shots for stage in shot.stages}
-        factors = _other_efforts(excerpt, after.dtype, out.scratch) if stages & _TRADING else {}
+        factors = (
+            _other_efforts(excerpt, after.dtype, out.scratch) if stages & _EFFORT_STAGES else {}
+        )
     less = ", or less if the rest is sharper" * (length < count and not isinstance(blur, Blur))
     shown = excerpt.job.span
 
@@ -89,7 +91,7 @@ def write_preview(job: Job, blur: Blur | Search, target: Path) -> None:
 
 
 def _other_efforts(excerpt: Excerpt, dtype: np.dtype, scratch: Scratch) -> dict[str, float]:
-    """Return how long each other effort takes beside the job's own, from a few frames of each."""
+    """Return each other effort's time relative to the job's own, timed on a few frames."""
     job, seconds = excerpt.job, {}
     for effort in get_args(Effort):
         trial = replace(job, options=replace(job.options, effort=effort, quiet=True))

@@ -64,14 +64,14 @@ def within_memory(
     *,
     may_fall_back: bool = True,
 ) -> tuple[Restoration, T]:
-    """Return a job's restoration, and what `deliver` made of it, given a label for the work.
+    """Restore a job, and return the restoration with the result of calling `deliver` on it.
 
     A method that was not named falls back on another if it does not fit. `work` remembers that,
     so that a job keeps its method when it resumes with another amount of memory.
     """
     progress, saved = work.progress if work else {}, Saved(work.scratch if work else None)
     fallback = _fallback(job, footage)
-    if METHODS[job.method].needs_kernel:  # else no kernel was looked for
+    if METHODS[job.method].needs_kernel:  # otherwise no kernel was looked for
         say_all(findings(footage, job.span), job)
     if not (reason := progress.get("fallback")):
         done = restored(job, footage, dtype, scratch, saved)
@@ -200,7 +200,8 @@ def _restored_part(
     frames, solution = view.frames, _ALL_LEFT if any(each.left for each in part.shots) else _COPY
     if not shot.stages:
         return Restored(frames, solution)
-    if method.is_windowed and not timeline:  # the scan has checked every frame, if there was one
+    # If there was a scan, it has already checked every frame.
+    if method.is_windowed and not timeline:
         frames = magnitude_checked(frames)
     blur = view.blur(footage.kernel(shot, job))
     is_estimate = shot.estimate is not None and shot.blur in (shot.estimate.blur, "none")
@@ -259,7 +260,7 @@ def _report(
 
 
 def with_provenance(report: Report, job: Job, began: float, **arguments: object) -> Report:
-    """Return a report that says what made it. `arguments` are the call's, beside the options."""
+    """Return the report with its provenance. `arguments` are the call's other than options."""
     options = job.options.given()
     for name, value in arguments.items():
         if isinstance(value, str | os.PathLike | Blur):

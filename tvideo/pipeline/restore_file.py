@@ -17,7 +17,7 @@ from tvideo.storage.location import digest
 
 
 class CrowdedError(TVideoError):
-    """A job that shares the memory with others needs more. Its analysis is kept for another try."""
+    """A job that shares memory with others needs more. Its analysis is kept for another try."""
 
 
 def restore_to(
@@ -29,7 +29,7 @@ def restore_to(
     *,
     shares_memory: bool = False,
 ) -> Report:
-    """Restore a source into a target, going on from whatever an earlier run has finished."""
+    """Restore a source into a target, resuming whatever an earlier run has finished."""
     began = monotonic()
     with job_for(source, options, reads_neighbours=True) as job:
         given = blur_or_search(job, blur)

@@ -1,4 +1,4 @@
-"""Refusals for want of memory that come before a plan, and so must name a generous amount."""
+"""Errors for too little memory that arise before planning, and so name a generous amount."""
 
 import math
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from tvideo.options import Options
 from tvideo.runtime.cluster import scheduler_for
 from tvideo.runtime.memory import PROCESS_BYTES, Budget, default_limit, readable
 
-# What restoring takes at least beside the codecs: for a task, and in frames that wait.
+# The least that restoring needs besides the codecs: a task's bytes, and the frames that wait.
 _LEAST_TASK_BYTES, _LEAST_FRAMES = 100_000_000, 24
 _LEAST_BLOCK = (1, 256, 256)  # the planner's smallest tiles are under this size
 _DECODER_FRAMES = 20  # the most that a decoder holds, as RGB with alpha
@@ -23,7 +23,7 @@ _BYTES_A_FRAME = 1500  # more than a frame's timestamps and its record in the an
 def too_little_memory(
     budget: Budget, frames: Frames, task_bytes: float, model: UserModel | None
 ) -> TooLittleMemoryError:
-    """Return the refusal of an analysis, with an amount that also holds a restoration."""
+    """Return the error for an analysis that does not fit, naming enough for the whole job."""
     count, channels, height, width = frames.shape
     if model:
         from tvideo.methods.model.stage import Model
@@ -40,7 +40,7 @@ def too_little_memory(
 
 @contextmanager
 def refusing_too_large(options: Options) -> Iterator[None]:
-    """Refuse a source that this block opens, if merely opening it would pass --memory.
+    """Refuse a source that is opened in this context if opening it would exceed --memory.
 
     Only its header is known then, so the amount named allows for any method and a video target.
     """

@@ -11,19 +11,20 @@ from tvideo.storage.failures import reading, writing
 from tvideo.storage.location import Location
 
 _PREFIX = "analysis-"
-# Parts are written this far apart at least, and then so that a kill loses this share of the time.
+# Parts are written at least this many seconds apart, and otherwise so often that a kill loses at
+# most this fraction of the time spent.
 _LEAST_SECONDS, _LOST_SHARE = 0.25, 0.02
 _CHECKSUM_BYTES = 4
 
 
 @dataclass(frozen=True)
 class Saved:
-    """Logs that only grow, each in files that are written whole.
+    """Append-only logs, each stored as a series of files that are written atomically.
 
     Attributes
     ----------
     folder
-        One that lasts as long as the job's unfinished work; None to keep nothing.
+        A folder that lasts as long as the job's unfinished work; None to keep nothing.
     """
 
     folder: Location | None = None

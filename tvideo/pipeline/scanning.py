@@ -29,7 +29,7 @@ _RECORD_COPIES = 2  # the records, and the timelines that are made from them
 
 
 def shot_over(job: Job, span: slice) -> Shot:
-    """Return some frames as one shot that has no bars, is scanned as tagged, and is sharp."""
+    """Return some frames as one sharp shot, with no bars and the scan type of the tags."""
     video = job.whole
     y, x = working_area(job.options, video.frames.shape)
     stop = video.times[span.stop] if span.stop < len(video.times) else video.end
@@ -61,7 +61,8 @@ def scanned(job: Job, span: slice, saved: Saved, *, measures_blur: bool) -> Anal
         shots = [joined(list(alike)) for _, alike in groupby(shots, _layout)]
         return Analysis(tuple(shots), (None,) * len(shots))
 
-    # Motion is measured between the moments that were filmed, which fields and frames may not be.
+    # Motion must be measured between the moments that were filmed, so interlaced and telecined
+    # shots are scanned again as their pictures.
     woven = [shot for shot in shots if shot.scan.field_order]
     views = [(PictureView.of_shot(video, shot), shot.span) for shot in woven]
     again = iter(_records(job, views, saved, "Looking at the fields", True) if woven else ())
@@ -126,8 +127,8 @@ def _scan(job: Job, view: PictureView, times: np.ndarray, measures_blur: bool) -
 
 
 def _write(job: Job, frames: Frames, sink: ArraySink, label: str) -> None:
-    """Run a scan in the longest blocks that fit. The planner cannot size a result of one pixel."""
-    height, width = job.whole.frames.shape[2:]  # all of which is decoded, even for a region
+    """Run a scan in the longest blocks that fit, which the planner cannot size for it."""
+    height, width = job.whole.frames.shape[2:]  # whole frames are decoded, even for a region
     length = int(np.clip(_BLOCK_PIXELS // (height * width), 2, _LONGEST_BLOCK))
     budget = job.budget.less(-job.encoder_bytes)  # the encoder has not started yet
     while True:

@@ -12,8 +12,8 @@ from tvideo.spelling import flag
 # Frames to each side of a range that are analysed with it: more than the shutter's window and the
 # stages' halos. They start on the grid that the whole job's windows lie on.
 CONTEXT, _GRID = 32, 8
-_ROUNDING = 0.00051  # seconds; times are shown, and often stored, in milliseconds
-# Pixels around a region that its stages see: at least so many, and this share of the frame.
+_ROUNDING = 0.00051  # the tolerance on times, which are shown and often stored in milliseconds
+# A region's stages see a margin around it: this fraction of the frame, or at least so many pixels.
 _LEAST_MARGIN, _MARGIN_SHARE = 48, 0.06
 
 

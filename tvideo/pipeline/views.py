@@ -14,8 +14,9 @@ from tvideo.frames.stage import Block, Input, Stage, Staged
 from tvideo.frames.yuv import SIDE, YuvFormat, in_chroma
 from tvideo.options import Chunks
 
-_FADE = 8  # pixels inside a region's edge
-_HALVING = np.array([-1, 0, 9, 16, 9, 0, -1]) / 16  # keeps a kernel's sum, centre and width
+_FADE = 8  # a change fades in over this many pixels inside a region's edge
+# This filter halves a kernel's height, keeping its sum, centre and width.
+_HALVING = np.array([-1, 0, 9, 16, 9, 0, -1]) / 16
 
 
 @dataclass
@@ -75,27 +76,29 @@ class Paste(_OnArea):
 
     def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
         shared = common_part(block.tile, self._area_in(block.yuv))
-        share = self._share(shared, block) if shared and self.region else None
+        opacity = self._opacity(shared, block) if shared and self.region else None
         frame = np.empty(pixels.shape[1:], block.dtype)
         for before, *pictures in zip(pixels, *block.others, strict=True):
             frame[...] = to_dtype(before, block.dtype)
             if shared:
                 under = frame[: len(pictures[0]), *_within(shared, block.tile)]
-                under[...] = pictures[0] if share is None else _blended(under, pictures[0], share)
+                under[...] = (
+                    pictures[0] if opacity is None else _blended(under, pictures[0], opacity)
+                )
             yield frame
 
-    def _share(self, tile: Tile, block: Block) -> np.ndarray:
-        """Return how much of the second source each sample of a tile takes."""
+    def _opacity(self, tile: Tile, block: Block) -> np.ndarray:
+        """Return the second source's weight at each sample of a tile."""
         assert self.region
         side = SIDE if block.yuv else 1
         down, across = (
             _ramp(np.arange(side * part.start, side * part.stop), inner, side * length)
             for part, inner, length in zip(tile, self.region, block.size, strict=True)
         )
-        share = np.outer(down, across).astype(np.float32)
+        opacity = np.outer(down, across).astype(np.float32)
         if not block.yuv:
-            return share
-        lumas = [share[y::SIDE, x::SIDE] for y, x in np.ndindex(SIDE, SIDE)]
+            return opacity
+        lumas = [opacity[y::SIDE, x::SIDE] for y, x in np.ndindex(SIDE, SIDE)]
         # A decoder spreads a chroma sample over its neighbours, so colour fades in later.
         return np.stack([*lumas, *[(2 * np.min(lumas, axis=0) - 1).clip(0)] * 2])
 
@@ -108,8 +111,8 @@ def _ramp(places: np.ndarray, inner: slice, length: int) -> np.ndarray:
     return np.broadcast_to(np.minimum(rising, falling) / width, places.shape).clip(0, 1)
 
 
-def _blended(under: np.ndarray, over: np.ndarray, share: np.ndarray) -> np.ndarray:
-    mixed = under + share * np.subtract(over, under, dtype=np.result_type(under, share))
+def _blended(under: np.ndarray, over: np.ndarray, opacity: np.ndarray) -> np.ndarray:
+    mixed = under + opacity * np.subtract(over, under, dtype=np.result_type(under, opacity))
     return mixed if under.dtype.kind == "f" else mixed.round()
 
 
@@ -138,7 +141,7 @@ class SeparateFields(Stage):
 
     def inputs(self, frames: Staged, span: slice, tile: Tile) -> list[Input]:
         y, x = tile
-        # A pair of rows more, for the lower field of an odd height to repeat its last row from.
+        # Two more rows are read, so that a field that is one row short can repeat its last.
         rows = slice(max(2 * y.start - 2, 0), min(2 * y.stop, frames.source.shape[2]))
         return [Input(frames.source, _halved(span), (rows, x))]
 
@@ -230,7 +233,7 @@ class MatchFields(Stage):
 
 
 def field_blur(blur: Blur) -> Blur:
-    """The blur of whole frames as a field has it: half as high, and twice as long in time."""
+    """Convert a blur of whole frames to that of fields: half as high, twice as long in time."""
     radius = len(blur.kernel) // 2 + len(_HALVING) // 2
     smoothed = np.apply_along_axis(np.convolve, 0, blur.kernel, _HALVING)
     mix = None if blur.frame_mix is None else np.kron(blur.frame_mix, [1, 0])[:-1]

@@ -58,9 +58,13 @@ def reachable_carrier(info: VideoInfo) -> Location | None:
         if info.carrier != info.source:  # a source was checked when it was opened
             _check_carrier(Location(info.carrier))
         return Location(info.carrier)
+    warn_of_missing_carrier()
+    return None
+
+
+def warn_of_missing_carrier() -> None:
     message = "The file with the source's audio, subtitles and tags is gone; going on without them."
     warnings.warn(message, TVideoWarning, stacklevel=2)
-    return None
 
 
 def _exists(carrier: Location) -> bool:

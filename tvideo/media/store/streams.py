@@ -1,11 +1,11 @@
 """Checking the file in which a store keeps audio, subtitles and tags."""
 
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from tvideo.errors import InputError, TVideoWarning
+from tvideo.errors import InputError
+from tvideo.media.movie.extras import warn_of_missing_carrier
 from tvideo.media.store.layout import EXTRAS, STREAMS_KEY, marks
 from tvideo.media.video import Video, VideoInfo
 from tvideo.storage.failures import reading
@@ -27,8 +27,7 @@ def with_reachable_streams(video: Video) -> Video:
     with suppress(InputError), reading(file):
         if file.exists():
             return video
-    message = "The file with the source's audio, subtitles and tags is gone; going on without them."
-    warnings.warn(message, TVideoWarning, stacklevel=2)
+    warn_of_missing_carrier()
     return replace(video, info=video.info.without_extras())
 
 

@@ -1,4 +1,4 @@
-"""How far a network looks, measured on strips of noise. That decides how tiles must overlap."""
+"""Measuring a network's receptive field on strips of noise, to decide how tiles must overlap."""
 
 from typing import Any, NamedTuple
 
@@ -9,13 +9,15 @@ from tvideo.methods.model.signature import Signature
 
 _LARGEST_RADIUS = 128  # pixels; a network that looks further counts as global
 _STRIDES = (1, 2, 3, 4, 6, 8, 16, 32, 64)
-_UNCHANGED = 1e-5  # of the pixel scale, which is under one level of 16 bits
-_ROUNDING = {4: 1e-4, 8: 1e-4, 2: 5e-3, 1: 5e-3}  # by the bytes of a sample
-_DARKENING = 0.05  # nearly what the zeros past a tile's edge do, and safe to divide by
+_UNCHANGED = 1e-5  # a smaller change, under one level of 16 bits, counts as none
+_ROUNDING = {4: 1e-4, 8: 1e-4, 2: 5e-3, 1: 5e-3}  # the rounding error allowed, by bytes per sample
+# The factor that darkens half a strip. It nearly imitates the zeros past a tile's edge, but is safe
+# for a network to divide by.
+_DARKENING = 0.05
 
 
 class Locality(NamedTuple):
-    """A pixel depends on those within `radius`, and shifts by `stride` shift the result."""
+    """A network's receptive `radius`, and the `stride` of the shifts that it commutes with."""
 
     radius: int
     stride: int
@@ -28,7 +30,7 @@ def finite(pictures: np.ndarray) -> np.ndarray:
 
 
 def locality_of(session: Any, signature: Signature) -> Locality | None:
-    """Return None for a network whose result depends on the whole tile, as with global pooling."""
+    """Measure a network's locality, or return None if it is global, as with global pooling."""
     found = [_along(axis, session, signature) for axis in (2, 3)]
     if not (found[0] and found[1]):
         return None
@@ -48,10 +50,10 @@ def _along(axis: int, session: Any, signature: Signature) -> Locality | None:
     strip = np.moveaxis(signature.noise(shape), axis, 0)
     plain, radius = answer(strip), 0
     distance = np.arange(length) - half
-    for is_darkened, reach in ((distance < 0, distance + 1), (distance >= 0, -distance)):
+    for is_darkened, depth in ((distance < 0, distance + 1), (distance >= 0, -distance)):
         darkened = np.where(is_darkened[:, None, None, None], _DARKENING * strip, strip)
         is_changed = np.abs(answer(darkened) - plain).max(axis=(1, 2, 3)) > _UNCHANGED
-        radius = max(radius, int(reach[is_changed].max(initial=0)))
+        radius = max(radius, int(depth[is_changed].max(initial=0)))
     if radius > min(_LARGEST_RADIUS, half - 2):
         return None
     for stride in sorted({*_STRIDES, signature.multiple}):

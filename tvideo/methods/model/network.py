@@ -117,7 +117,7 @@ def _with_weights(content: bytes, location: Location) -> tuple[bytes, str]:
 
 
 def _examined(name: str, content: bytes, sha256: str) -> UserModel:
-    """Try the network on the CPU, so that this process needs no other device than workers have."""
+    """Measure a network on the CPU, so that only the workers need the chosen device."""
     session = runtime.new_session(content)
     signature = signature_of(session)
     locality = locality_of(session, signature)

@@ -16,7 +16,7 @@ from tvideo.errors import InputError
 from tvideo.spelling import flag
 
 CPU = "CPUExecutionProvider"
-_FATAL_ONLY = 4  # errors are raised as well as logged
+_FATAL_ONLY = 4  # The log shows only fatal errors, since the others are also raised.
 _lock = threading.Lock()
 _latest: dict[tuple[str, str], Any] = {}  # one session, which a process's threads share
 
@@ -66,11 +66,12 @@ def explained() -> Iterator[None]:
 
 
 def new_session(content: bytes, provider: str = CPU, profile: Path | None = None) -> Any:
-    """Load a network for one thread a call. With `profile`, as written and with a trace there."""
+    """Load a network to run in one thread. With `profile`, trace it there, unoptimised."""
     runtime = extra("onnxruntime")
     options = runtime.SessionOptions()
     options.log_severity_level = _FATAL_ONLY
-    options.intra_op_num_threads = options.inter_op_num_threads = 1  # Dask has the threads
+    # Dask provides the parallelism.
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
     # Both would keep the most memory that any call has needed.
     options.enable_cpu_mem_arena = options.enable_mem_pattern = False
     if profile:

@@ -27,7 +27,7 @@ class Signature:
     Attributes
     ----------
     layout, dtype, batch
-        Of its input. A batch of more than one is filled with copies.
+        The layout, type and batch size of its input. A larger batch is filled with copies.
     frames, gives_all
         The length of its window, and whether it returns every frame or only the middle one.
     any_length
@@ -141,7 +141,8 @@ def _candidates(session: Any) -> Iterator[Signature]:
 def _could_be_rgb(sizes: dict[str, int | None]) -> bool:
     """Return whether these sizes of the axes make sense for RGB pictures. None is free."""
     sides = [side for side in (sizes["y"], sizes["x"]) if side]
-    if any(side <= _MOST_CHANNELS for side in sides):  # those are channels, but not three
+    # Such a short axis holds channels, in another layout or number.
+    if any(side <= _MOST_CHANNELS for side in sides):
         return False
     if (channels := sizes["c"]) is None:
         return len(sides) != 1
@@ -149,7 +150,7 @@ def _could_be_rgb(sizes: dict[str, int | None]) -> bool:
 
 
 def _least(session: Any, signature: Signature) -> int:
-    """Return a small side from which on all work. Pooling and mirroring fail on tiny pictures."""
+    """Return a small side from which all sizes work, as tiny pictures can fail in pooling."""
     if all(signature.fixed):
         return 1
     side = signature.size[signature.fixed.index(None)]

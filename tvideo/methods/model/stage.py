@@ -60,11 +60,11 @@ class Model(Stage):
         self.grid: list[Tiling] = []
         if locality and not any(signature.fixed):
             self.alignment = math.lcm(locality.stride, signature.multiple)
-            reach = [max(locality.radius, signature.least)] * 2
+            radii = [max(locality.radius, signature.least)] * 2
         else:
             self.grid = [self._tiling(axis, shape[2 + axis]) for axis in (0, 1)]
-            reach = [tiling.side for tiling in self.grid]
-        self.halo = (self.lead + self.frame_step - 1, reach[0], reach[1])
+            radii = [tiling.side for tiling in self.grid]
+        self.halo = (self.lead + self.frame_step - 1, radii[0], radii[1])
 
     def _tiling(self, axis: int, length: int) -> Tiling:
         network, signature = self.network, self.network.signature
@@ -138,7 +138,7 @@ class Model(Stage):
         kept: np.ndarray,
         block: Block,
     ) -> np.ndarray:
-        """Return the frames `kept` of the answer to the frames `window` of `pixels`."""
+        """Run the network on the frames `window` of `pixels`, and return the `kept` results."""
         signature, tilings, corner = self.network.signature, self.grid, [0, 0]
         if not tilings:  # the block with its halo is tiled as if it were the frame
             tilings = [self._tiling(axis, pixels.shape[2 + axis]) for axis in (0, 1)]

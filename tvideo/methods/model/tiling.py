@@ -22,7 +22,7 @@ class Tiling:
     fade: int
 
     def touching(self, part: slice) -> list[int]:
-        """Return the starts of the tiles that count in some pixel of `part`."""
+        """Return the starts of the tiles that contribute to some pixel of `part`."""
         kept = ((start, *self._kept(start)) for start in self.starts)
         return [start for start, low, high in kept if low < part.stop and high > part.start]
 
@@ -32,7 +32,7 @@ class Tiling:
         return slice(starts[0], min(starts[-1] + self.side, self.length))
 
     def weights(self, start: int, part: slice) -> tuple[slice, np.ndarray]:
-        """Return the pixels of `part` in which a tile counts, and its share of each."""
+        """Return the pixels of `part` to which a tile contributes, and its weight in each."""
         low, high = self._kept(start)
         own = slice(max(low, part.start), min(high, part.stop))
         return own, self._ramp(start, own) / self._total[own]
