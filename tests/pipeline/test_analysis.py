@@ -66,13 +66,13 @@ def test_each_shot_has_its_own_bars(blur):
 
 
 def test_the_analysis_is_the_same_for_any_method_memory_and_chunks():
-    video = np.concatenate([filmed(8, 0.8)[0], shot(2, 3, 90, (96, 128))])
+    video = np.concatenate([filmed(8, 0.8)[0][:, :48, :64], shot(2, 3, 90, (48, 64))])
 
     def analysis(**options):
         with job_for(video, Options(quiet=True, **options)) as job:
             return footage_of(job, "auto").analysis.shots
 
-    assert analysis() == analysis(method="gmres", memory="226MB", chunks="9,64,64")
+    assert analysis() == analysis(method="gmres", memory="226MB", chunks="9,32,64")
 
 
 @pytest.mark.parametrize("part", ["scan", "shots", "frames"])
@@ -159,14 +159,14 @@ def test_changing_focus_takes_no_pixels_along_to_the_workers(tmp_path):
 
 
 def test_a_budget_too_small_for_the_scan_names_one_that_does_the_job():
-    video = np.tile(shot(1, 3, 2), (1, 6, 6, 1))
-    with pytest.raises(TooLittleMemoryError, match="frames of 576 x 384") as refusal:
+    video = shot(1, 3, 2, (256, 384))
+    with pytest.raises(TooLittleMemoryError, match="frames of 384 x 256") as refusal:
         tvideo.restore(video, memory="222MB", quiet=True)
     (needed,) = re.findall(r'memory="(\w+)"', str(refusal.value))
     assert tvideo.restore(video, memory=needed, quiet=True).report.shots[0].stages
 
 
-def test_the_scan_takes_no_more_memory_than_it_declares():
+def test_the_scan_takes_no_more_memory_than_it_declares(monkeypatch):
     source = ArrayFrames(np.tile(filmed(5, 0.8)[0], (1, 7, 8, 1)).transpose(0, 3, 1, 2).copy())
     stage = Scan(source, np.arange(5.0), None, False)
     tracemalloc.start()
@@ -175,7 +175,10 @@ def test_the_scan_takes_no_more_memory_than_it_declares():
         peak = tracemalloc.get_traced_memory()[1] + source.array.nbytes
     finally:
         tracemalloc.stop()
-    assert 0.5 < peak / stage.peak_bytes(source, (3, 1, 1)) <= 1
+    assert peak <= stage.peak_bytes(source, (3, 1, 1))
+    # The network's buffers are OpenCV's, and are not traced. The rest is not overstated.
+    monkeypatch.setattr("tvideo.estimation.scan._FIELD_BYTES", 0)
+    assert peak > 0.5 * stage.peak_bytes(source, (3, 1, 1))
 
 
 def test_combing_is_found_and_said(capsys):
