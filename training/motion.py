@@ -125,7 +125,7 @@ RECIPE = Recipe(
     examples,
     Patches(_PATCH, augmented=_turned),
     LostDecibels(floor=8e-6, harm=0.7),
-    rounds=38,
+    rounds=35,
     clips=40,
     steps=560,
     cooling=1.1,
