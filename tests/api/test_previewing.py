@@ -65,7 +65,7 @@ def test_a_video_file_is_shown_beside_its_restoration(chunks, five_frames):
 def test_an_hour_is_only_sampled_and_its_time_scaled_up(five_frames, monkeypatch, capsys):
     monkeypatch.setattr(excerpt, "_PROBES", 3)
     monkeypatch.setattr(excerpt, "_PROBE_FRAMES", 4)
-    monkeypatch.setattr(excerpt, "_CONTEXT", 2)
+    monkeypatch.setattr(excerpt, "CONTEXT", 2)
     for module in (excerpt, preview):  # a second passes between any two looks at the clock
         monkeypatch.setattr(module, "monotonic", count().__next__)
     soft, sharp = through_lens(leaves(150, 200)[None], psf.disk(4))

@@ -200,7 +200,8 @@ class Workspace:
             if self.folder.names():
                 with self.held():  # which clears a folder that holds no work
                     size = self.progress.get("publishing")  # or True, for a store
-                    is_store = size is True and not (self.folder / "new.zarr").exists()
+                    aside = self.progress.get("aside")  # the new store, until it is moved
+                    is_store = size is True and not (aside and (self.folder / aside).exists())
                     if is_store or (size is not None and size == self.target.size()):
                         self.finish()
 

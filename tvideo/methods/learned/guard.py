@@ -10,10 +10,10 @@ from tvideo.blur.smear import SmearOperator
 from tvideo.methods.learned.smears import SmearMap, length_of
 
 _SHORT_SMEARS = 0.9, 1.8  # pixels of the frame, between which a correction fades in
-_DOUBT = 0.8  # times the field's error, which is taken off a smear that the flow does not confirm
-_MISFITS = 0.8, 2.0  # of the correction's energy, between which it fades out
+_DOUBT = 0.5  # times the field's error, which is taken off a smear that the flow does not confirm
+_MISFITS = 1.0, 2.5  # of the correction's energy, between which it fades out
 _NOISE = 2 / 255
-_MOST_CHANGE, _FREE_CHANGE = 1.6, 0.035  # times the input's local contrast, plus so much
+_MOST_CHANGE, _FREE_CHANGE = 2.2, 0.05  # times the input's local contrast, plus so much
 _WINDOW = 13, 13
 
 

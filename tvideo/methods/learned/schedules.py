@@ -8,6 +8,7 @@ from tvideo.methods.learned.fusion import PassSettings, Schedule
 _CHEAP_PIXELS = 2**17  # frames of up to this size are shrunk only for a long smear
 _LONGEST_SMEAR = 18  # pixels of a pass; a longer smear leaves no detail that shrinking would lose
 _LONGER_SMEAR, _TINY_PIXELS = 8, 2**15
+_FINER = 1.5  # the last pass has this many times the resolution of the others
 _SHORTEST_SMEAR = 3  # pixels of a pass; a shorter smear needs a finer one
 
 
@@ -37,9 +38,13 @@ def schedule_for(effort: str, pixels: int, smear: float) -> Schedule:
     first = max(shrink, 2) if smear > _LONGER_SMEAR and pixels > _TINY_PIXELS else shrink
     if effort == "fast":
         return Schedule([PassSettings(first, 2 * first, 3)], first, field_rounds=1, quick_flow=True)
-    if effort == "normal":
-        passes = [PassSettings(first, 2 * first, 5, 1), PassSettings(shrink, 2 * shrink, 4)]
-        return Schedule(passes, first)
-    last, flow = max(shrink / 2, finest, 1), max(shrink, 2)
-    passes = [PassSettings(*each) for each in ((first, 2 * first), (shrink, flow), (last, flow))]
-    return Schedule(passes, first)
+    flow, finest = 2 * shrink, max(finest, 1)
+    if effort == "best":
+        fine = PassSettings(max(shrink / 2, finest), flow, 4)
+        return Schedule(
+            [PassSettings(first, 2 * first), PassSettings(shrink, flow), fine, fine], first
+        )
+    passes = [PassSettings(first, 2 * first, 5, 1), PassSettings(first, 2 * first, 4)]
+    last = max(shrink / _FINER, finest)
+    # Frames that are not shrunk have no finer scale, and a third pass would be expensive.
+    return Schedule([*passes[: 1 + (first > 1)], PassSettings(last, flow, 3)], first)
