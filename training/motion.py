@@ -18,9 +18,9 @@ from tvideo.estimation.flow import Intervals
 from tvideo.methods.learned.fusion import (
     COLOUR_PLANES,
     HINT_PLANES,
+    BlurredFrames,
     Pass,
     PassSettings,
-    Run,
     Schedule,
 )
 from tvideo.methods.learned.merging import doubled
@@ -52,11 +52,11 @@ def examples(
         yield from _examples_of(clip, schedule, shoot.shutter, random, network)
 
 
-def run_of(clip: Clip, schedule: Schedule) -> Run:
+def run_of(clip: Clip, schedule: Schedule) -> BlurredFrames:
     """Return a clip's blurred frames as the product's passes take them."""
     count = len(clip.blurred)
     intervals = [Intervals(1 if n else None, 1 if n < count - 1 else None) for n in range(count)]
-    return Run(clip.blurred.__getitem__, SHAPE, intervals, schedule, shipped("field"))
+    return BlurredFrames(clip.blurred.__getitem__, SHAPE, intervals, schedule, shipped("field"))
 
 
 def _random_schedule(random: np.random.Generator, is_short: bool) -> Schedule:

@@ -55,7 +55,7 @@ def normalised(taps: np.ndarray) -> np.ndarray:
     taps = np.atleast_2d(taps)
     if not np.isfinite(taps).all():
         row, column = np.argwhere(~np.isfinite(taps))[0] + 1
-        raise InputError(f"The kernel has NaN or infinity in row {row}, column {column}; mend it.")
+        raise InputError(f"The kernel has NaN or infinity in row {row}, column {column}; fix it.")
     if taps.sum() <= 1e-9 * np.abs(taps).sum():
         raise InputError(
             "The kernel sums to zero or less, so it is no blur; give taps with a positive sum."

@@ -61,7 +61,7 @@ def run(arguments: list[str]) -> int:
             command = error.ctx.command_path if error.ctx else "tvideo"
             return fail(f"{error.format_message()} See `{command} --help`.", UNUSABLE)
         except (click.Abort, KeyboardInterrupt):
-            line = "Interrupted. The same command carries on from the finished work."
+            line = "Interrupted. The same command resumes from the finished work."
             tell("message", line, as_json=as_json)
             return INTERRUPTED
         except TVideoError as error:
@@ -69,7 +69,7 @@ def run(arguments: list[str]) -> int:
         except MemoryError:
             return fail("The machine ran out of memory; give a smaller --memory.", FAILED)
         except OSError as error:
-            remedy = "free some space" if error.errno == errno.ENOSPC else "mend that"
+            remedy = "free some space" if error.errno == errno.ENOSPC else "fix that"
             return fail(f"{error}; {remedy}, and run the same command again.", FAILED)
 
 

@@ -43,7 +43,7 @@ def tvideo() -> None:
 
     \b
       tvideo demo
-      tvideo restore blurry.mp4 sharp.mp4
+      tvideo restore blurred.mp4 sharp.mp4
     """
 
 
@@ -70,7 +70,7 @@ tvideo.command_class = _Command
 def restore(source: str, target: str, blur: str, report: str | None, **options: Any) -> None:
     """Take the blur out of SOURCE and write TARGET.
 
-    Blur and noise are estimated unless given. If it is interrupted, the same command carries on.
+    Blur and noise are estimated unless given. If it is interrupted, the same command resumes.
     """
     if done := api.restore_file(source, target, blur, report=report, **options):
         _tell(str(done), options)

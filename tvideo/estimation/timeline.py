@@ -18,7 +18,8 @@ _MOST_COPIES = 4  # of a picture among moving ones, where the copies may differ 
 _FROZEN_CHANGE, _LONGEST_FREEZE = 3 / 255, 12
 _DECIMALS = 4  # that a timeline keeps, so that it is short as text
 _LONGEST_INTERVAL = 4.5  # frame periods, past which the motion says nothing of the exposure
-_STEEPEST_FADE = 0.35  # past this, a frame is too unlike its neighbours to gain from them
+_STEEPEST_FADE = 0.25  # past this, a frame is too unlike its neighbours to gain from them
+_SHORTEST_RUN = 3  # frames
 _LEAST_OF_SEEN = 0.75
 _LEAST_SOFTNESS = 0.25  # of a disk's radius, which the field must confirm beside motion blur
 _UNSEEN_SHUTTER = 0.4  # allowed for when detail is lost in fast motion, though no smear shows
@@ -148,7 +149,8 @@ def timeline_of(records: np.ndarray, times: np.ndarray, shutter: float | None) -
     is_smeared = motion.smeared_share > MOSTLY
     defocus[is_smeared & (softness < _LEAST_SOFTNESS * defocus)] = 0
     cuts |= records["fade"] > _STEEPEST_FADE
-    is_alone = cuts & np.append(cuts[1:], True)  # a flash, which no neighbour can help
+    # A flash, or the bottom of a fade, has too few neighbours to be helped.
+    is_alone = np.bincount(runs := np.cumsum(cuts))[runs] < min(_SHORTEST_RUN, max(count, 2))
     shutters[is_still | is_alone] = 0
     numbers = {
         "intervals": intervals,

@@ -93,5 +93,5 @@ def _read_picture(path: Path) -> np.ndarray:
     taps = picture[0] if len(picture) == 1 else grey_taps(picture.transpose(1, 2, 0))
     rim = np.concatenate([taps[0], taps[-1], taps[:, 0], taps[:, -1]], axis=None)
     if rim.min() == taps.max() > taps.min():
-        raise InputError("The kernel is dark on a light ground; invert it, so that black is zero.")
+        raise InputError("The kernel is dark on light; invert it, so that its background is zero.")
     return taps

@@ -6,6 +6,7 @@ with up to four neighbours warped onto it. Sharper pictures give a truer flow, s
 on each other.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -41,6 +42,10 @@ GAIN = 12  # brings differences between pictures near 1 for the network
 
 _WEIGHTS = (0.1, 0.01)  # of the Tikhonov penalty: a cautious and a bold correction
 _COLOUR_STEPS = 3
+_CONTRAST_CHANGES = (
+    0.04,
+    0.1,
+)  # as logarithms; a change of view or of blur makes less than the first
 _LIGHT_WINDOW = 47  # pixels; a difference between frames that is wider than this is one of light
 _SMEAR_UNIT = 8  # pixels, which bring a smear's length near 1 for the network
 _REMEMBERED = 16  # frames; enough for the neighbours of every pass
@@ -93,7 +98,7 @@ class Planes(NamedTuple):
     operator: SmearOperator
 
 
-class Run:
+class BlurredFrames:
     """Numbered blurred frames, with the flow and the blur field that all passes share.
 
     Parameters
@@ -146,7 +151,7 @@ class Pass:
 
     def __init__(
         self,
-        run: Run,
+        run: BlurredFrames,
         settings: PassSettings,
         shutters: np.ndarray,
         follows_flow: np.ndarray,
@@ -247,8 +252,9 @@ class Pass:
             places, coarse = (destinations(resized_flow(flow, s)) for s in (self.shape, self._half))
             moved = sampled(self.guess(other).luma, places)
             data = moved if self._is_first else sampled(self.blurred(other).luma, places)
-            fine += [_in_like_light(moved - own.luma, _LIGHT_WINDOW), data - moved]
-            chroma = sampled(self.guess(other).chroma, coarse)
+            gain = _contrast_gain(own.luma, moved)
+            fine += [_in_like_light(gain * moved - own.luma, _LIGHT_WINDOW), gain * (data - moved)]
+            chroma = gain * sampled(self.guess(other).chroma, coarse)
             colour.append(_in_like_light(chroma - own.chroma, _LIGHT_WINDOW // 2))
             field = self._run.field(other)
             size = _size(field.length * (1 - field.overlay) * (self.shape[1] / self._run.shape[1]))
@@ -278,6 +284,14 @@ def deconvolved(
     corrections = np.tensordot(np.array([cautious, bold - cautious], "f4"), process.right, 1)
     residual = np.tensordot((rhs - matrix @ bold).astype("f4"), process.left, 1)
     return [*map(operator.cropped, corrections), residual]
+
+
+def _contrast_gain(own: np.ndarray, other: np.ndarray) -> float:
+    """Return the factor that gives a neighbour a frame's contrast, where the light has changed."""
+    ours, theirs = (float(cv2.meanStdDev(each)[1].item()) + 1e-4 for each in (own, other))
+    change = math.log(ours / theirs)
+    share = np.interp(abs(change), _CONTRAST_CHANGES, (0, 1))
+    return math.exp(share * min(max(change, -1), 1))
 
 
 def _in_like_light(difference: np.ndarray, side: int) -> np.ndarray:

@@ -14,7 +14,7 @@ from tvideo.frames.base import Frames, Shape
 from tvideo.frames.luma import brightness, white_level
 from tvideo.frames.stage import Block, Stage
 from tvideo.frames.yuv import YuvFormat
-from tvideo.methods.learned.fusion import Pass, Run
+from tvideo.methods.learned.fusion import BlurredFrames, Pass
 from tvideo.methods.learned.grid_planes import GridPlanes
 from tvideo.methods.learned.guard import plausible_share, smeared_share
 from tvideo.methods.learned.merging import YuvImage
@@ -117,7 +117,7 @@ class Motion(Stage):
 
         times = [None if each["is_cut"] else float(each["interval"]) for each in table[1:]]
         intervals = list(map(Intervals, [None, *times], [*times, None]))
-        run = Run(load, planes.shape, intervals, self.schedule, shipped("field"))
+        run = BlurredFrames(load, planes.shape, intervals, self.schedule, shipped("field"))
         passes: list[Pass] = []
         for settings in self.schedule.passes:
             earlier = passes[-1].correction if passes else None
