@@ -104,8 +104,10 @@ def test_bars_stay_black_around_a_sharpened_picture(tmp_path, bar):
 def test_overshoot_stays_within_the_legal_levels(tmp_path):
     source = clip(tmp_path / "in.mp4", frames=2, size="160x128")
     tvideo.restore_file(source, tmp_path / "out.mp4", "gaussian:1.5", **LOSSLESS)
-    limits = [(plane.min(), plane.max()) for plane in planes_of(tmp_path / "out.mp4")]
-    assert limits == [(16, 235), (16, 240), (16, 240)]
+    planes = zip(planes_of(source), planes_of(tmp_path / "out.mp4"), (235, 240, 240), strict=True)
+    for given, plane, top in planes:  # what is kept as an overlay may have been illegal already
+        assert ((np.minimum(given, 16) <= plane) & (plane <= np.maximum(given, top))).all()
+        assert (plane != given).any()
 
 
 @pytest.mark.parametrize("method", ["adaptive", "tv"])

@@ -82,7 +82,8 @@ def test_a_video_keeps_all_but_its_blur(shared_data, tmp_path, name, through_a_s
         tvideo.convert(tmp_path / "out.zarr", target, quiet=True)
     else:
         method = None if name in BY_DEFAULT else "adaptive"
-        tvideo.restore_file(source, target, BLUR, method=method, quiet=True)
+        effort = "normal" if name in BY_DEFAULT[2:] else "fast"  # the first two are large
+        tvideo.restore_file(source, target, BLUR, method=method, effort=effort, quiet=True)
     (exact, times, colour), (our_exact, our_times, our_colour) = facts(source), facts(target)
     assert our_exact == exact
     np.testing.assert_allclose(our_times - our_times[0], times - times[0], atol=1e-3)

@@ -48,10 +48,10 @@ def test_integers_are_divided_by_their_range(footage, dtype):
 
 def test_a_data_array_keeps_its_labels(footage):
     blurred = footage[0]
-    coords = {"frame": np.arange(10) * 2, "band": list("rgb")}
-    video = xr.DataArray(blurred, coords, ("frame", "row", "col", "band"), attrs={"lens": "x"})
-    result = restore(video.transpose("band", "frame", "row", "col"), frames="2:").video
-    assert result.dims == ("band", "frame", "row", "col")
+    coords = {"frame": np.arange(10) * 2, "channel": list("rgb")}
+    video = xr.DataArray(blurred, coords, ("frame", "row", "col", "channel"), attrs={"lens": "x"})
+    result = restore(video.transpose("channel", "frame", "row", "col"), frames="2:").video
+    assert result.dims == ("channel", "frame", "row", "col")
     assert (list(result.frame[:2]), result.attrs) == ([4, 6], {"lens": "x"})
     np.testing.assert_allclose(result.transpose(*video.dims), restore(blurred).video[2:], atol=1e-5)
 

@@ -75,6 +75,7 @@ def test_no_pixels_of_a_store_pass_through_the_client(stored, scheduler, monkeyp
 def test_large_blocks_draw_no_warning_from_dask(scheduler, tmp_path):
     encode(np.tile(BLURRED[:8], (1, 12, 12, 1)), tmp_path / "in.mp4", "-preset ultrafast")
     call = ["restore", "in.mp4", "out.npy", "--blur=disk:2", f"--scheduler={scheduler}"]
+    call.append("--effort=fast")
     assert "Warning" not in finished(*call, cwd=tmp_path)
 
 

@@ -12,6 +12,7 @@ from tests.media.clips import CLICK, clip, frames_of, kinds_of
 from tvideo.media.movie import decode, segment, write
 from tvideo.runtime import routes
 from tvideo.storage.failures import Visible
+from tvideo.storage.stamps import quick_stamp
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*cannot hold the source")
 COUNT = 160  # three segments, none of which begins at a key frame of the source
@@ -139,7 +140,7 @@ def test_falls_back_and_says_so(
 
 def test_another_file_of_the_same_name_is_not_taken_for_the_source(tmp_path):
     location = tvideo.media.open_source(source := movie(tmp_path, frames=2)).frames.location
-    check = Visible(location, location.version())
+    check = Visible(location, quick_stamp(location))
     assert check() is None
     os.utime(source, (0, 0))
     assert "another file" in check()

@@ -38,6 +38,7 @@ def test_status_1_is_for_a_scheduler_that_may_yet_come(tmp_path, capsys, closed_
             assert run([*call, scheduler]) == status
         (line,) = capsys.readouterr().err.splitlines()
         assert scheduler in line
+        assert dask.config.get("scheduler", None) is None
 
 
 def test_a_stale_scheduler_file_is_read_again(tmp_path, monkeypatch, cluster, closed_port):

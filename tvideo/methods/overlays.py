@@ -4,6 +4,7 @@ The first blurs them away, so that they neither ring nor pass for noise or for f
 second puts the original pixels back.
 """
 
+import math
 from collections.abc import Iterator
 
 import cv2
@@ -12,11 +13,13 @@ import numpy as np
 from tvideo.estimation.flow import halved
 from tvideo.estimation.overlays import CELL, OverlayTest
 from tvideo.estimation.spectra import spread
-from tvideo.frames.base import Tile
+from tvideo.frames.base import Frames, Tile
+from tvideo.frames.cost import with_halo
 from tvideo.frames.luma import brightness
 from tvideo.frames.pixels import to_dtype, to_float
 from tvideo.frames.stage import Block, Input, Stage, Staged
 from tvideo.frames.yuv import CHROMA, SIDE, YuvFormat, luma_of, put_luma
+from tvideo.options import Chunks
 
 _SMOOTHING = 2  # pixels; the Gaussian's standard deviation
 
@@ -62,6 +65,12 @@ class RestoreOverlays(Stage):
 
     def takes_yuv(self, yuv: YuvFormat) -> bool:
         return True
+
+    def read_size(self, chunks: Chunks) -> Chunks:
+        return chunks  # the restored frames, which are the expensive ones, are read without a halo
+
+    def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
+        return self.bytes_per_value * source.shape[1] * math.prod(with_halo(chunks, self.halo))
 
     def inputs(self, frames: Staged, span: slice, tile: Tile) -> list[Input]:
         original, restored = super().inputs(frames, span, tile)

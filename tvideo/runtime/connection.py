@@ -57,6 +57,8 @@ def _connect(scheduler: str) -> "Client":
     while True:
         address = _address_in(Path(scheduler), deadline) if is_file else scheduler
         try:
+            # A default client that fails to connect leaves Dask's settings pointing at it.
+            Client(address, timeout=attempt, set_as_default=False).close()
             return Client(address, timeout=attempt)
         except (FatalCommClosedError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(

@@ -133,7 +133,12 @@ def test_it_steps_aside_and_says_why(reason, part, noise, options):
 def test_pictures_get_it_unasked_and_measurements_do_not(tmp_path):
     blurred = as_bytes(through_lens(pan(3, 56, 64), psf.disk(2))[0])
     np.save(tmp_path / "footage.npy", blurred)
-    tifffile.imwrite(tmp_path / "stack.tif", blurred[..., 1] * np.uint16(257), imagej=True)
+    tifffile.imwrite(
+        tmp_path / "stack.tif",
+        blurred[..., 1] * np.uint16(257),
+        imagej=True,
+        metadata={"axes": "TYX"},
+    )
     for name, method in (("footage.npy", "learned"), ("stack.tif", "adaptive")):
         source = tmp_path / name
         tvideo.convert(source, source.with_suffix(".zarr"), quiet=True)

@@ -9,12 +9,13 @@ from tvideo.estimation.flow import halved
 from tvideo.networks import shipped
 
 _LIKELY = 0.35  # the probability from which a cell counts as an overlay
+_CONTRASTS = 0.05, 2  # outside these, the values are not those of footage
 _MOST_COVERED = 0.9  # with more than this share of graphics, nothing is left of a scene
 
 
 def without_overlays(luma: np.ndarray) -> np.ndarray:
     """Return a frame whose titles, logos and screen content give way to a smooth filling."""
-    if min(luma.shape) < SMALLEST_SIDE:
+    if min(luma.shape) < SMALLEST_SIDE or not _CONTRASTS[0] < np.ptp(luma) < _CONTRASTS[1]:
         return luma
     small = luma
     while small.size > MOST_PIXELS and min(small.shape) >= 2 * SMALLEST_SIDE:
