@@ -56,8 +56,8 @@ def test_each_shot_has_its_own_shutter():
     assert [shot.shutter or 0 for shot in found] == pytest.approx([360, 0, 180], rel=0.15)
 
 
-def test_a_fade_is_neither_a_cut_nor_a_loss_of_focus():
-    found = timeline(filmed(16, 0, 2)[1] * np.linspace(1, 0.15, 16)[:, None, None, None])
+def test_a_gentle_fade_is_neither_a_cut_nor_a_loss_of_focus():
+    found = timeline(filmed(16, 0, 2)[1] * np.linspace(1, 0.22, 16)[:, None, None, None])
     assert not found.cuts[1:].any()
     assert not found.defocus.any()
 

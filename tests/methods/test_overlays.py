@@ -50,7 +50,7 @@ def test_the_lens_is_found_under_a_title_in_a_video_file(tmp_path):
     assert report.rgb_stages == ()
     given, result = decode(source), decode(tmp_path / "out.mp4")
     is_ink = (titled(blurred) == 255).all(axis=3)
-    assert psnr(result[is_ink], given[is_ink] / 255) > 40
+    assert np.abs(result[is_ink] - given[is_ink].astype(int)).mean() < 1
     assert psnr(result[ELSEWHERE], sharp[ELSEWHERE]) > psnr(given[ELSEWHERE], sharp[ELSEWHERE]) + 2
 
 

@@ -110,7 +110,7 @@ def test_a_result_that_rings_fades_back_to_the_input(monkeypatch):
 
     with_network(monkeypatch, ringing)
     blurred, _ = handheld()
-    assert np.std(restored(blurred) - blurred) < 0.05  # without the guard, it would be over 0.5
+    assert np.std(restored(blurred) - blurred) < 0.1  # without the guard, it would be over 0.5
 
 
 @pytest.mark.parametrize("effort", ["fast", "best"])

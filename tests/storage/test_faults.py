@@ -102,6 +102,7 @@ def test_a_job_survives_or_resumes(sources, tmp_path, monkeypatch, storage, sour
         expected, failures = content(f"{folder}/undisturbed/{target}"), 0
         for number in range(RUNS):
             first, length = draw.randrange(calls), [FOR_GOOD, 1, 3][number % 3]
+            first //= 1 if number else 2  # so that one lasting outage comes before the publishing
             try:
                 told, error = run(number, first, length), None
             except (tvideo.TVideoError, OSError) as raised:
