@@ -22,8 +22,8 @@ _POOL = np.array([0.25, 0.5, 0.25], np.float32)
 _RIM = 3  # pixels, in which the frame's edge would pass for an edge in the picture
 _GRAPHICS_SOFTNESS = 0.55  # pixels; the standard deviation of the anti-aliasing of text
 _MOST_KEPT = 0.06  # a blur that keeps more of an edge's fine energy is too slight for the test
-_RATIO_MARGIN, _EDGES_IN_A_CELL = 2.5, 3  # allow for thin lines and for texture
-_FAINTEST = 0.016  # the root mean square of a fourth difference, on the pixel scale
+_RATIO_MARGIN, _EDGES_IN_A_CELL = 2.5, 6  # allow for thin lines and for texture
+_FAINTEST = 0.026  # the root mean square of a fourth difference, on the pixel scale
 _ABOVE_NOISE = 7  # times the energy of the noise
 
 
