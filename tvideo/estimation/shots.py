@@ -146,7 +146,7 @@ def is_beside_motion(lens: BlurEstimate, timeline: Timeline, entries: np.ndarray
     A smear passes for a kernel of its own, or, as its direction changes, for a soft lens. So the
     kernel must be round, and where the whole picture is smeared the blur field must confirm it.
     """
-    if not timeline.shutter[entries].any():
+    if not timeline.shutter.any():
         return True
     width = Candidate(lens.kind, lens.size).width
     share, softness = (
