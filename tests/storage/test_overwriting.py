@@ -124,7 +124,7 @@ def test_each_change_to_a_target_on_s3_fails_in_turn(s3_bucket, tmp_path, name):
 @pytest.mark.parametrize("resumable", [False, True])
 def test_the_next_job_completes_a_replacement(s3_bucket, tmp_path, resumable):  # noqa: F811
     def step(method, key):
-        if "b.zarr/video/c" in key and not method.startswith("delete"):
+        if "/b.zarr/video/c" in key and not method.startswith("delete"):
             raise PermissionError("refused")
 
     folder, s3 = f"{s3_bucket}/next-{resumable}", fsspec.filesystem("s3", use_listings_cache=False)
