@@ -14,8 +14,7 @@ SUMMARY = np.dtype(
         ("unsure", "f2"),  # the share of the scene of which neither "sharp" nor "smeared" is sure
         ("shutter", "f2"),  # the smear over the flow, where the two point the same way
         ("shutter_weight", "f2"),  # the evidence for that, from 0 to 1
-        ("defocus", "f2"),  # with the next, as in `BlurField`
-        ("defocus_error", "f2"),
+        ("defocus", "f2"),  # as in `BlurField`
         ("overlay", "f2"),  # the share of the frame that holds sharp graphics
     ]
 )
@@ -53,7 +52,6 @@ def summary_of(field: BlurField) -> np.ndarray:
 
     weight = scene / (field.defocus_error / (1 + field.defocus) + 0.02) ** 2
     summary["defocus"] = weighted_quantile(field.defocus, weight)
-    summary["defocus_error"] = weighted_quantile(field.defocus_error, weight)
     summary["overlay"] = np.mean(field.overlay > 0.5)
     return summary
 
