@@ -16,6 +16,13 @@ def filmed(times, shutter, speed=7, seed=0):
     return tuple(each.copy() for each in _filmed(times, shutter, speed, seed))
 
 
+def blended(video, step):
+    """Return frames that are `step` frames apart, each a mix of the two nearest."""
+    times = np.arange(0, len(video) - 1, step)
+    before, share = times.astype(int), (times % 1)[:, None, None, None]
+    return (1 - share) * video[before] + share * video[before + 1]
+
+
 def camera_path(time, speed, seed=0):
     """Return the top and left of the view."""
     y = 30 + 1.6 * speed * np.sin(0.5 * time + seed)

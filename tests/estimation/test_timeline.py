@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 import tvideo
-from tests.handheld import SIZE, filmed
+from tests.handheld import SIZE, blended, filmed
 from tests.scenes import leaves
 from tvideo.blur import psf
 from tvideo.estimation.flow import optical_flow
@@ -68,6 +68,17 @@ def test_a_repeat_that_stands_for_a_lost_frame_doubles_the_next_interval():
     found = timeline(video)
     assert np.flatnonzero(found.repeats).tolist() == [6]
     assert found.intervals[5:9].tolist() == [1, 1, 2, 1]
+
+
+@pytest.mark.parametrize("step", [5 / 6, 4 / 5, 2 / 5, 1], ids=["25", "24", "24 to 60", "filmed"])
+def test_frames_that_a_change_of_rate_has_mixed_are_found(step):
+    found = timeline(blended(filmed(16, 0.8)[0] / 255, step)[:18])
+    assert (found.blends == (step < 1)).all()
+
+
+def test_a_clip_that_turns_back_on_itself_is_not_blended():
+    video = filmed(8, 0.8)[0]
+    assert not timeline(np.concatenate([video, video[-2::-1]])).blends.any()
 
 
 def test_focus_that_hunts_is_measured_in_each_frame():

@@ -3,9 +3,10 @@
 import cv2
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import tvideo
-from tests.scenes import as_bytes, decode, encode, pan, psnr, through_lens
+from tests.scenes import as_bytes, decode, encode, frame_gains, pan, psnr, through_lens
 from tvideo.blur import psf
 
 ELSEWHERE = np.s_[:, :76]
@@ -61,6 +62,15 @@ def test_tiles_that_cut_a_title_leave_no_seam():
         for chunks in (None, (2, 109, 77))
     )
     assert np.abs(whole - tiled).max() < 1 / 255
+
+
+@pytest.mark.parametrize("softness", [0.6, 0.8, 1.0, 1.2])
+def test_sharper_railings_before_a_soft_scene_do_not_ring(softness):
+    blurred, sharp = (each.copy() for each in through_lens(pan(4, 150, 210), psf.disk(3.5)))
+    bars = ndimage.gaussian_filter1d((np.arange(blurred.shape[2]) % 18 < 5) * 1.0, softness)
+    for video in (blurred, sharp):
+        video[:, 80:] += bars[:, None] * (0.1 - video[:, 80:])
+    assert frame_gains(restored(as_bytes(blurred)).video, blurred, sharp).min() > -0.5
 
 
 @pytest.mark.parametrize("step", [0, 7], ids=["slide", "scrolling"])

@@ -102,3 +102,13 @@ def test_so_is_another_video_or_no_json_or_a_blur_beside_it(video, found, tmp_pa
         tvideo.restore(video, plan=tmp_path / "other.json")
     with pytest.raises(tvideo.InputError, match="conflict"):
         tvideo.restore(video, "disk:2", plan=found)
+
+
+def test_an_unsure_kernel_is_undone_in_part_until_the_user_gives_one(video, found):
+    def change(**changes):
+        plan = edited(found, 1, **changes)
+        return tvideo.restore(video, plan=plan, method="adaptive").video[6:] - video[6:] / 255
+
+    unsure = replace(found.shots[1].estimate, trust=0.25)
+    np.testing.assert_allclose(change(estimate=unsure), change() / 4, atol=1e-5)
+    np.testing.assert_array_equal(change(estimate=unsure, blur="disk:2"), change(blur="disk:2"))

@@ -8,7 +8,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from tvideo.estimation import echo, focus
+from tvideo.estimation import blending, echo, focus
 from tvideo.estimation.bars import find_bars
 from tvideo.estimation.field.features import SMALLEST_SIDE, FieldInputs, FrameStatistics, Neighbour
 from tvideo.estimation.field.reading import MOST_PIXELS, read_field
@@ -25,8 +25,9 @@ from tvideo.options import Chunks
 _FLOW_PIXELS = 240 * 135
 _WORK_BYTES = 28  # for each pixel of a frame
 _LEVELS = 5
-# A frame with this speed and these pixels is halved once more before its blur field is read.
-_FAST, _LARGE_PIXELS = 14, 2**17
+# A frame with these pixels that moves faster than the first speed is read at half the size. That
+# reading stands if it is as fast as the second speed, or if this share of it is plainly smeared.
+_LARGE_PIXELS, _SPEEDS, _MOSTLY_SMEARED = 2**17, (6, 14), 0.5
 _FIELD_BYTES = 110  # for each pixel that the field is read from
 CUT_MISMATCH = 0.4
 REPEAT_CHANGE = 0.12  # of the change at a neighbouring frame
@@ -44,6 +45,7 @@ RECORD = np.dtype(
         ("echo_weight", "f2"),
         ("has_field", "?"),  # whether the blur field was read in this frame
         ("field", SUMMARY),
+        ("samples", "f2", blending.SAMPLES),  # see `blending.samples_of`
         ("detail", "f2", focus.DETAIL_SHAPE),  # see `focus.detail_change`
     ]
 )
@@ -161,6 +163,11 @@ class _Pair:
         )
         self.change = float(np.abs(cv2.blur(self.later.small - self.earlier.small, (9, 9))).max())
 
+    @cached_property
+    def forward(self) -> np.ndarray:
+        """The flow from the earlier frame to the later."""
+        return optical_flow(self.earlier.small, self.later.small, quick=True)
+
 
 class _Boxed:
     """A whole frame, and the views of it without bars that it and its neighbours have asked for."""
@@ -217,6 +224,7 @@ def _record(
     frame: _Frame, before: _Pair | None, after: _Pair | None, intervals: np.ndarray, is_read: bool
 ) -> np.ndarray:
     record = np.zeros((), RECORD)
+    record["samples"] = blending.samples_of(frame.small)
     pairs = [pair for pair in (before, after) if pair]
     if before:
         record["mismatch"], record["change"] = before.mismatch, before.change
@@ -251,13 +259,20 @@ def _field(frame: _Frame, pairs: list[tuple[_Pair, float]], speed: float) -> np.
     """Return the summary of a frame's blur field, given its pairs with their intervals."""
     sizes = [level.size for level in frame.pyramid]
     level = min(sum(size > MOST_PIXELS for size in sizes), _LEVELS - 2)
-    level += speed > _FAST * 2**level and sizes[level] > _LARGE_PIXELS
+    if speed > _SPEEDS[0] * 2**level and sizes[level] > _LARGE_PIXELS:
+        rough = _summary(frame, pairs, level + 1)
+        if speed > _SPEEDS[1] * 2**level or rough["smeared"] > _MOSTLY_SMEARED:
+            return rough
+    return _summary(frame, pairs, level)
+
+
+def _summary(frame: _Frame, pairs: list[tuple[_Pair, float]], level: int) -> np.ndarray:
+    """Return the summary of the blur field of a frame that is halved `level` times."""
     before = after = None
     for pair, interval in pairs:
         if pair.later is frame:
             before = Neighbour(FrameStatistics(pair.earlier.shrunk(level)), pair.flow, -interval)
         else:
-            flow = optical_flow(frame.small, pair.later.small, quick=True)
-            after = Neighbour(FrameStatistics(pair.later.shrunk(level)), flow, interval)
+            after = Neighbour(FrameStatistics(pair.later.shrunk(level)), pair.forward, interval)
     inputs = FieldInputs(FrameStatistics(frame.shrunk(level)), before, after)
     return summary_of(read_field(inputs, shipped("field")).scaled(2**level))

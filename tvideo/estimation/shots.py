@@ -33,6 +33,8 @@ class Shot:
         degrees. None, 0 and None if there is none.
     confidence
         From 0 to 1, how sure it is that there is motion blur, or else that there is none.
+    blended
+        Whether a change of frame rate has mixed its frames, so that motion blur is only lessened.
     defocus
         Where the focus changes, the radius of a further disk for each frame; otherwise empty.
     start_time, stop_time
@@ -67,6 +69,7 @@ class Shot:
     codec_noise: float = 0.0
     estimate: BlurEstimate | None = field(default=None, repr=False)
     confidence: float = 1.0
+    blended: bool = False
     skip: bool = False
     stages: tuple[str, ...] = field(default=(), compare=False)
     left: tuple[str, ...] = field(default=(), compare=False)
@@ -89,6 +92,11 @@ class Shot:
         return self.scan.pictures(self.length)[:, 0]
 
     @property
+    def trust(self) -> float:
+        """The share of its kernel's correction that is applied: all, unless that is a guess."""
+        return self.estimate.trust if self.estimate and self.estimate.blur == self.blur else 1.0
+
+    @property
     def is_sharp(self) -> bool:
         return self.blur == "none" and not self.shutter and not self.defocus
 
@@ -100,6 +108,8 @@ class Shot:
             found.append(
                 f"motion, about {self.smear:.0f} pixels at a shutter of {self.shutter:.0f} degrees"
             )
+        if self.shutter and self.blended:
+            found.append("blended frames")
         times = f"{_timecode(self.start_time)} to {_timecode(self.stop_time)}"
         scan = f"; {self.scan}" * bool(self.scan.field_order)
         blur = "; ".join(found) or "nothing to undo"
@@ -126,6 +136,7 @@ def summarised(shot: Shot, timeline: Timeline) -> Shot:
     """Return a shot with the motion blur and the changing focus that its timeline shows."""
     confidence = round(1 - float(timeline.unsure_share.mean()), 2)
     shot = replace(shot, shutter=None, smear=0.0, angle=None, defocus=(), confidence=confidence)
+    shot = replace(shot, blended=bool(timeline.blends.any()))
     if (is_smeared := timeline.shutter > 0).any():
         across, diagonal = timeline.shutter @ timeline.direction
         shot = replace(

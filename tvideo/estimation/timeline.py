@@ -7,6 +7,7 @@ from itertools import pairwise, starmap
 import numpy as np
 from scipy import ndimage
 
+from tvideo.estimation.blending import blended_frames
 from tvideo.estimation.focus import defocus_over_time
 from tvideo.estimation.scan import CUT_MISMATCH, REPEAT_CHANGE
 from tvideo.estimation.shutter import motion_over_time
@@ -20,6 +21,7 @@ _DECIMALS = 4  # that a timeline keeps, so that it is short as text
 _LONGEST_INTERVAL = 4.5  # frame periods, past which the motion says nothing of the exposure
 _STEEPEST_FADE = 0.25  # past this, a frame is too unlike its neighbours to gain from them
 _SHORTEST_RUN = 3  # frames
+_BLENDED_TRUST = 0.3  # a double image is no smear, and the full correction would move its edges
 _LEAST_OF_SEEN = 0.75
 _LEAST_SOFTNESS = 0.25  # of a disk's radius, which the field must confirm beside motion blur
 _UNSEEN_SHUTTER = 0.4  # allowed for when detail is lost in fast motion, though no smear shows
@@ -35,6 +37,8 @@ class Timeline:
         Whether the frame has nothing in common with the last: a new shot, a flash or a steep fade.
     repeats
         Whether it is the last frame over again.
+    blends
+        Whether a change of frame rate has mixed the frames here with their neighbours.
     intervals
         Frame periods since the last picture that is not the same; NaN if that is unknown.
     shutter
@@ -60,6 +64,7 @@ class Timeline:
 
     cuts: np.ndarray
     repeats: np.ndarray
+    blends: np.ndarray
     intervals: np.ndarray
     shutter: np.ndarray
     is_given: np.ndarray
@@ -131,7 +136,8 @@ def timeline_of(records: np.ndarray, times: np.ndarray, shutter: float | None) -
     read = np.flatnonzero(records["has_field"])
     summaries = records["field"][read]
     motion = motion_over_time(records)
-    shutters, trust = motion.shutter, motion.trust
+    blends = blended_frames(records["samples"], ~repeats & ~is_still)
+    shutters, trust = motion.shutter, motion.trust * np.where(blends, _BLENDED_TRUST, 1)
     if shutter:
         shutters, trust = np.full(count, shutter), np.ones(count)
     unsure, overlay, softness = (
@@ -166,7 +172,7 @@ def timeline_of(records: np.ndarray, times: np.ndarray, shutter: float | None) -
         "defocus": defocus,
     }
     rounded = {name: each.astype(float).round(_DECIMALS) for name, each in numbers.items()}
-    return Timeline(cuts, repeats, is_given=np.full(count, bool(shutter)), **rounded)
+    return Timeline(cuts, repeats, blends, is_given=np.full(count, bool(shutter)), **rounded)
 
 
 def _freezes(change: np.ndarray, cuts: np.ndarray) -> list[slice]:

@@ -36,16 +36,19 @@ class Method:
     fallback: MethodName | None = None
 
     def restore(self, problem: "Problem") -> "Restored":
-        """Return the lazy result, in which a windowed method leaves sharp overlays as they are."""
-        from tvideo.methods.overlays import BlurOverlays, RestoreOverlays
+        """Return the lazy result.
+
+        A windowed method leaves sharp overlays as they are, and undoes an unsure blur only in part.
+        """
+        from tvideo.methods.overlays import BlurOverlays, FadeBack
 
         solve = import_module(f"{__name__}.{self.module}").restore
         test = problem.sample.overlays if problem.sample else None
-        if not (test and self.is_windowed and self.needs_kernel):
+        if not (self.is_windowed and self.needs_kernel and (test or problem.trust < 1)):
             return solve(problem)
-        blurred = BlurOverlays(test, problem.blur.kernel)(problem.frames)
-        solved = solve(replace(problem, frames=blurred))
-        frames = RestoreOverlays(test, problem.dtype)(problem.frames, solved.frames)
+        given = BlurOverlays(test, problem.blur.kernel)(problem.frames) if test else problem.frames
+        solved = solve(replace(problem, frames=given))
+        frames = FadeBack(test, problem.trust, problem.dtype)(problem.frames, solved.frames)
         return replace(solved, frames=frames)
 
 

@@ -55,13 +55,17 @@ class BlurOverlays(Stage):
         return blurred
 
 
-class RestoreOverlays(Stage):
-    """From the original frames and their restoration, take the original where `test` says so."""
+class FadeBack(Stage):
+    """Mix the original frames into their restoration.
 
-    name, alignment, bytes_per_value = "keep-overlays", CELL, 10
+    All of the original is taken where `test` finds an overlay, and 1 - `trust` of it elsewhere.
+    """
 
-    def __init__(self, test: OverlayTest, dtype: np.dtype) -> None:
-        self._test, self.dtype, self.halo = test, dtype, (0, test.radius, test.radius)
+    name, alignment, bytes_per_value = "fade-back", CELL, 10
+
+    def __init__(self, test: OverlayTest | None, trust: float, dtype: np.dtype) -> None:
+        radius = test.radius if test else 0
+        self._test, self._trust, self.dtype, self.halo = test, trust, dtype, (0, radius, radius)
 
     def takes_yuv(self, yuv: YuvFormat) -> bool:
         return True
@@ -80,7 +84,10 @@ class RestoreOverlays(Stage):
         inside, side = block.inside[2:], SIDE if block.yuv else 1
         in_pixels = tuple(slice(side * part.start, side * part.stop) for part in inside)
         for original, restored in zip(pixels, block.others[0], strict=True):
-            mask = self._test.mask(brightness(original, block.yuv))
+            luma = brightness(original, block.yuv)
+            mask = self._test.mask(luma) if self._test else None
+            if self._trust < 1:
+                mask = 1 - self._trust * (np.ones_like(luma) if mask is None else 1 - mask)
             if mask is not None:
                 restored = _mixed(restored, original[:, *inside], mask[in_pixels], block.yuv)
             yield restored

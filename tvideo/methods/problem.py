@@ -37,6 +37,8 @@ class Problem:
         Whether the channels may show different things, so that none may leak into another.
     model
         The network that --model names.
+    trust
+        The share of a windowed method's correction that is applied.
     """
 
     frames: Frames
@@ -51,6 +53,7 @@ class Problem:
     timeline: Timeline | None = None
     separate_channels: bool = False
     model: UserModel | None = None
+    trust: float = 1.0
 
     @property
     def method(self) -> str:

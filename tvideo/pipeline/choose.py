@@ -21,6 +21,10 @@ _MOTION_LEFT = (
     f"{flag('blur', 'motion')} takes it out."
 )
 _MOTION_LEFT_FOR_MEMORY = "The motion blur is left, as there is too little memory to take it out."
+_BLENDED = (
+    "Most of the motion blur is left, as a change of frame rate has mixed the frames; restore the "
+    f"original if you have it, or give {flag('shutter', 180)} for the full correction."
+)
 _ONLY_BARS = "The region lies in the black bars."
 _ONLY_MOTION = "The changing focus is left, as only motion blur was asked for."
 _ONE_KERNEL = "The changing focus is left, as this solve takes one kernel for the whole video."
@@ -126,4 +130,6 @@ def _treated(
             left.append(reason)
         elif found:
             stages.append(stage)
+    if MOTION in stages and shot.blended and shot.confidence < 1:
+        left.append(_BLENDED)
     return replace(shot, stages=tuple(stages), left=tuple(left))

@@ -174,7 +174,7 @@ def _check_timeline(timeline: Timeline, shot: Shot, where: str) -> None:
         if len(values) != count:
             raise ValueError(f"{where}.{name} has {len(values)} entries for {count} pictures")
         is_sound = values.dtype == (
-            bool if name in ("cuts", "repeats", "is_given") else values.dtype
+            bool if name in ("cuts", "repeats", "blends", "is_given") else values.dtype
         )
         if name in limits:
             is_sound = values.ndim == 1 and values.dtype != bool

@@ -208,7 +208,7 @@ def _restored_part(
     setting = dtype, options, job.budget.resources, scratch
     apart = job.video.has_separate_channels and blur.channel_mix is None
     found = sample, is_estimate, timeline, apart
-    problem = Problem(frames, blur, shot.noise, *setting, *found, job.model)
+    problem = Problem(frames, blur, shot.noise, *setting, *found, job.model, shot.trust)
     any_scale = job.video.is_measurement
     if job.method in shot.stages:
         steady = method.restore(problem)

@@ -1,5 +1,6 @@
 """The pass over every frame that finds the shots: their bars, scan type and timeline."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import accumulate, groupby
@@ -24,7 +25,7 @@ from tvideo.pipeline.selection import working_area
 from tvideo.runtime.sink import ArraySink
 from tvideo.storage.location import digest
 
-_BLOCK_PIXELS, _LONGEST_BLOCK = 2**25, 64
+_BLOCK_PIXELS, _SHORTEST_BLOCK, _LONGEST_BLOCK = 2**25, 8, 64
 _RECORD_COPIES = 2  # the records, and the timelines that are made from them
 
 
@@ -131,6 +132,9 @@ def _write(job: Job, frames: Frames, sink: ArraySink, label: str) -> None:
     height, width = job.whole.frames.shape[2:]  # whole frames are decoded, even for a region
     length = int(np.clip(_BLOCK_PIXELS // (height * width), 2, _LONGEST_BLOCK))
     budget = job.budget.less(-job.encoder_bytes)  # the encoder has not started yet
+    # A short video is divided evenly, so that no thread waits long for the last.
+    share = math.ceil(frames.shape[0] / budget.threads)
+    length = max(math.ceil(share / math.ceil(share / length)), min(length, _SHORTEST_BLOCK))
     while True:
         options = replace(job.options, chunks=(length, 1, 1))
         try:

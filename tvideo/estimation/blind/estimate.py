@@ -1,7 +1,7 @@
 """The blind estimate of a blur from sampled frames, with notes for the user."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from tvideo.estimation.flow import halved
 from tvideo.spelling import flag
 
 _SURE = 0.75  # below this confidence, the user is told that the blur is uncertain
+_TRUST = (0.5, _SURE), (0.2, 1)  # from the support for a kind of blur to the share that is undone
 _WORTH_TRYING = 0.01  # the least support for which a runner-up is listed
 _WIDE = 6.0  # A wider blur is too large for a patch, and is measured again at half scale.
 _SMALLEST_TO_SHRINK = 400  # a frame with a side of fewer pixels is not halved
@@ -37,6 +38,9 @@ class BlurEstimate:
         Other `--blur` values worth trying, likeliest first.
     notes
         Sentences for the user.
+    trust
+        The share of the correction that is applied. It is under 1 where the footage may well be
+        sharp, or have a blur of another shape.
     """
 
     blur: str
@@ -46,6 +50,7 @@ class BlurEstimate:
     confidence: float
     runners_up: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    trust: float = 1.0
 
 
 def estimate_blur(samples: Sequence[np.ndarray]) -> BlurEstimate:
@@ -68,7 +73,10 @@ def estimate_blur(samples: Sequence[np.ndarray]) -> BlurEstimate:
     best, *others = verdict.ranked
     others = [blur for blur in others if verdict.shares[blur] >= _WORTH_TRYING]
     notes = [] if verdict.confidence >= _SURE else ["The blur is uncertain; try the runners-up."]
-    return _estimate(best, verdict.confidence, others, *notes)
+    trust = 1.0 if best == SHARP else round(float(np.interp(verdict.support, *_TRUST)), 2)
+    if trust < 1:
+        notes.append(f"Only {trust:.0%} of its correction is applied, unless you give the blur.")
+    return replace(_estimate(best, verdict.confidence, others, *notes), trust=trust)
 
 
 def _wider_at_half_scale(planes: Sequence[np.ndarray], whole: Verdict) -> Verdict | None:
