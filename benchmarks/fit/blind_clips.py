@@ -70,12 +70,12 @@ def _scene(
                 cv2.GaussianBlur(scene, (0, 0), sigma) - scene
             )
     elif kind < 0.45:
-        ground = _blurred(_crop(textures, random, shape), _blur(random).scaled(1.5))
+        background = _blurred(_crop(textures, random, shape), _blur(random).scaled(1.5))
         field = _field(random, shape)
         inner = field[_MARGIN:-_MARGIN:4, _MARGIN:-_MARGIN:4]
         subject = field > np.quantile(inner, 1 - _log_uniform(random, 0.03, 0.5))
         opacity = cv2.GaussianBlur(subject.astype("f4"), (0, 0), _log_uniform(random, 0.7, 3))
-        scene = ground + opacity * (scene - ground)
+        scene = background + opacity * (scene - background)
     if random.random() < 0.15:  # a camera's own sharpening
         scene = scene + random.uniform(0.2, 1) * (scene - cv2.GaussianBlur(scene, (0, 0), 1.2))
     contrast = _log_uniform(random, 0.1, 1) if random.random() < 0.2 else 1

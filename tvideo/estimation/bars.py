@@ -15,6 +15,13 @@ _WIDEST = 0.45  # the widest bar, as a fraction of the frame
 _LINE_PIXELS = 256
 # A shot has a bar if this fraction of its frames shows one. Its size is this percentile of theirs.
 _LEAST_SEEN, _SIZE_PERCENTILE = 0.2, 20
+# The rest were set by eye, and not fitted.
+# Each row of a bar is flat over this share of its length, which falls by so much where it ends.
+_LEAST_FLAT, _LEAST_DROP = 0.4, 0.2
+_MOST_LIT = 0.1  # the share of the outermost row that may be brighter than black
+_SHARP_STEP = 3  # a bar's edge is this many times as steep as the rows to either side
+_WHOLE_STEP = 0.85  # a row that takes less of the step is half lit, and counts as bar
+_FEWEST_ROWS = 8
 
 
 def find_bars(luma: np.ndarray) -> np.ndarray:
@@ -60,16 +67,16 @@ def _bar_end(lines: np.ndarray, tolerance: float) -> int:
     means = lines[:, : runs * _RUN].reshape(rows, runs, _RUN).mean(axis=2)
     away = np.abs(means - np.median(means[0]))
     flat = (away < tolerance + 4 * min(np.median(away[0]), tolerance / 2)).mean(axis=1)
-    could_be_bar = np.minimum.accumulate(flat) > 0.4
+    could_be_bar = np.minimum.accumulate(flat) > _LEAST_FLAT
     drops = (flat[:-3] - flat[3:]) * could_be_bar[:-3]
-    return int(drops.argmax()) + 3 if drops.max() > 0.2 else 0
+    return int(drops.argmax()) + 3 if drops.max() > _LEAST_DROP else 0
 
 
 def _black_bar(luma: np.ndarray) -> float:
     """Return the height of the bar at the top, if it is black and ends in a sharp step."""
     height, width = luma.shape
     lines = luma[: int(_WIDEST * height), :: max(width // _LINE_PIXELS, 1)]
-    if len(lines) < 8 or np.mean(np.abs(lines[0]) > _BLACK) > 0.1:
+    if len(lines) < _FEWEST_ROWS or np.mean(np.abs(lines[0]) > _BLACK) > _MOST_LIT:
         return 0
     end = _bar_end(lines, _TOLERANCE)
 
@@ -82,6 +89,7 @@ def _black_bar(luma: np.ndarray) -> float:
     if not end or not edge:
         return np.nan
     step = change(edge - 1, edge + 1)
-    if step < 3 * max(change(edge + 1, edge + 3), change(0, max(edge - 2, 0)), _TOLERANCE):
+    beside = max(change(edge + 1, edge + 3), change(0, max(edge - 2, 0)), _TOLERANCE)
+    if step < _SHARP_STEP * beside:
         return np.nan  # a blurred edge belongs to the scene
-    return edge + int(change(edge - 1, edge) < 0.85 * step)  # one row may be half lit
+    return edge + int(change(edge - 1, edge) < _WHOLE_STEP * step)

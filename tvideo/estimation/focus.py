@@ -44,6 +44,8 @@ _SUBJECT_LOSS = 0.15, 0.35
 # A run of frames counts as out of focus only if it loses this much log energy somewhere.
 _CLEAR_LOSS = 0.5
 _SHORTEST_RUN = 4  # a run of fewer frames does not count as out of focus
+# A region is among the sharpest if its fineness and its detail are within these logs of the most.
+_AS_FINE, _AS_DETAILED = 0.3, 2
 _LEAST_LOSS = 0.05  # a frame that has lost no more log energy than this gets no radius
 
 
@@ -86,8 +88,7 @@ def defocus_over_time(
     if not is_textured.any():
         return np.zeros(count)
     common = np.median(changes[:, is_textured], axis=1).cumsum(axis=0)
-    # The coarsest band is subtracted because a fade changes all bands alike.
-    sharpness = common[:, :2].sum(axis=1) / 1.3 - 1.5 * common[:, 3]
+    sharpness = _sharpness(common)
     drift = np.cumsum(
         _DRIFT
         + _DRIFT_BY_MISMATCH * mismatch.astype(float).clip(0)
@@ -98,7 +99,7 @@ def defocus_over_time(
     # Small errors add up along a shot, so a frame must also be softer than its reference when the
     # two are compared directly.
     totals = special.logsumexp(energy[:, is_textured], axis=1)
-    fineness = totals[:, :2].sum(axis=1) / 1.3 - 1.5 * totals[:, 3]
+    fineness = _sharpness(totals)
     direct_loss = _SCENE_ALLOWANCE * (fineness[references] - fineness).clip(0)
     confirmed = np.minimum(direct_loss / np.maximum(sharpness[references] - sharpness, 1e-3), 1)
     certain_loss = np.minimum(certain_loss, direct_loss)
@@ -125,6 +126,14 @@ def defocus_over_time(
     return radii * np.array([False, *is_clear])[stretches]
 
 
+def _sharpness(energies: np.ndarray) -> np.ndarray:
+    """Return a measure of fine detail, from log energies of shape (frame, band).
+
+    The coarsest band is subtracted because a fade changes all bands alike.
+    """
+    return energies[:, :2].sum(axis=1) / 1.3 - 1.5 * energies[:, 3]
+
+
 def _subject_in_focus(was: np.ndarray, now: np.ndarray) -> float:
     """Return 1 if a sharp region has kept the detail that the others lost, down to 0 if none has.
 
@@ -132,8 +141,8 @@ def _subject_in_focus(was: np.ndarray, now: np.ndarray) -> float:
     (region, band).
     """
     loss, fineness = was[:, 0] - now[:, 0], now[:, 0] - now[:, 2]
-    is_sharpest = (fineness > fineness.max() - 0.3) | (now[:, 0] == now[:, 0].max())
-    is_sharpest &= was[:, 0] > was[:, 0].max() - 2
+    is_sharpest = (fineness > fineness.max() - _AS_FINE) | (now[:, 0] == now[:, 0].max())
+    is_sharpest &= was[:, 0] > was[:, 0].max() - _AS_DETAILED
     share = loss[is_sharpest].min(initial=np.inf) / max(np.median(loss), 0.05)
     return float(np.interp(share, _SUBJECT_LOSS, (1, 0)))
 

@@ -24,6 +24,8 @@ _GRAPHICS_SOFTNESS = 0.55  # pixels; the standard deviation of the anti-aliasing
 _MOST_KEPT = 0.06  # a blur that keeps more of an edge's fine energy is too slight for the test
 _RATIO_MARGIN, _EDGES_IN_A_CELL = 2.5, 6  # allow for thin lines and for texture
 _FAINTEST = 0.026  # the root mean square of a fourth difference, on the pixel scale
+_NOISELESS = 1e-7  # an energy that only bars and clipped parts stay under
+_NOISE_PERCENTILE = 35  # of the other cells' energies, which stands for the noise
 _ABOVE_NOISE = 7  # times the energy of the noise
 
 
@@ -93,8 +95,8 @@ def overlay_test(kernel: np.ndarray, lumas: Sequence[np.ndarray]) -> OverlayTest
     )
     cells = [_energy(each, differences[best], CELL).ravel() for each in lumas]
     energies = np.concatenate(cells)
-    textured = energies[energies > 1e-7]  # bars and clipped parts have no noise
-    noise = float(np.percentile(textured, 35)) if textured.size else 0.0
+    textured = energies[energies > _NOISELESS]
+    noise = float(np.percentile(textured, _NOISE_PERCENTILE)) if textured.size else 0.0
     return OverlayTest(
         differences[best],
         least_ratio=max(sharp_ratio / 4, _RATIO_MARGIN * float(ratio)),

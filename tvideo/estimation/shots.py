@@ -93,7 +93,7 @@ class Shot:
 
     @property
     def trust(self) -> float:
-        """The share of its kernel's correction that is applied: all, unless that is a guess."""
+        """The share of its kernel's correction that is applied: all, unless that is unsure."""
         return self.estimate.trust if self.estimate and self.estimate.blur == self.blur else 1.0
 
     @property

@@ -14,11 +14,17 @@ from tvideo.estimation.shutter import motion_over_time
 
 MOSTLY = 0.3  # with this `smeared_share`, the camera moves, and not just a thing before it
 
+# The thresholds here were set by eye on handheld and edited clips, and not fitted.
+# A cut's mismatch is this far above that of the frames around it, given so many frames to tell.
+_CUT_MARGIN, _FEWEST_COMPARED = 0.25, 6
+_LEAP = 1.6  # times the usual motion; after a repeat, so long a step means that a frame was lost
+_REPEAT_STEP = 0.1  # a repeat moves less than this share of the fastest step nearby
 _MOST_COPIES = 4  # of a picture among moving ones, where the copies may differ by a codec's error
 # A freeze changes by less than this on the pixel scale. A longer one is a still, with no smear.
 _FROZEN_CHANGE, _LONGEST_FREEZE = 3 / 255, 12
 _DECIMALS = 4  # that a timeline keeps, so that it is short as text
-_LONGEST_INTERVAL = 4.5  # frame periods, past which the motion says nothing of the exposure
+# Outside these times between frames, in frame periods, the motion says nothing of the exposure.
+_SHORTEST_INTERVAL, _LONGEST_INTERVAL = 0.2, 4.5
 _STEEPEST_FADE = 0.25  # past this, a frame is too unlike its neighbours to gain from them
 _SHORTEST_RUN = 3  # frames
 _BLENDED_TRUST = 0.3  # a double image is no smear, and the full correction would move its edges
@@ -107,7 +113,9 @@ def cuts_in(records: np.ndarray) -> np.ndarray:
     mismatch = records["mismatch"].astype(float)
     # Noise or wild motion spoils every match, where a cut spoils one, and a flash two.
     usual = ndimage.percentile_filter(mismatch, 60, 9, mode="mirror")
-    cuts = (mismatch > CUT_MISMATCH) & ((mismatch > usual + 0.25) | (len(records) < 6))
+    cuts = (mismatch > CUT_MISMATCH) & (
+        (mismatch > usual + _CUT_MARGIN) | (len(records) < _FEWEST_COMPARED)
+    )
     cuts[0] = True
     return cuts
 
@@ -129,9 +137,9 @@ def timeline_of(records: np.ndarray, times: np.ndarray, shutter: float | None) -
     for frame in resumed:  # a repeat may stand in for a lost frame, and then the next one leaps
         near = slice(max(frame - 5, 0), frame + 4)
         others = step[near][~repeats[near] & ~cuts[near]]
-        if len(others) > 2 and step[frame] > 1.6 * np.median(others):
+        if len(others) > 2 and step[frame] > _LEAP * np.median(others):
             intervals[frame] *= round(step[frame] / max(np.median(others), 0.1))
-    intervals[~((intervals > 0.2) & (intervals < _LONGEST_INTERVAL))] = np.nan
+    intervals[~((intervals > _SHORTEST_INTERVAL) & (intervals < _LONGEST_INTERVAL))] = np.nan
 
     read = np.flatnonzero(records["has_field"])
     summaries = records["field"][read]
@@ -189,8 +197,8 @@ def _freezes(change: np.ndarray, cuts: np.ndarray) -> list[slice]:
 def _repeats(change: np.ndarray, step: np.ndarray, cuts: np.ndarray) -> np.ndarray:
     """Return which frames barely differ from the last, in short runs between plain movements."""
     moving = change * ~cuts
-    reach = 2 * _MOST_COPIES - 1
-    is_same = change < REPEAT_CHANGE * ndimage.maximum_filter1d(moving, reach)
-    is_same &= ~cuts & (step < 0.1 * ndimage.maximum_filter1d(step * ~cuts, reach))
+    window = 2 * _MOST_COPIES - 1
+    is_same = change < REPEAT_CHANGE * ndimage.maximum_filter1d(moving, window)
+    is_same &= ~cuts & (step < _REPEAT_STEP * ndimage.maximum_filter1d(step * ~cuts, window))
     runs, _ = ndimage.label(is_same)
     return is_same & (np.bincount(runs)[runs] < _MOST_COPIES)

@@ -32,6 +32,7 @@ _TIMED_CONTAINERS = {*INDEXED_CONTAINERS, "mpegts", "flv", "mxf", "nut", "ivf", 
 _TIMED_CONTAINERS |= {"yuv4mpegpipe"}
 _CHEAP_PIXELS = 4e7  # a video of this many pixels decodes in a fraction of a second
 _MOST_FALLING = 0.2  # stored timestamps are not used if this fraction of them go backwards
+_LONG_STEP, _SHORT_STEP, _EVEN_WITHIN = 1.5, 0.55, 0.1  # as multiples of the usual step
 FIRST_FRAMES = 8
 _REORDER = 16  # the furthest that a codec moves a frame from its place in the file
 
@@ -142,8 +143,8 @@ def _is_orderly(packets: Packets) -> bool:
         return True
     # A stray timestamp shows as one long step and one short one among otherwise even steps.
     near = sliding_window_view(steps / np.median(steps), min(_REORDER + 2, len(steps)))
-    near = near[(near.max(1) > 1.5) & (near.min(1) < 0.55)]
-    return not (np.count_nonzero(np.abs(near - 1) > 0.1, axis=1) <= 3).any()
+    near = near[(near.max(1) > _LONG_STEP) & (near.min(1) < _SHORT_STEP)]
+    return not (np.count_nonzero(np.abs(near - 1) > _EVEN_WITHIN, axis=1) <= 3).any()
 
 
 def _prepared(container: InputContainer, track: int, count: int, is_strict: bool = True) -> Any:

@@ -22,6 +22,8 @@ _BREAK = 0.5  # seconds by which sound must jump to belong to another recording
 _LEAP, _SILENT_LEAP = 1.0, 10.0
 _PADDING = 0.15  # seconds by which encoders make a recording's sound outlast its picture
 _TOLERANCE = 0.03
+_LEAST_RISING = 0.6  # with a smaller share of rising steps, the stamps tell no frame rate
+_LEAST_ROOM = 0.75  # strays are restamped only where they get this share of their usual time
 _MATCHED_PACKETS = 100
 _MOST_SHIFTS = 1000  # they must fit on ffmpeg's command line
 
@@ -29,7 +31,7 @@ _MOST_SHIFTS = 1000  # they must fit on ffmpeg's command line
 def usual_step(times: np.ndarray, otherwise: float) -> float:
     steps = np.diff(times)
     rising = steps[steps > 0]
-    return float(np.median(rising)) if len(rising) > 0.6 * len(steps) else otherwise
+    return float(np.median(rising)) if len(rising) > _LEAST_RISING * len(steps) else otherwise
 
 
 def fixed_stamps(stamps: np.ndarray, step: float) -> np.ndarray:
@@ -54,7 +56,7 @@ def _replace_strays(times: np.ndarray, last: int, step: float) -> None:
         wanted = (count + 1) * step
         lows = range(max(last - count, 0), min(last + 1, len(times) - count - 1))
         rooms = {low: times[low + count + 1] - times[low] for low in lows}
-        if fits := [low for low in lows if rooms[low] > (0.75 * wanted if count > 1 else 0)]:
+        if fits := [low for low in lows if rooms[low] > (_LEAST_ROOM * wanted if count > 1 else 0)]:
             low = min(fits, key=lambda low: abs(rooms[low] - wanted))
             times[low : low + count + 2] = times[low] + np.linspace(0, rooms[low], count + 2)
             return
