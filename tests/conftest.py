@@ -6,6 +6,8 @@ import pytest
 from distributed import Client, LocalCluster
 from threadpoolctl import threadpool_limits
 
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # some tests import ONNX Runtime for themselves
+
 # Resolved before any test changes the working folder.
 DATA = Path(folder).resolve() if (folder := os.environ.get("TVIDEO_DATA")) else None
 

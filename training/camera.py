@@ -7,7 +7,7 @@ from av.video.reformatter import Interpolation
 
 from tvideo.estimation.flow import halved
 from tvideo.methods.learned.grid_planes import FROM_RGB
-from tvideo.methods.learned.merging import YuvImage
+from tvideo.methods.learned.yuv_image import YuvImage
 
 _EXACT = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
 _LUMA_LEVELS, _CHROMA_LEVELS = 219, 112  # for a value of 1 in a `YuvImage`

@@ -13,7 +13,7 @@ from training.scenes import Exposure, Scene
 from training.textures import Textures
 from tvideo.blur import psf
 from tvideo.estimation.field.features import CELL
-from tvideo.methods.learned.merging import YuvImage
+from tvideo.methods.learned.yuv_image import YuvImage
 
 SHAPE = 256, 384
 _LEAST_SUBJECT = 0.03  # share of a frame; behind a smaller subject, a soft background is a fault

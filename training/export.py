@@ -1,6 +1,7 @@
 """Writes a trained model as the ONNX file that ships in the package, and reads one back."""
 
 import io
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,14 +9,23 @@ import onnx
 import torch
 from onnx import TensorProto, helper, numpy_helper
 
+from training.quantisation import dequantised, quantised
 from training.unet import UNet
 from tvideo.networks import INPUTS
 
 _HALF = ".half"  # ends the name of a kernel that is stored as float16
 
 
-def export(model: UNet, path: Path, provenance: dict[str, str]) -> None:
-    """Write `model` for pictures of any size, with `provenance` as the file's metadata."""
+def export(
+    model: UNet,
+    path: Path,
+    provenance: dict[str, str],
+    samples: Sequence[Sequence[np.ndarray]] = (),
+) -> None:
+    """Write `model` for pictures of any size, with `provenance` as the file's metadata.
+
+    Given `samples` of its inputs, it is written to compute in 8 bits, over their range of values.
+    """
     side = 32 // model.coarse_step
     inputs = (
         torch.zeros(1, model.fine.in_channels, 32, 32),
@@ -32,7 +42,10 @@ def export(model: UNet, path: Path, provenance: dict[str, str]) -> None:
         dynamo=False,
     )
     exported = onnx.load_from_string(written.getvalue())
-    _store_as_float16(exported.graph)
+    if samples:
+        exported = quantised(exported, samples, model.heads)
+    else:
+        _store_as_float16(exported.graph)
     helper.set_model_props(exported, provenance)
     onnx.checker.check_model(exported, full_check=True)
     onnx.save(exported, path)
@@ -41,9 +54,9 @@ def export(model: UNet, path: Path, provenance: dict[str, str]) -> None:
 def load(model: UNet, path: Path) -> None:
     """Give `model` the weights of an exported file. A wider model then acts as the file does."""
     with torch.no_grad():
-        for tensor in onnx.load(path).graph.initializer:
-            stored = torch.tensor(numpy_helper.to_array(tensor), dtype=torch.float32)
-            weights = model.get_parameter(tensor.name.removesuffix(_HALF))
+        for name, values in dequantised(onnx.load(path).graph).items():
+            stored = torch.tensor(values, dtype=torch.float32)
+            weights = model.get_parameter(name.removesuffix(_HALF))
             weights[: len(stored)] = 0  # added channels keep their random start, but feed nothing
             weights[tuple(map(slice, stored.shape))] = stored
 

@@ -17,6 +17,7 @@ from training.unet import UNet
 from tvideo.networks import Network, on_any_size
 
 _WARM_UP = 60  # steps
+_CALIBRATION_BATCHES = 12
 _AVERAGE_DECAY = 0.995  # the result is a moving average of the weights, which is less noisy
 
 
@@ -51,6 +52,11 @@ class Recipe:
         The number of rounds whose examples are learnt from.
     rate
         A factor on the learning rates.
+    start_share
+        The share of the starting weights in the result, if training goes on from a trained
+        network. That mean is often better than either (Wortsman and others, 2022).
+    is_quantised
+        Whether the exported network computes in 8 bits, which is about twice as fast.
     """
 
     model: Callable[[], UNet]
@@ -63,6 +69,8 @@ class Recipe:
     cooling: float = 1.6
     kept: int = 5
     rate: float = 1.0
+    start_share: float = 0.0
+    is_quantised: bool = False
 
 
 def train(recipe: Recipe, model: UNet, textures: Textures, folder: Path, seed: int) -> float:
@@ -116,6 +124,16 @@ def train(recipe: Recipe, model: UNet, textures: Textures, folder: Path, seed: i
         )
     model.load_state_dict(average.state_dict())
     return seconds
+
+
+def calibration_samples(recipe: Recipe, folder: Path) -> list[list[np.ndarray]]:
+    """Return inputs from the last round's examples, if the recipe's network is quantised."""
+    if not recipe.is_quantised:
+        return []
+    last = max(folder.glob("examples-*.pt"), key=lambda path: int(path.stem.split("-")[1]))
+    examples, random = torch.load(last, mmap=True), np.random.default_rng(0)
+    drawn = (each for _ in range(_CALIBRATION_BATCHES) for each in recipe.batch(examples, random))
+    return [[part.float().numpy() for part in each[:2]] for each in drawn]
 
 
 def as_network(model: UNet) -> Network:

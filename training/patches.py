@@ -6,10 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import avg_pool2d
-
-_SQUARE = 12  # pixels
-_DB_FOR_DOUBLE = 8.7  # so that a small rise of the error counts as its decibels do
 
 
 @dataclass(frozen=True)
@@ -50,18 +46,11 @@ class LostDecibels:
     ----------
     floor
         The squared error below which little is worth gaining; by default, of one level in 255.
-    harm
-        The weight of a further loss on any small square that the correction makes worse.
     """
 
     floor: float = 1.5e-5
-    harm: float = 0.0
 
     def __call__(self, output: Tensor, wanted: Tensor) -> Tensor:
-        squares = [error.square().mean(dim=1, keepdim=True) for error in (output - wanted, wanted)]
-        after, before = (torch.log10(each.mean(dim=(2, 3)) + self.floor) for each in squares)
-        loss = 10 * (after - before).mean()
-        if self.harm:
-            after, before = (avg_pool2d(each, _SQUARE) + 4 * self.floor for each in squares)
-            loss = loss + self.harm * ((after / before).sqrt() - 1).relu().mean() * _DB_FOR_DOUBLE
-        return loss
+        squares = [error.square().mean(dim=(1, 2, 3)) for error in (output - wanted, wanted)]
+        after, before = (torch.log10(each + self.floor) for each in squares)
+        return 10 * (after - before).mean()

@@ -13,11 +13,12 @@ from training.loop import Example
 from training.scenes import Scene
 from training.textures import Textures
 from tvideo.blur import psf
-from tvideo.methods.learned.finishing import Finish, Views, packed
+from tvideo.methods.learned.finishing import Finish, packed
 from tvideo.methods.learned.grid_planes import GridPlanes
-from tvideo.methods.learned.merging import YuvImage
+from tvideo.methods.learned.tracking import Flows, tracked
+from tvideo.methods.learned.yuv_image import YuvImage
 
-_SHAPE = 176, 224
+SHAPE = 176, 224
 _MARGIN = 20  # pixels of scene past the frame's edges
 
 Lens = Callable[[float], np.ndarray]
@@ -33,7 +34,9 @@ class Take:
     estimates: list[YuvImage]
     finish: Finish
 
-    def example(self, number: int, views: Views) -> Example:
+    def example(self, number: int, flows: Flows, radius: int) -> Example:
+        pictures = self.estimates.__getitem__, self.blurred.__getitem__
+        views = tracked(*pictures, number, flows, self.finish.noise, radius)
         wanted = packed(self.sharp[number]) - packed(views.initial)
         return Example(*self.finish.planes(views), wanted / self.finish.unit)
 
@@ -42,7 +45,7 @@ def random_video(
     textures: Textures, random: np.random.Generator, count: int, shutter: float
 ) -> np.ndarray:
     """Return RGB frames of a scene, which goes on past the frame that `filmed` takes."""
-    shape = _SHAPE[0] + 2 * _MARGIN, _SHAPE[1] + 2 * _MARGIN
+    shape = SHAPE[0] + 2 * _MARGIN, SHAPE[1] + 2 * _MARGIN
     # Real footage is calmer than drawings. From busy scenes alone, a network learns to be linear.
     speed, calm = between(random, 0.08, 10), random.random() < 0.65
     scene = Scene(textures, random, shape, speed, calm)
@@ -50,19 +53,15 @@ def random_video(
     return np.stack([scene.stored(light) for light in lights])
 
 
-def varied(video: np.ndarray, random: np.random.Generator, still: float) -> np.ndarray:
-    """Return `video` randomly mirrored, recoloured and with less contrast.
-
-    With probability `still`, only its first frame is returned.
-    """
+def varied(video: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Return `video` randomly mirrored, recoloured and with less contrast."""
     frames = video[:, :: random.choice([-1, 1]), :: random.choice([-1, 1])]
     frames = frames[..., random.permutation(3)] if random.random() < 0.5 else frames
-    frames = frames[:1] if random.random() < still else frames
     return np.ascontiguousarray(frames.mean() + random.uniform(0.5, 1) * (frames - frames.mean()))
 
 
-def filmed(scene: np.ndarray, random: np.random.Generator, tv: float) -> Take:
-    """Blur and record a scene, and restore it by `tv` with probability `tv`, else `adaptive`."""
+def filmed(scene: np.ndarray, random: np.random.Generator, is_linear: bool) -> Take:
+    """Blur and record a scene, and restore it by `adaptive` if `is_linear`, or else by `tv`."""
     is_grey = random.random() < 0.12
     if is_grey:
         scene = scene[..., 1:2].repeat(3, axis=3)
@@ -73,16 +72,16 @@ def filmed(scene: np.ndarray, random: np.random.Generator, tv: float) -> Take:
     light = [cv2.filter2D(f**gamma, -1, k[::-1, ::-1]) for f, k in zip(scene, kernels, strict=True)]
     levels = recorded_in_colour(np.stack(light)[inside].clip(0) ** (1 / gamma), random)
     levels = levels[..., 1:2] if is_grey else levels
-    method = "tv" if len(scene) == 1 or random.random() < tv else "adaptive"
+    method = "adaptive" if is_linear else "tv"
     result = tvideo.restore(levels, told, method=method, axes="tyxc", quiet=True)
     report = result.report
     # In a long video these are estimated on other frames, so they are perturbed here.
     weight, noise = report.weight * about(random, 0.3), about(random, 0.15)
     white = np.sqrt(max(report.noise**2 - report.codec_noise**2, 0))
     noises = noise * white, noise * report.codec_noise
-    finish = Finish(told, weight, *noises, is_estimate, is_linear=method == "adaptive")
+    finish = Finish(told, weight, *noises, is_estimate, is_linear)
 
-    load = GridPlanes(_SHAPE, None, 1).load
+    load = GridPlanes(SHAPE, None, 1).load
     videos = scene[inside], levels, result.video.clip(0, 1)
     sharp, blurred, estimates = (list(map(load, np.moveaxis(each, 3, 1))) for each in videos)
     return Take(sharp, blurred, estimates, finish)

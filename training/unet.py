@@ -14,9 +14,9 @@ from tvideo.frames.yuv import SAMPLES
 from tvideo.methods.learned.fusion import (
     COARSE_PLANES,
     COLOUR_PLANES,
+    CONDITIONING_PLANES,
     FINE_PLANES,
     GAIN,
-    HINT_PLANES,
 )
 
 _COLOUR_GAIN = 40  # brings differences between pictures near 1
@@ -78,9 +78,12 @@ class MotionFusion(UNet):
     def forward(self, fine: Tensor, coarse: Tensor) -> Tensor:
         features = self.decoded(_activated(self.fine(GAIN * fine) + self.coarse(coarse)))
         weights, residual = self.weights(features), self.residual(features) / GAIN
-        luma = torch.sum(_doubled(weights[:, :FINE_PLANES]) * fine, dim=1, keepdim=True)
+        luma = _weighted_sum(weights[:, :FINE_PLANES], fine)
         luma = luma + pixel_shuffle(residual[:, :4], 2)
-        terms, change = weights[:, FINE_PLANES:] * coarse[:, HINT_PLANES:], avg_pool2d(luma, 2)
+        terms, change = (
+            weights[:, FINE_PLANES:] * coarse[:, CONDITIONING_PLANES:],
+            avg_pool2d(luma, 2),
+        )
         chroma = []
         for channel in range(2):
             # The last plane is the slope of this channel against luma, whose edges it follows.
@@ -142,6 +145,15 @@ class FieldReader(UNet):
         for number in range(CANDIDATES // 2):
             smear = smear + weights[:, 1 + number : 2 + number] * coarse[:, 2 * number :][:, :2]
         return torch.cat([smear, own[:, 2:]], dim=1)
+
+
+def _weighted_sum(weights: Tensor, planes: Tensor) -> Tensor:
+    """Return the sum of the motion network's fine planes, under weights of half their size."""
+    if not torch.onnx.is_in_onnx_export():
+        return torch.sum(_doubled(weights) * planes, dim=1, keepdim=True)
+    # Plane by plane, the work stays in the processor's cache. That would slow training down.
+    terms = (_doubled(weights[:, n : n + 1]) * planes[:, n : n + 1] for n in range(FINE_PLANES))
+    return reduce(torch.add, terms)
 
 
 def _head(features: int, outputs: int) -> nn.Conv2d:

@@ -11,8 +11,10 @@ def smooth(rng, shape, size):
 
 
 @pytest.mark.parametrize("length", [0, 3, 40])
-def test_the_adjoint_passes_the_dot_test(rng, length):
-    operator = SmearOperator(Smear(*(smooth(rng, (21, 34, 2), length) for _ in range(2))))
+@pytest.mark.parametrize(("channels", "cell"), [((), 1), ((2,), 1), ((), 2)])
+def test_the_adjoint_passes_the_dot_test(rng, length, channels, cell):
+    smear = Smear(*(smooth(rng, (21, 34, 2), length) for _ in range(2)))
+    operator = SmearOperator(smear, channels, cell)
     x, y = (rng.random(s, np.float32) - 0.5 for s in (operator.domain_shape, operator.range_shape))
     assert np.vdot(operator.apply(x), y) == pytest.approx(np.vdot(x, operator.adjoint(y)), 1e-4)
 
@@ -30,3 +32,12 @@ def test_each_pixel_is_the_mean_along_its_own_curved_path(rng):
     )
     change = np.linalg.norm(exact - operator.cropped(scene))
     assert np.linalg.norm(operator.apply(scene) - exact) < 0.2 * change
+
+
+def test_cells_and_channels_blur_as_single_pixels_and_planes_do(rng):
+    fields = [smooth(rng, (12, 15, 2), 5) for _ in range(2)]
+    coarse = SmearOperator(Smear(*fields), channels=(2,), cell=2)
+    fine = SmearOperator(Smear(*(each.repeat(2, 0).repeat(2, 1) for each in fields)))
+    scene = rng.random(coarse.domain_shape, np.float32)
+    planes = [fine.apply(scene[..., channel].copy()) for channel in range(2)]
+    np.testing.assert_allclose(coarse.apply(scene), np.dstack(planes), atol=1e-6)

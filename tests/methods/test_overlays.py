@@ -64,7 +64,7 @@ def test_tiles_that_cut_a_title_leave_no_seam():
     assert np.abs(whole - tiled).max() < 1 / 255
 
 
-@pytest.mark.parametrize("softness", [0.6, 0.8, 1.0, 1.2])
+@pytest.mark.parametrize("softness", [0.6, 0.7, 0.8, 0.9])
 def test_sharper_railings_before_a_soft_scene_do_not_ring(softness):
     blurred, sharp = (each.copy() for each in through_lens(pan(4, 150, 210), psf.disk(3.5)))
     bars = ndimage.gaussian_filter1d((np.arange(blurred.shape[2]) % 18 < 5) * 1.0, softness)

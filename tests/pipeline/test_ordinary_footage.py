@@ -8,7 +8,7 @@ import pytest
 from scipy import ndimage
 
 import tvideo
-from tests.handheld import camera_path, filmed
+from tests.handheld import blended, camera_path, filmed
 from tests.scenes import as_bytes, frame_gains, leaves, psnr
 from tvideo.frames.base import ArrayFrames
 from tvideo.frames.stage import evaluated
@@ -80,6 +80,18 @@ def test_crisp_railings_before_a_smeared_scene_do_not_ring():
     assert frame_gains(restored(blurred)[lower], blurred[lower], sharp[lower]).min() > -0.5
 
 
+def test_blended_frames_are_not_harmed_and_the_report_says_why_blur_is_left():
+    blurred, sharp = (blended(each, 5 / 6) for each in filmed(14, SHUTTER, SPEED))
+    blurred /= 255
+    result = tvideo.restore(as_bytes(blurred), quiet=True)
+    gains = frame_gains(result.video, blurred, sharp)
+    assert gains.min() > -0.3
+    assert gains.mean() > 0.3
+    (shot,) = result.report.shots
+    assert shot.blended
+    assert "change of frame rate" in shot.left[0]
+
+
 def test_a_clip_of_three_frames_gains():
     blurred, sharp = (each[3:6] for each in handheld())
     assert frame_gains(restored(blurred), blurred, sharp).min() > 1
@@ -104,8 +116,8 @@ def test_the_network_gains_on_the_golub_kahan_step_that_it_is_given(monkeypatch)
 
 def test_a_result_that_rings_fades_back_to_the_input(monkeypatch):
     def ringing(fine, coarse):
-        waves = np.zeros((3, *fine.shape[1:]), np.float32)
-        waves[0] = 0.4 * np.sin(np.arange(fine.shape[2]))
+        waves = np.zeros((3, *fine[0].shape), np.float32)
+        waves[0] = 0.4 * np.sin(np.arange(waves.shape[2]))
         return waves
 
     with_network(monkeypatch, ringing)

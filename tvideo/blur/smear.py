@@ -9,7 +9,8 @@ from scipy import sparse
 
 from tvideo.krylov.operator import Operator
 
-_CUBIC = np.array([-1, 0, 9, 16, 9, 0, -1], np.float32) / 16  # the cubic filter for half pixels
+_CUBIC = np.array([[-1, 9, 9, -1]], np.float32) / 16  # the cubic filter for half pixels
+_RADIUS = 64  # half pixels; a path that leads further stops there
 _TAP_SPACING = 1.25  # pixels
 MOST_TAPS = 15
 
@@ -57,31 +58,36 @@ class SmearOperator(Operator):
     It is interpolated at half pixels, and each tap takes the nearest of those samples: the taps
     are then one sparse matrix, whose transpose gives the exact adjoint.
 
-    A picture is (y, x), or (y, x, channel) if the operator is given `channels`.
+    Parameters
+    ----------
+    channels
+        A picture is (y, x) followed by these sizes.
+    cell
+        Each path of `smear` serves a square of pixels with this side.
     """
 
-    def __init__(self, smear: Smear, channels: tuple[int, ...] = ()) -> None:
-        height, width = smear.chord.shape[:2]
+    def __init__(self, smear: Smear, channels: tuple[int, ...] = (), cell: int = 1) -> None:
+        height, width = (cell * side for side in smear.chord.shape[:2])
         self.range_shape, self._channels = (height, width, *channels), channels
-        sampled = Smear(smear.chord[::4, ::4], smear.bend[::4, ::4])
+        sampled = Smear(smear.chord[::2, ::2], smear.bend[::2, ::2])
         longest = float(np.percentile(sampled.length, 95))
         count = min(math.ceil(longest / _TAP_SPACING) + 2, MOST_TAPS)
-        self.margin = min(math.ceil(longest / 2), 24) + 2
+        times = (np.arange(count) + 0.5) / count - 0.5
+        powers = np.stack([-2 * times, -2 * times**2]).astype(np.float32)
+        across, down = (  # each tap's offset in half pixels
+            np.rint(cv2.merge(terms).reshape(-1, 2) @ powers).clip(-_RADIUS, _RADIUS)
+            for terms in zip(cv2.split(smear.chord), cv2.split(smear.bend), strict=True)
+        )
+        radius = max(max(each.max(), -each.min()) for each in (across, down))
+        self.margin = math.ceil(radius / 2) + 2
         self.domain_shape = height + 2 * self.margin, width + 2 * self.margin, *channels
         rows, columns = 2 * self.domain_shape[0], 2 * self.domain_shape[1]
         self._fine_shape = rows, columns, *channels
 
-        times = (np.arange(count) + 0.5) / count - 0.5
-        powers = np.stack([np.ones(count), -2 * times, -2 * times**2]).astype(np.float32)
-        centres = 2 * (np.indices((height, width), np.float32) + self.margin) + 0.5
-        taps = np.zeros((height, width, count), np.int32)
-        for axis, size, stride in ((0, rows, columns), (1, columns, 1)):
-            terms = cv2.merge(
-                [centres[axis], smear.chord[..., 1 - axis], smear.bend[..., 1 - axis]]
-            )
-            for top in range(0, height, 16):  # in strips, which stay in the cache
-                places = terms[top : top + 16] @ powers
-                taps[top : top + 16] += stride * places.clip(0, size - 1).astype(np.int32)
+        offsets = (down * columns + across).astype(np.int32).reshape(height // cell, -1, count)
+        y, x = (2 * (np.arange(side, dtype=np.int32) + self.margin) for side in (height, width))
+        taps = (offsets.repeat(cell, axis=1) + x[:, None]).reshape(height // cell, 1, -1)
+        taps = taps + columns * y.reshape(-1, cell, 1)
         weights = np.full(taps.size, 1 / count, np.float32)
         starts = np.arange(0, taps.size + 1, count, dtype=np.int32)
         self._taps = sparse.csr_array(
@@ -89,14 +95,21 @@ class SmearOperator(Operator):
         )
 
     def apply(self, tensor: np.ndarray) -> np.ndarray:
-        fine = np.zeros(self._fine_shape, np.float32)
-        fine[::2, ::2] = tensor
-        samples = _interpolated(fine).reshape(-1, *self._channels)
-        return (self._taps @ samples).reshape(self.range_shape)
+        fine = np.empty(self._fine_shape, np.float32)
+        tensor = tensor.astype(np.float32, copy=False)
+        pairs = fine.reshape(*fine.shape[:1], tensor.shape[1], -1)[::2]
+        cv2.merge([tensor, _halfway(tensor, axis=1)], pairs)
+        _halfway(fine[::2], axis=0, out=fine[1::2])
+        return (self._taps @ fine.reshape(-1, *self._channels)).reshape(self.range_shape)
 
     def adjoint(self, tensor: np.ndarray) -> np.ndarray:
         fine = self._taps.T @ tensor.astype(np.float32, copy=False).reshape(-1, *self._channels)
-        return _interpolated(fine.reshape(self._fine_shape))[::2, ::2].copy()
+        fine = fine.reshape(self._fine_shape)
+        rows = _halfway(fine[1::2], axis=0, is_back=True)
+        rows += fine[::2]
+        planes = cv2.split(rows.reshape(*self.domain_shape[:2], -1))
+        whole, half = cv2.merge(planes[: len(planes) // 2]), cv2.merge(planes[len(planes) // 2 :])
+        return (whole + _halfway(half, axis=1, is_back=True)).reshape(self.domain_shape)
 
     def padded(self, picture: np.ndarray) -> np.ndarray:
         """Return a picture of the frame's size, extended to the domain."""
@@ -108,6 +121,12 @@ class SmearOperator(Operator):
         return scene[self.margin : -self.margin, self.margin : -self.margin]
 
 
-def _interpolated(fine: np.ndarray) -> np.ndarray:
-    """Apply the cubic filter with zeros outside. It is symmetric, and so its own adjoint."""
-    return cv2.sepFilter2D(fine, -1, _CUBIC, _CUBIC, borderType=cv2.BORDER_CONSTANT)
+def _halfway(
+    picture: np.ndarray, axis: int, is_back: bool = False, out: np.ndarray | None = None
+) -> np.ndarray:
+    """Interpolate half a pixel further along an axis, or back, with zeros outside.
+
+    The two directions are each other's adjoints.
+    """
+    taps, anchor = (_CUBIC, (1 + is_back, 0)) if axis else (_CUBIC.T, (0, 1 + is_back))
+    return cv2.filter2D(picture, -1, taps, out, anchor, borderType=cv2.BORDER_CONSTANT)

@@ -16,6 +16,7 @@ from tvideo.blur.smear import Smear
 _SMALLEST_SIDE = 32  # OpenCV's DIS flow crashes the process on some frames with a side under 16
 _LONGEST_SIDE = 32_766  # the limit of cv2.remap, which DIS also uses
 _CUBIC_RADIUS = 3
+_LOBES = 3
 
 FlowBetween = Callable[[int, int], np.ndarray]
 """A function from the numbers of two consecutive frames to the flow from one to the other."""
@@ -70,6 +71,19 @@ def resized(picture: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         return picture
     how = cv2.INTER_AREA if shape[0] < len(picture) else cv2.INTER_CUBIC
     return cv2.resize(picture, (shape[1], shape[0]), interpolation=how)
+
+
+def band_limited(plane: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Return a plane shrunk by a Lanczos filter, which keeps more fine detail than `resized`."""
+    if plane.shape[1] <= shape[1]:
+        return resized(plane, shape)
+    if plane.shape[1] >= 4 * shape[1]:  # averaging is quicker, and loses only what is too fine
+        plane = resized(plane, (2 * shape[0], 2 * shape[1]))
+    ratio = plane.shape[1] / shape[1]
+    offsets = np.arange(-int(_LOBES * ratio), int(_LOBES * ratio) + 1) / ratio
+    taps = np.sinc(offsets) * np.sinc(offsets / _LOBES)
+    smooth = cv2.sepFilter2D(plane, -1, taps / taps.sum(), taps / taps.sum())
+    return cv2.resize(smooth, (shape[1], shape[0]), interpolation=cv2.INTER_CUBIC)
 
 
 def halved(plane: np.ndarray) -> np.ndarray:

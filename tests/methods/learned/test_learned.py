@@ -1,4 +1,4 @@
-"""`learned`: what it gains, where it steps aside, and that it invents no letters."""
+"""`learned`: what it gains, where it falls back, and that it invents no letters."""
 
 import cv2
 import numpy as np
@@ -11,7 +11,6 @@ from tests.scenes import as_bytes, decode, encode, frame_gains, leaves, pan, psn
 from tvideo.blur import psf
 from tvideo.methods.learned import lens, network_stage
 from tvideo.methods.learned.finishing import on_grid
-from tvideo.methods.learned.merging import YuvImage, merged
 
 
 def restored(video, blur, **options):
@@ -34,8 +33,8 @@ def test_gains_on_adaptive(kernel, part):
     assert psnr(result.video, sharp) > psnr(linear.video, sharp) + 0.4
 
 
-@pytest.mark.parametrize("count", [1, 5], ids=["lens", "lens_video"])
-def test_each_network_gains_on_the_same_path_without_its_correction(monkeypatch, count):
+@pytest.mark.parametrize("count", [1, 5], ids=["still", "video"])
+def test_the_network_gains_on_the_same_path_without_its_correction(monkeypatch, count):
     blurred, sharp = through_lens(pan(count, 110, 140), psf.disk(3), 2 / 255)
     full = psnr(restored(blurred, "disk:3").video, sharp)
     monkeypatch.setattr(network_stage, "shipped", lambda *_: lambda fine, coarse: 0 * fine[:6])
@@ -96,6 +95,15 @@ def test_frames_of_a_moving_scene_help_each_other():
     assert psnr(restored(blurred, "disk:3").video[3:6], sharp[3:6]) > psnr(alone, sharp[3:6]) + 1
 
 
+def test_frames_too_large_for_the_flow_are_finished_alone_and_still_gain(monkeypatch):
+    monkeypatch.setattr(lens, "_MOST_TRACKED_PIXELS", 10_000)
+    monkeypatch.setattr(network_stage, "flows_between", None)
+    blurred, sharp = through_lens(pan(4, 110, 140), psf.disk(3), 2 / 255)
+    result = restored(blurred, "disk:3", effort="fast", chunks=(4, 104, 70)).video
+    linear = restored(blurred, "disk:3", method="adaptive").video
+    assert psnr(result, sharp) > psnr(linear, sharp) + 0.4
+
+
 def test_strength_and_noise_steer_it():
     blurred, _ = through_lens(leaves(110, 140)[None], psf.gaussian(1.5), 3 / 255)
 
@@ -118,7 +126,7 @@ def test_strength_and_noise_steer_it():
         ("too much noise", np.s_[:], 40, {}),
     ],
 )
-def test_it_steps_aside_and_says_why(reason, part, noise, options):
+def test_it_falls_back_and_says_why(reason, part, noise, options):
     sharp = pan(3, 48, 56)
     blurred = ndimage.gaussian_filter(sharp, (0, 1.5, 1.5, 0))[part]
     blurred += np.random.default_rng(0).normal(0, noise / 255, blurred.shape)
@@ -130,7 +138,7 @@ def test_it_steps_aside_and_says_why(reason, part, noise, options):
     np.testing.assert_array_equal(result.video, linear.video)
 
 
-def test_pictures_get_it_unasked_and_measurements_do_not(tmp_path):
+def test_pictures_get_it_by_default_and_measurements_do_not(tmp_path):
     blurred = as_bytes(through_lens(pan(3, 56, 64), psf.disk(2))[0])
     np.save(tmp_path / "footage.npy", blurred)
     tifffile.imwrite(
@@ -208,17 +216,3 @@ def test_a_kernel_keeps_its_size_on_a_coarser_grid(share):
     kernel = on_grid(psf.gaussian(5), share)
     exact = psf.gaussian(5 * share, len(kernel) // 2)
     np.testing.assert_allclose(kernel, exact, atol=1e-3 * exact.max())
-
-
-def test_neighbours_that_match_lower_the_noise_and_those_past_a_cut_are_left_out():
-    noise, random = 3 / 255, np.random.default_rng(0)
-    clean = ndimage.gaussian_filter(pan(5, 96, 128, speed=3)[..., 1], (0, 2, 2))
-    other = ndimage.gaussian_filter(leaves(96, 128, seed=1)[..., 1], 2)
-
-    def error(frames):
-        noisy = (frames + random.normal(0, noise, frames.shape)).astype(np.float32)
-        pictures = [YuvImage(each, np.zeros((48, 64, 2), np.float32)) for each in noisy]
-        return np.std(merged(pictures.__getitem__, 2, 5, noise)[0].luma - clean[2])
-
-    assert error(clean) < 0.6 * noise
-    assert error(np.stack([other, other, *clean[2:]])) < 0.8 * noise

@@ -5,9 +5,10 @@ import pytest
 from scipy import fft, ndimage
 
 from tests.scenes import leaves
-from tvideo.methods.learned.merging import YuvImage
-from tvideo.methods.learned.tracking import MOST_MOTION, RADIUS, flows_between, tracked
+from tvideo.methods.learned.tracking import MOST_MOTION, QUICK, THOROUGH, flows_between, tracked
+from tvideo.methods.learned.yuv_image import YuvImage
 
+RADIUS = THOROUGH.radius
 COUNT, NOISE = 2 * RADIUS + 1, 3 / 255
 INSIDE = np.s_[24:-24, 24:-24]
 
@@ -19,18 +20,20 @@ def drifting(speed, seed=0):
     return np.stack([fft.ifft2(ndimage.fourier_shift(spectrum, by)).real for by in shifts])
 
 
-def views_of(sharp, own=RADIUS, flows=None):
+def views_of(sharp, own=RADIUS, flows=None, tracking=THOROUGH):
     """First results that are right but for noise, and blurred frames with noise of their own."""
     random = np.random.default_rng(0)
-    guesses, blurred = (
+    estimates, blurred = (
         [
             YuvImage(frame.astype(np.float32), np.zeros((64, 80, 2), np.float32))
             for frame in video + random.normal(0, NOISE, video.shape)
         ]
         for video in (sharp, ndimage.gaussian_filter(sharp, (0, 1.5, 1.5), mode="wrap"))
     )
-    flows = flows or flows_between(blurred)
-    return tracked(guesses.__getitem__, blurred.__getitem__, own, flows, NOISE)
+    step = tracking.flow_shrink
+    small = (each.luma.reshape(-1, step, 160 // step, step).mean((1, 3)) for each in blurred)
+    flows = flows or flows_between(small, tracking)
+    return tracked(estimates.__getitem__, blurred.__getitem__, own, flows, NOISE, tracking.radius)
 
 
 def error(picture, truth):
@@ -46,6 +49,11 @@ def test_errors_fall_with_the_number_of_frames(speed, own, most):
     assert alone == pytest.approx(1, abs=0.03)
     assert wide < most
     assert wide < near < 0.8
+
+
+def test_a_coarser_flow_still_follows_the_scene():
+    sharp = drifting((-2.4, 3.7))
+    assert error(views_of(sharp, tracking=QUICK).initial, sharp[RADIUS]) < 0.7
 
 
 def test_nothing_comes_through_a_cut():

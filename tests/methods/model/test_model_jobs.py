@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import sys
 
 import cloudpickle
 import dask.array as da
@@ -138,9 +137,3 @@ def test_channels_that_are_not_rgb_are_refused(stacked):
     for source in (cameras, np.zeros((2, 16, 16, 5))):
         with pytest.raises(tvideo.InputError, match="RGB or grey"):
             tvideo.restore(source, model=stacked)
-
-
-def test_without_the_extra_its_name_is_given(stacked, monkeypatch):
-    monkeypatch.setitem(sys.modules, "onnxruntime", None)
-    with pytest.raises(tvideo.InputError, match=r"tvideo\[onnx\]"):
-        tvideo.restore(FRAMES, model=stacked)

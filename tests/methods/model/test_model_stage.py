@@ -1,5 +1,7 @@
 """The user's network in any blocks, against one direct call of ONNX Runtime."""
 
+import sys
+
 import dask
 import numpy as np
 import pytest
@@ -114,7 +116,7 @@ def test_grey_goes_in_as_three_equal_channels(tmp_path, rng):
     np.testing.assert_allclose(through(path, grey), truth, atol=1e-5)
 
 
-def test_weights_in_another_file_are_taken_along_and_hashed(tmp_path, rng):
+def test_weights_in_another_file_are_taken_along_and_hashed(tmp_path, rng, monkeypatch):
     frames, hashes = rng.random((1, 3, 20, 30), "f4"), set()
     apart = {"save_as_external_data": True, "location": "weights", "size_threshold": 0}
     path, weights = networks.plain(tmp_path / "a.onnx", **apart), tmp_path / "weights"
@@ -125,6 +127,9 @@ def test_weights_in_another_file_are_taken_along_and_hashed(tmp_path, rng):
     assert len(hashes) == 2
     weights.unlink()
     with pytest.raises(InputError, match="weights"):
+        open_model(str(path))
+    monkeypatch.setitem(sys.modules, "onnx", None)
+    with pytest.raises(InputError, match=r"tvideo\[onnx\]"):
         open_model(str(path))
 
 

@@ -12,7 +12,9 @@ from tvideo.estimation.flow import halved
 from tvideo.spelling import flag
 
 _SURE = 0.75  # below this confidence, the user is told that the blur is uncertain
-_TRUST = (0.5, _SURE), (0.2, 1)  # from the support for a kind of blur to the share that is undone
+# Between these shares of support for no blur, the correction fades out. Thirteen clips and
+# photographs with a true kernel had at most 0.02.
+_DOUBTS = 0.1, 0.5
 _WORTH_TRYING = 0.01  # the least support for which a runner-up is listed
 _WIDE = 6.0  # A wider blur is too large for a patch, and is measured again at half scale.
 _SMALLEST_TO_SHRINK = 400  # a frame with a side of fewer pixels is not halved
@@ -39,8 +41,7 @@ class BlurEstimate:
     notes
         Sentences for the user.
     trust
-        The share of the correction that is applied. It is under 1 where the footage may well be
-        sharp, or have a blur of another shape.
+        The share of the correction that is applied. It is under 1 where the footage may be sharp.
     """
 
     blur: str
@@ -73,7 +74,9 @@ def estimate_blur(samples: Sequence[np.ndarray]) -> BlurEstimate:
     best, *others = verdict.ranked
     others = [blur for blur in others if verdict.shares[blur] >= _WORTH_TRYING]
     notes = [] if verdict.confidence >= _SURE else ["The blur is uncertain; try the runners-up."]
-    trust = 1.0 if best == SHARP else round(float(np.interp(verdict.support, *_TRUST)), 2)
+    trust = (
+        1.0 if best == SHARP else round(float(np.interp(verdict.shares[SHARP], _DOUBTS, (1, 0))), 2)
+    )
     if trust < 1:
         notes.append(f"Only {trust:.0%} of its correction is applied, unless you give the blur.")
     return replace(_estimate(best, verdict.confidence, others, *notes), trust=trust)

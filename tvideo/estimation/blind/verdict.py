@@ -20,7 +20,6 @@ PLAINLY_SHARP = 0.9
 # The sigma of the Gaussian that best undoes a disk of radius 1 whose spectral rings are lost.
 DISK_SIGMA = 0.53
 
-_ROUND = "disk", "gaussian"
 _OWN_SOFTNESS = 0.6  # sigma of a good lens and sensor, which is part of the picture's look
 # The longest blur, as a fraction of a patch's side. A longer one has its spectral zeros closer
 # together than the bins.
@@ -47,12 +46,6 @@ class Verdict:
     @property
     def confidence(self) -> float:
         return self.shares[self.best]
-
-    @property
-    def support(self) -> float:
-        """The support for the best blur and those like it. A disk and a Gaussian are alike."""
-        kinds = _ROUND if self.best.kind in _ROUND else (self.best.kind,)
-        return sum(share for blur, share in self.shares.items() if blur.kind in kinds)
 
     @property
     def is_plainly_sharp(self) -> bool:

@@ -16,11 +16,10 @@ from tvideo.blur.psf import transfer
 from tvideo.estimation.flow import halved
 from tvideo.estimation.spectra import gradient_power, spread
 from tvideo.frames.yuv import CHROMA, SAMPLES, SIDE
-from tvideo.methods.learned.merging import YuvImage
+from tvideo.methods.learned.yuv_image import YuvImage
 from tvideo.methods.windowed.spectral.weights import penalty
 
-# Each image in `Views.others` adds `SAMPLES` more fine planes.
-FINE_PLANES, COARSE_PLANES = 4 * SAMPLES, 10
+FINE_PLANES, COARSE_PLANES = 6 * SAMPLES, 10
 
 _WEIGHTS = (2.0, 0.2)  # for a mild and a bold correction, as multiples of `adaptive`'s weight
 _COLOUR_WEIGHT = 2.0  # chroma's weight, as a multiple of luma's
@@ -39,14 +38,14 @@ class Views(NamedTuple):
     blurred, mean, weights
         The input; its mean with the neighbours; and the sum of that mean's weights, at half size.
     others
-        Further estimates of the sharp frame.
+        Two further estimates of the sharp frame.
     """
 
     initial: YuvImage
     blurred: YuvImage
     mean: YuvImage
     weights: np.ndarray
-    others: tuple[YuvImage, ...] = ()
+    others: tuple[YuvImage, YuvImage]
 
 
 def packed(picture: YuvImage, out: np.ndarray | None = None) -> np.ndarray:
@@ -128,7 +127,7 @@ class Finish:
         """Return the network's two inputs."""
         initial, blurred, mean, weights, others = views
         rows, columns = weights.shape
-        fine = np.empty((4 + len(others), SAMPLES, rows, columns), np.float32)
+        fine = np.empty((FINE_PLANES // SAMPLES, SAMPLES, rows, columns), np.float32)
         residual = self._luma.residual(initial.luma, mean.luma)
         colour = self._chroma.residual(initial.chroma, mean.chroma)
         packed(initial, fine[0])
@@ -142,7 +141,7 @@ class Finish:
         corrections = self._luma.deconvolved(residual), self._chroma.deconvolved(colour)
         for out, luma, chroma in zip(fine[2:4], *corrections, strict=True):
             packed(YuvImage(luma, chroma), out)
-        gains = np.array([1, 1, 4, 2, *[4] * len(others)], np.float32)
+        gains = np.array([1, 1, 4, 2, 4, 4], np.float32)
         fine *= gains[:, None, None, None] / self.unit
 
         coarse = np.empty((COARSE_PLANES, rows // 2, columns // 2), np.float32)

@@ -1,4 +1,4 @@
-"""Motion deblurring of a run of frames, in passes that share one network.
+"""One pass of motion deblurring over a run of frames.
 
 Each pass starts from the last one's pictures. It takes the optical flow between them, deconvolves
 every frame along its own smear with a few Golub-Kahan steps, and lets the network fuse the result
@@ -7,18 +7,15 @@ on each other.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from tvideo.blur.smear import Smear, SmearOperator
-from tvideo.estimation.field.features import SMALLEST_SIDE
-from tvideo.estimation.field.reading import BlurField, field_reader
 from tvideo.estimation.flow import (
-    Intervals,
+    FlowBetween,
     destinations,
     flow_between,
     halved,
@@ -30,115 +27,42 @@ from tvideo.estimation.flow import (
     warped,
 )
 from tvideo.krylov import golub_kahan
-from tvideo.methods.learned.merging import YuvImage
+from tvideo.methods.learned.blurred_frames import BlurredFrames
+from tvideo.methods.learned.schedules import RADIUS, PassSettings
 from tvideo.methods.learned.smears import SmearMap, combined, length_of
+from tvideo.methods.learned.yuv_image import YuvImage, YuvImages, doubled
 from tvideo.networks import Network
 
-RADIUS = 2  # the most neighbours to each side that the network takes
 FINE_PLANES = 15
-HINT_PLANES, COLOUR_PLANES = 18, 9  # the second input has the first, then the others for U and V
-COARSE_PLANES = HINT_PLANES + 2 * COLOUR_PLANES
+# The second input has the conditioning planes, and then the colour planes of Cb and of Cr.
+CONDITIONING_PLANES, COLOUR_PLANES = 18, 9
+COARSE_PLANES = CONDITIONING_PLANES + 2 * COLOUR_PLANES
 GAIN = 12  # brings differences between pictures near 1 for the network
 
 _WEIGHTS = (0.1, 0.01)  # of the Tikhonov penalty: a cautious and a bold correction
-_COLOUR_STEPS = 3
-_CONTRAST_CHANGES = (
-    0.04,
-    0.1,
-)  # as logarithms; a change of view or of blur makes less than the first
+# Between these changes of log contrast, a neighbour's contrast comes to be matched. A change of
+# view or of blur makes less than the first.
+_CONTRAST_CHANGES = 0.04, 0.1
+_NEGLIGIBLE = 1e-6  # a misfit of this norm is rounding, and dividing by it could overflow
 _LIGHT_WINDOW = 47  # pixels; a difference between frames that is wider than this is one of light
 _SMEAR_UNIT = 8  # pixels, which bring a smear's length near 1 for the network
-_REMEMBERED = 16  # frames; enough for the neighbours of every pass
-
-
-class PassSettings(NamedTuple):
-    """How one pass works.
-
-    Attributes
-    ----------
-    shrink, flow_shrink
-        The factors by which it shrinks the frames for the network and for the optical flow.
-    steps
-        The number of Golub-Kahan steps.
-    radius
-        The number of neighbours to each side.
-    """
-
-    shrink: float
-    flow_shrink: float
-    steps: int = 5
-    radius: int = RADIUS
-
-
-class Schedule(NamedTuple):
-    """The passes, and how the blur field is read before them."""
-
-    passes: Sequence[PassSettings]
-    field_shrink: float
-    field_rounds: int = 2
-    quick_flow: bool = False
-
-    @property
-    def radius(self) -> int:
-        """The number of frames to each side on which a frame's result depends."""
-        return sum(each.radius for each in self.passes) + 1
 
 
 class Planes(NamedTuple):
-    """The network's two inputs for one frame, and the blur that they assume.
+    """The network's two inputs for one frame.
 
     Attributes
     ----------
     fine, coarse
-        Pictures at the pass's size, and colour and conditioning planes at half that size.
+        Pictures at the pass's size, and conditioning and colour planes at half that size.
     """
 
-    fine: np.ndarray
-    coarse: np.ndarray
-    operator: SmearOperator
-
-
-class BlurredFrames:
-    """Numbered blurred frames, with the flow and the blur field that all passes share.
-
-    Parameters
-    ----------
-    load
-        Gives a frame at its full `shape`, on the pixel scale.
-    """
-
-    def __init__(
-        self,
-        load: Callable[[int], YuvImage],
-        shape: tuple[int, ...],
-        intervals: Sequence[Intervals],
-        schedule: Schedule,
-        field_network: Network,
-    ) -> None:
-        self.shape, self.intervals, self.schedule = shape, intervals, schedule
-        # None of these refers to `self`: a cycle would keep the frames until the collector runs.
-        latest = lru_cache(1)(load)
-        shrunk = self.blurred = lru_cache(2 * _REMEMBERED)(lambda n, size: latest(n).resized(size))
-        first, size = schedule.passes[0], self.size(schedule.field_shrink)
-        flow_size = self.size(first.flow_shrink, 1)
-        self.flow = flow_between(
-            lambda frame: resized(shrunk(frame, size).luma, flow_size), quick=schedule.quick_flow
-        )
-        given = self.flow, intervals, field_network, schedule.field_rounds
-        read = field_reader(lambda frame: shrunk(frame, size).luma, *given)
-        self.field: Callable[[int], BlurField] = lru_cache(_REMEMBERED)(
-            lambda frame: read(frame).scaled(shape[1] / size[1])
-        )
-
-    def size(self, shrink: float, multiple: int = 2) -> tuple[int, int]:
-        """Return the shape of a shrunk frame, with sides that `multiple` divides."""
-        sides = (multiple * round(side / shrink / multiple) for side in self.shape)
-        rows, columns = (max(side, SMALLEST_SIDE) for side in sides)
-        return rows, columns
+    fine: list[np.ndarray]
+    coarse: list[np.ndarray]
 
 
 class Pass:
-    """One pass over a run. It remembers a few frames, so ask for them in order.
+    """One pass over a run. It caches a few frames, so ask for them in order.
 
     Parameters
     ----------
@@ -147,6 +71,13 @@ class Pass:
         flow, whatever the pictures show.
     earlier
         Gives the last pass's correction to a frame. It is None in the first pass.
+
+    Attributes
+    ----------
+    blurred, initial
+        Give a frame at this pass's size: as it came, and as the last pass left it.
+    smear
+        Gives a frame's smear, in this pass's pixels.
     """
 
     def __init__(
@@ -155,126 +86,142 @@ class Pass:
         settings: PassSettings,
         shutters: np.ndarray,
         follows_flow: np.ndarray,
-        earlier: Callable[[int], YuvImage] | None,
+        earlier: YuvImages | None,
         network: Network,
     ) -> None:
         self._run, self._settings, self._network = run, settings, network
-        self._shutters, self._follows_flow, self._is_first = shutters, follows_flow, not earlier
+        self._is_first = not earlier
         shape = self.shape = run.size(settings.shrink)
         self._half = shape[0] // 2, shape[1] // 2
-        flow_shape = self._flow_shape = run.size(settings.flow_shrink, 1)
-        self.blurred: Callable[[int], YuvImage] = lambda frame: run.blurred(frame, shape)
-        self.guess, self._flow = self.blurred, run.flow
+        # None of these refers to `self`: a cycle would keep the frames until the collector runs.
+        cached = lru_cache(2 * RADIUS + 2)
+        initial = blurred = self.blurred = lambda frame: run.blurred(frame, shape)
+        flow_shape, self._flow = run.size(settings.flow_shrink, 1), run.flow
         if earlier:
-            guess = self.guess = lru_cache(2 * RADIUS + 2)(
-                lambda frame: run.blurred(frame, shape) + earlier(frame).resized(shape)
+            initial = cached(lambda frame: blurred(frame) + earlier(frame).resized(shape))
+            self._flow = flow_between(lambda frame: resized(initial(frame).luma, flow_shape))
+        self.initial: YuvImages = initial
+        given = run, self._flow, shape[1] / flow_shape[1], flow_shape, shutters, follows_flow
+        smear = self.smear = lru_cache(4 * RADIUS + 4)(partial(_smear, *given))
+        self._deconvolved = (lru_cache(1) if earlier else cached)(
+            lambda frame: deconvolved(
+                smear(frame).operator(shape),
+                blurred(frame).luma,
+                initial(frame).luma,
+                settings.steps,
             )
-            self._flow = flow_between(lambda frame: resized(guess(frame).luma, flow_shape))
+        )
 
     def correction(self, frame: int, planes: Planes | None = None) -> YuvImage:
         """Return the restored frame less the blurred one, at this pass's size."""
-        planes = planes or self.planes(frame)
-        output = self._network(planes.fine, planes.coarse)
+        output = self._network(*planes or self.planes(frame))
         change = YuvImage(output[0], 2 * cv2.merge(list(output[1:, ::2, ::2])))
-        return change if self._is_first else change + (self.guess(frame) - self.blurred(frame))
-
-    def smear(self, frame: int) -> SmearMap:
-        """Return the frame's smear, in this pass's pixels."""
-        scale = np.float32(self.shape[1] / self._flow_shape[1])
-        flows = [
-            (side * time, self._flow(frame, frame + side))
-            for side, time in zip((-1, 1), self._run.intervals[frame], strict=True)
-            if time is not None and not np.isnan(time)
-        ]
-        still = [(1.0, np.zeros((*self._flow_shape, 2), np.float32))]
-        along = smear_of(flows or still, self._shutters[frame])
-        field = self._run.field(frame).scaled(self.shape[1] / self._run.shape[1])
-        along = Smear(scale * along.chord, scale * along.bend)
-        return combined(field, along, self._follows_flow[frame])
+        return change if self._is_first else change + (self.initial(frame) - self.blurred(frame))
 
     def planes(self, frame: int) -> Planes:
         """Return the network's input."""
-        for other in sorted([frame, *self._neighbours(frame, -1), *self._neighbours(frame, 1)]):
-            self.guess(other), self._run.field(other)  # in order, since both remember little
-        guess, blurred, smear = self.guess(frame), self.blurred(frame), self.smear(frame)
-        path, steps = smear.on_grid(self.shape), self._settings.steps
-        level = cv2.blur(guess.luma, (9, 9))
-        fine = [guess.luma - level, blurred.luma - guess.luma]
-        operator = SmearOperator(path)
-        fine += deconvolved(operator, blurred.luma, guess.luma, steps)
-        for share in (0.5, 1):
-            ends = warped(guess.luma, share * path.chord), warped(guess.luma, -share * path.chord)
-            fine.append((ends[0] + ends[1]) / 2 - guess.luma)
-        colour = [guess.chroma - cv2.blur(guess.chroma, (5, 5)), blurred.chroma - guess.chroma]
-        colour_blur = SmearOperator(smear.on_grid(self._half, 0.5), channels=(2,))
-        colour += deconvolved(colour_blur, blurred.chroma, guess.chroma, _COLOUR_STEPS)[:2]
-        hints = [
+        before, after = (
+            self._run.neighbours(frame, side, self._settings.radius) for side in (-1, 1)
+        )
+        for other in sorted([*before, frame, *after]):  # in order, since the caches are small
+            self.initial(other), self._run.field(other)
+            if self._is_first:
+                self._deconvolved(other)
+        initial, blurred, smear = self.initial(frame), self.blurred(frame), self.smear(frame)
+        path, level = smear.on_grid(self._half), cv2.blur(initial.luma, (9, 9))
+        fine = [initial.luma - level, blurred.luma - initial.luma, *self._deconvolved(frame)]
+        chord = doubled(path.chord, cv2.INTER_NEAREST)
+        for step in (chord / 2, chord):
+            ends = warped(initial.luma, step), warped(initial.luma, -step)
+            fine.append((ends[0] + ends[1]) / 2 - initial.luma)
+        colour = [
+            initial.chroma - cv2.blur(initial.chroma, (5, 5)),
+            blurred.chroma - initial.chroma,
+        ]
+        colour_blur = SmearOperator(Smear(path.chord / 2, path.bend / 2), channels=(2,))
+        steps = max(self._settings.steps // 2, 1)
+        colour += deconvolved(colour_blur, blurred.chroma, initial.chroma, steps)[:2]
+        conditioning = [
             halved(level) - 0.5,
             halved(np.abs(fine[4])) * 32,
             np.full(self._half, float(self._is_first), np.float32),
             *_orientation(smear.doubled),
             _size(length_of(smear.bend) / 2),
         ]
-        for side in (-1, 1):
-            self._add_neighbours(frame, side, fine, colour, hints)
-        hints += [smear.agreement, _size(4 * smear.error), smear.overlay]
-        coarse = np.empty((COARSE_PLANES, *self._half), np.float32)
-        for plane, hint in zip(coarse, hints, strict=False):
-            cv2.resize(hint, self._half[::-1], plane)
-        colours = coarse[HINT_PLANES:].reshape(2, COLOUR_PLANES, *self._half)
-        for number, pair in enumerate([*(GAIN * each for each in colour), _slopes(guess)]):
-            cv2.split(pair, list(colours[:, number]))
-        return Planes(np.stack(fine), coarse, operator)
-
-    def _neighbours(self, frame: int, side: int) -> list[int]:
-        """Return the frames of the same shot to one side, nearest first."""
-        found: list[int] = []
-        while len(found) < self._settings.radius:
-            if self._run.intervals[frame][side > 0] is None:
-                break
-            found.append(frame := frame + side)
-        return found
+        for neighbours in (before, after):
+            self._add_neighbours(frame, neighbours, fine, colour, conditioning)
+        conditioning += [smear.agreement, _size(4 * smear.error), smear.overlay]
+        coarse = [cv2.resize(each, self._half[::-1]) for each in conditioning]
+        pairs = map(cv2.split, [*(GAIN * each for each in colour), _slopes(initial)])
+        blue, red = zip(*pairs, strict=True)
+        return Planes(fine, [*coarse, *blue, *red])
 
     def _add_neighbours(
         self,
         frame: int,
-        side: int,
+        neighbours: list[int],
         fine: list[np.ndarray],
         colour: list[np.ndarray],
-        hints: list[np.ndarray],
+        conditioning: list[np.ndarray],
     ) -> None:
         """Add each neighbour's warped pictures, where it is in view, and how far it is smeared."""
-        neighbours, own = self._neighbours(frame, side), self.guess(frame)
-        flow = None
+        own, flow = self.initial(frame), None
         for start, other in zip([frame, *neighbours], neighbours, strict=False):
             step = self._flow(start, other)
             flow = step if flow is None else flow + warped(step, flow)
             places, coarse = (destinations(resized_flow(flow, s)) for s in (self.shape, self._half))
-            moved = sampled(self.guess(other).luma, places)
-            data = moved if self._is_first else sampled(self.blurred(other).luma, places)
-            gain = _contrast_gain(own.luma, moved)
-            fine += [_in_like_light(gain * moved - own.luma, _LIGHT_WINDOW), gain * (data - moved)]
-            chroma = gain * sampled(self.guess(other).chroma, coarse)
+            estimate = self.initial(other).luma
+            if self._is_first:
+                estimate = estimate + self._deconvolved(other)[0]
+            moved = sampled(estimate, places)
+            undone = sampled(self.blurred(other).luma - estimate, places)
+            gain = _contrast_gain(self.blurred(frame).luma, moved + undone)
+            fine += [_in_like_light(gain * moved - own.luma, _LIGHT_WINDOW), gain * undone]
+            chroma = gain * sampled(self.initial(other).chroma, coarse)
             colour.append(_in_like_light(chroma - own.chroma, _LIGHT_WINDOW // 2))
             field = self._run.field(other)
             size = _size(field.length * (1 - field.overlay) * (self.shape[1] / self._run.shape[1]))
-            hints += [stays_inside(flow), sampled(cv2.resize(size, self._half[::-1]), coarse)]
+            conditioning += [
+                stays_inside(flow),
+                sampled(cv2.resize(size, self._half[::-1]), coarse),
+            ]
         missing = RADIUS - len(neighbours)
         fine += [np.zeros(self.shape, np.float32)] * 2 * missing
         colour += [np.zeros_like(own.chroma)] * missing
-        hints += [np.zeros(self._half, np.float32)] * 2 * missing
+        conditioning += [np.zeros(self._half, np.float32)] * 2 * missing
+
+
+def _smear(
+    run: BlurredFrames,
+    flow: FlowBetween,
+    scale: float,
+    flow_shape: tuple[int, int],
+    shutters: np.ndarray,
+    follows_flow: np.ndarray,
+    frame: int,
+) -> SmearMap:
+    """Return a frame's smear, in pixels of which `scale` make one of the flow's."""
+    flows = [
+        (side * time, flow(frame, frame + side))
+        for side, time in zip((-1, 1), run.intervals[frame], strict=True)
+        if time is not None and not np.isnan(time)
+    ]
+    along = smear_of(flows or [(1.0, np.zeros((*flow_shape, 2), np.float32))], shutters[frame])
+    field = run.field(frame).scaled(scale * flow_shape[1] / run.shape[1])
+    return combined(field, Smear(scale * along.chord, scale * along.bend), follows_flow[frame])
 
 
 def deconvolved(
-    operator: SmearOperator, blurred: np.ndarray, guess: np.ndarray, steps: int
+    operator: SmearOperator, blurred: np.ndarray, initial: np.ndarray, steps: int
 ) -> list[np.ndarray]:
-    """Return a cautious correction to `guess`, what a bold one adds, and the bold one's residual.
+    """Return a cautious correction to `initial`, what a bold one adds, and the bold one's residual.
 
-    Both minimise ``|A(guess + d) - blurred|^2 + weight |d|^2`` in one Krylov subspace.
+    Both minimise ``|A(initial + d) - blurred|^2 + weight |d|^2`` in one Krylov subspace.
     """
-    process = golub_kahan(operator, blurred - operator.apply(operator.padded(guess)), steps)
-    if not process.right:
-        return [np.zeros_like(guess)] * 3
+    misfit = blurred - operator.apply(operator.padded(initial))
+    process = golub_kahan(operator, misfit, steps) if cv2.norm(misfit) > _NEGLIGIBLE else None
+    if not process or not process.right:
+        return [np.zeros_like(initial)] * 3
     matrix = process.matrix
     rhs = process.norm * np.eye(len(matrix))[0]
     cautious, bold = (

@@ -3,12 +3,12 @@
 import cv2
 import numpy as np
 
-from tvideo.estimation.flow import halved
+from tvideo.estimation.flow import halved, resized
 from tvideo.frames.luma import brightness
 from tvideo.frames.pixels import round_into, to_float
 from tvideo.frames.yuv import CHROMA, SIDE, YuvFormat
 from tvideo.methods.learned.finishing import packed
-from tvideo.methods.learned.merging import YuvImage, doubled
+from tvideo.methods.learned.yuv_image import YuvImage, doubled
 from tvideo.methods.windowed.spectral.grid import Grid
 
 # Chroma is doubled, so that an error counts in each packed sample as it does in RGB.
@@ -19,7 +19,7 @@ class GridPlanes:
     """Converts a stored frame to luma and chroma on the network's grid, and corrections back."""
 
     def __init__(self, shape: tuple[int, ...], yuv: YuvFormat | None, scale: float) -> None:
-        self._yuv = yuv
+        self._yuv, self._scale = yuv, scale
         self._size = rows, columns = [n * SIDE if yuv else n for n in shape]
         step = 16 if scale < 1 else 4  # so that the grid's sides can be halved twice
         self._padding = 0, -rows % step, 0, -columns % step
@@ -31,6 +31,12 @@ class GridPlanes:
             np.empty((1, rows, columns), work),
             np.empty((2, rows // SIDE, columns // SIDE), work),
         )
+
+    def thumbnail(self, frame: np.ndarray, shrink: int) -> np.ndarray:
+        """Return a frame's brightness at 1 / `shrink` of the grid's size."""
+        luma = brightness(frame, self._yuv)
+        luma = cv2.copyMakeBorder(luma, *self._padding, cv2.BORDER_REPLICATE)
+        return resized(luma, tuple(round(side * self._scale) // shrink for side in self.shape))
 
     def load(self, frame: np.ndarray) -> YuvImage:
         if self._yuv:

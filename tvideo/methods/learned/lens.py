@@ -11,17 +11,18 @@ import numpy as np
 
 from tvideo.estimation.spectra import spread
 from tvideo.methods.learned.network_stage import Learned
+from tvideo.methods.learned.tracking import ALONE, QUICK, THOROUGH
 from tvideo.methods.problem import Problem, Restored
 from tvideo.methods.windowed import adaptive, tv
 from tvideo.methods.windowed.sample import NoiseSample
 
 _SCALES = 0.25, 0.5, 0.75, 1.0
-# For each effort: the most samples in a frame of video on which `tv` runs, and the coarsest grid
-# on which its results are averaged along the flow.
+# For each effort: the most samples in a frame of video on which `tv` runs.
 _MOST_SAMPLES = {"fast": 0, "normal": 420_000, "best": 2_100_000}
-_LEAST_TRACKED_SCALE = {"fast": 1, "normal": 0.5, "best": 0.25}
+_MOST_TRACKED_PIXELS = 2**24  # the flow needs whole frames, and larger ones take gigabytes
 # These are roughly the limits of what the network was trained on.
 _NOISES = 0.2 / 255, 20 / 255
+_MOST_NEGATIVE = 0.05  # of the largest tap; a measured kernel's noise stays under this
 _SMALLEST_SIDE, _WIDEST_SPREAD = 32, 7
 # Detail is faint if the spread exceeds the first, and a grid of the second scale holds it.
 _FAINT_SPREAD, _FAINT_SCALE = 4, 0.5
@@ -43,9 +44,12 @@ def restore(problem: Problem) -> Restored:
         first = adaptive.restore(replace(linear, dtype=between))
     else:
         first = tv.restore(replace(problem, dtype=between), scale)
-    is_fine = scale >= _LEAST_TRACKED_SCALE[problem.options.effort]
-    tracks = not is_linear and frames.shape[0] > 1 and is_fine
-    finish = Learned(problem, sample, scale, is_linear, tracks)
+    # On 1080p video the larger network gains about 0.1 dB, and takes half as long again.
+    is_quick = is_linear and frames.shape[0] > 1 and problem.options.effort != "best"
+    network, tracking = ("lens_small", QUICK) if is_quick else ("lens", THOROUGH)
+    if frames.shape[0] == 1 or math.prod(frames.shape[2:]) > _MOST_TRACKED_PIXELS:
+        tracking = ALONE
+    finish = Learned(problem, sample, scale, is_linear, network, tracking)
     return Restored(finish(frames, first.frames), first.solution)
 
 
@@ -58,7 +62,7 @@ def _fallback_reason(problem: Problem, sample: NoiseSample) -> str | None:
         "the blur mixes channels": blur.channel_mix is not None,
         "the blur mixes frames": blur.frame_mix is not None,
         f"the boundary is {blur.boundary}": blur.boundary not in ("open", "reflect"),
-        "the kernel has negative taps": blur.kernel.min() < -0.05 * blur.kernel.max(),
+        "the kernel has negative taps": blur.kernel.min() < -_MOST_NEGATIVE * blur.kernel.max(),
         "the blur is too wide": _SCALES[0] * spread(blur.kernel) > _WIDEST_SPREAD,
         "the frames are too small": min(size) < _SMALLEST_SIDE,
         "there is less noise than rounding to 8 bits leaves": sample.noise < _NOISES[0],

@@ -14,11 +14,12 @@ from tvideo.frames.base import Frames, Shape
 from tvideo.frames.luma import brightness, white_level
 from tvideo.frames.stage import Block, Stage
 from tvideo.frames.yuv import YuvFormat
-from tvideo.methods.learned.fusion import BlurredFrames, Pass
+from tvideo.methods.learned.blurred_frames import BlurredFrames
+from tvideo.methods.learned.fusion import Pass
 from tvideo.methods.learned.grid_planes import GridPlanes
 from tvideo.methods.learned.guard import plausible_share, smeared_share
-from tvideo.methods.learned.merging import YuvImage
-from tvideo.methods.learned.schedules import schedule_for
+from tvideo.methods.learned.schedules import Schedule, schedules_for
+from tvideo.methods.learned.yuv_image import YuvImage, YuvImages
 from tvideo.networks import shipped
 from tvideo.options import Chunks, Options
 
@@ -63,10 +64,10 @@ class Motion(Stage):
         columns = t.cuts, t.repeats, t.intervals, t.shutter, t.trust, t.is_given
         self.table = np.rec.fromarrays(columns, _TABLE)
         smear = float(np.percentile(np.maximum(t.smear, t.seen_smear)[t.shutter > 0], 75))
-        self.schedule = schedule_for(options.effort, math.prod(self._size), smear)
+        self.schedules = schedules_for(options.effort, math.prod(self._size), smear)
         # The halo holds so many distinct pictures to each side, with all their repeats.
         firsts = np.append(np.flatnonzero(~t.repeats), shape[0])
-        radius = min(self.schedule.radius + 1, len(firsts) - 1)
+        radius = min(max(each.radius for each in self.schedules) + 1, len(firsts) - 1)
         self.halo = int((firsts[radius:] - firsts[:-radius]).max()) - 1, 0, 0
 
     def takes_yuv(self, yuv: YuvFormat) -> bool:
@@ -79,7 +80,7 @@ class Motion(Stage):
         pixels, channels = math.prod(self._size), source.shape[1]
         read = min(self.read_size(chunks)[0], source.shape[0]) * source.dtype.itemsize
         blocks = channels * (read + chunks[0] * (self.dtype or source.dtype).itemsize)
-        work = _WORK_BYTES / self.schedule.passes[-1].shrink ** 2 + _FRAME_BYTES
+        work = sum(_WORK_BYTES / s.passes[-1].shrink ** 2 + _FRAME_BYTES for s in self.schedules)
         return pixels * (blocks + work * (1 if self._is_rgb else channels))
 
     def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
@@ -115,36 +116,54 @@ class Motion(Stage):
             loaded = planes.load(pixels[firsts[picture]])
             return loaded * (1 / white(picture)) if self._any_scale else loaded
 
-        times = [None if each["is_cut"] else float(each["interval"]) for each in table[1:]]
-        intervals = list(map(Intervals, [None, *times], [*times, None]))
-        run = BlurredFrames(load, planes.shape, intervals, self.schedule, shipped("field"))
-        passes: list[Pass] = []
-        for settings in self.schedule.passes:
-            earlier = passes[-1].correction if passes else None
-            given = table["shutter"], table["is_given"], earlier, shipped("motion")
-            passes.append(Pass(run, settings, *given))
-        first, last = passes[0], passes[-1]
+        runs = [_guarded(load, planes.shape, table, each) for each in self.schedules]
 
         @lru_cache(1)
         def correction(picture: int) -> YuvImage | None:
             if not table["shutter"][picture]:
                 return None
-            # The first pass's smear is at hand without restoring anything.
-            share = smeared_share(first.smear(picture), run.shape[1] / first.shape[1])
-            if not share.any():
-                return None
-            seen = last.planes(picture)
-            change = last.correction(picture, seen)
-            share = cv2.resize(share, last.shape[::-1])
-            share *= plausible_share(seen.operator, last.blurred(picture).luma, change.luma)
-            gain = self._gain * float(table["trust"][picture])
+            gain = self._gain * float(table["trust"][picture]) / len(runs)
             gain *= white(picture) if self._any_scale else 1
-            return _enlarged(change * (gain * share), run.shape)
+            changes = [change for run in runs if (change := run(picture, gain))]
+            return sum(changes[1:], changes[0]) if changes else None
 
         return correction
 
 
+def _guarded(
+    load: YuvImages, shape: tuple[int, ...], table: np.ndarray, schedule: Schedule
+) -> Callable[[int, float], YuvImage | None]:
+    """Return a function from a picture's number and a gain to one schedule's correction, if any."""
+
+    def turned(picture: YuvImage) -> YuvImage:
+        return picture.turned() if schedule.is_turned else picture
+
+    times = [None if each["is_cut"] else float(each["interval"]) for each in table[1:]]
+    intervals = list(map(Intervals, [None, *times], [*times, None]))
+    run = BlurredFrames(lambda n: turned(load(n)), shape, intervals, schedule, shipped("field"))
+    passes: list[Pass] = []
+    for settings in schedule.passes:
+        earlier = passes[-1].correction if passes else None
+        given = table["shutter"], table["is_given"], earlier, shipped("motion")
+        passes.append(Pass(run, settings, *given))
+    first, last = passes[0], passes[-1]
+
+    def correction(picture: int, gain: float) -> YuvImage | None:
+        # The first pass's smear is at hand without restoring anything.
+        share = smeared_share(first.smear(picture), shape[1] / first.shape[1])
+        if not share.any():
+            return None
+        change, operator = last.correction(picture), last.smear(picture).operator(last.shape)
+        share = cv2.resize(share, last.shape[::-1])
+        share *= plausible_share(operator, last.blurred(picture).luma, change.luma)
+        return turned(_enlarged(change * (gain * share), shape))
+
+    return correction
+
+
 def _enlarged(change: YuvImage, shape: tuple[int, ...]) -> YuvImage:
     """Return a correction at the frame's size. Cubic interpolation would soften its luma."""
+    if change.luma.shape == shape:
+        return change
     luma = cv2.resize(change.luma, (shape[1], shape[0]), interpolation=cv2.INTER_LANCZOS4)
     return YuvImage(luma, resized(change.chroma, (shape[0] // 2, shape[1] // 2)))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from tvideo.blur.smear import Smear, chord_of, doubled_angle
+from tvideo.blur.smear import Smear, SmearOperator, chord_of, doubled_angle
 from tvideo.estimation.field.reading import BlurField
 
 # The difference that halves the flow's share: pixels, plus multiples of the field's error and of
@@ -39,13 +39,14 @@ class SmearMap:
     error: np.ndarray
     overlay: np.ndarray
 
-    def on_grid(self, shape: tuple[int, ...], scale: float = 1) -> Smear:
-        """Return the smear of each pixel of a picture that is `scale` times the pass's size."""
-        doubled, bend = (
-            cv2.resize(each * np.float32(scale), (shape[1], shape[0]))
-            for each in (self.doubled, self.bend)
-        )
+    def on_grid(self, shape: tuple[int, ...]) -> Smear:
+        """Return the paths on a grid of this shape, still in the pixels of the pass."""
+        doubled, bend = (cv2.resize(each, shape[1::-1]) for each in (self.doubled, self.bend))
         return Smear(chord_of(doubled), bend)
+
+    def operator(self, shape: tuple[int, ...]) -> SmearOperator:
+        """Return the blur of a picture of the pass's `shape`, whose sides are even."""
+        return SmearOperator(self.on_grid((shape[0] // 2, shape[1] // 2)), cell=2)
 
 
 def combined(field: BlurField, along_flow: Smear, follows_flow: bool) -> SmearMap:

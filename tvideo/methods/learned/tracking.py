@@ -1,66 +1,120 @@
-"""Averaging initial estimates along the motion of the scene, over many frames.
+"""Averaging a frame with its neighbours along the motion of the scene, wherever they match it.
 
-`tv` combines frames only where the scene stands still. Elsewhere its errors differ from frame to
-frame, and a mean along the flow lowers them. That needs a more exact flow than `merging` has, and
-cubic interpolation, so it costs several times as much.
+`tv` and `adaptive` combine frames only where the scene stands still. Elsewhere their errors differ
+from frame to frame, and a mean along the flow lowers them.
 """
 
 from collections.abc import Iterable
+from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from tvideo.estimation.flow import optical_flow, warped
+from tvideo.estimation.flow import destinations, optical_flow, sampled, warped
 from tvideo.methods.learned.finishing import Views
-from tvideo.methods.learned.merging import Mean, YuvImage, YuvImages, agreement, moved
+from tvideo.methods.learned.yuv_image import YuvImage, YuvImages, doubled
 
-RADIUS = 4  # neighbours to each side
 MOST_MOTION = 40  # in pixels; what has moved further is left out, since a tile lacks it
-OTHERS = 2  # the number of images in `Views.others`
-# The tolerance of `agreement`, as a multiple of the noise's variance, and its window in samples.
+# The squared difference that halves a weight, as a multiple of the noise's variance, and the side
+# of the window in which it is measured. Both were chosen on drawn clips.
 _MISMATCH, _WINDOW = 0.55, 5
 _DECAY = 0.93  # a weight's factor per frame of distance, since the flow's errors add up
 _FADE = 8  # a weight falls to 0 over this many pixels before `MOST_MOTION`
 
 Flows = list[np.ndarray]
-"""The forward and the backward flow of each pair of consecutive frames, stacked, at half size."""
+"""The forward and the backward flow of each pair of consecutive frames, stacked."""
 
 
-def flows_between(pictures: Iterable[YuvImage]) -> Flows:
-    """Return the flows between consecutive images.
+class Tracking(NamedTuple):
+    """How far frames are followed.
 
-    A flow depends on the whole image, so tiles must share one that was found on whole frames.
+    Attributes
+    ----------
+    radius
+        The number of neighbours to each side.
+    is_rough
+        Whether the flow is the quick one, found at a quarter of the size and not at half.
     """
-    halves = (picture.half for picture in pictures)
-    return [np.stack([optical_flow(a, b), optical_flow(b, a)]) for a, b in pairwise(halves)]
+
+    radius: int
+    is_rough: bool = False
+
+    @property
+    def flow_shrink(self) -> int:
+        return 4 if self.is_rough else 2
 
 
-def tracked(initial: YuvImages, blurred: YuvImages, own: int, flows: Flows, noise: float) -> Views:
+THOROUGH, QUICK, ALONE = Tracking(4), Tracking(1, is_rough=True), Tracking(0)
+
+
+def flows_between(lumas: Iterable[np.ndarray], tracking: Tracking) -> Flows:
+    """Return the flows between consecutive pictures.
+
+    A flow depends on the whole picture, so tiles must share one that was found on whole frames.
+    """
+    flow = partial(optical_flow, quick=tracking.is_rough)
+    return [np.stack([flow(a, b), flow(b, a)]) for a, b in pairwise(lumas)]
+
+
+def tracked(
+    initial: YuvImages, blurred: YuvImages, own: int, flows: Flows, noise: float, radius: int
+) -> Views:
     """Return the views of frame `own`.
 
-    Their initial estimate is the mean of those of all frames within `RADIUS`. In case that mean has
+    Their initial estimate is the mean of those of all frames within `radius`. In case that mean has
     gone wrong, the others are the frame's own estimate and its mean with the two adjacent ones.
     """
-    wide, near, data = Mean(initial(own)), Mean(initial(own)), Mean(blurred(own))
+    wide, near, data = _Mean(initial(own)), _Mean(initial(own)), _Mean(blurred(own))
     sides = {
-        -1: [back for _, back in flows[:own][::-1][:RADIUS]],
-        1: [forth for forth, _ in flows[own:][:RADIUS]],
+        -1: [back for _, back in flows[:own][::-1][:radius]],
+        1: [forth for forth, _ in flows[own:][:radius]],
     }
     for direction, steps in sides.items():
-        flow, trust = np.zeros((*data.count.shape, 2), np.float32), np.ones_like(data.count)
+        path, trust = None, np.ones_like(data.count)
         for distance, step in enumerate(steps, 1):
-            flow += warped(step, flow)
+            flow = path = step if path is None else path + warped(step, path)
+            if len(flow) < len(trust):
+                flow = doubled(2 * flow)
             length = 2 * np.maximum(*cv2.split(np.abs(flow)))
             trust = _DECAY * np.minimum(trust, (MOST_MOTION - length).clip(0) / _FADE)
-            result, seen = (
-                moved(each(own + direction * distance), flow, cv2.INTER_CUBIC)
-                for each in (initial, blurred)
-            )
-            weight = trust * agreement(seen, blurred(own), _MISMATCH * noise**2, _WINDOW)
+            other = own + direction * distance
+            result, seen = _moved([initial(other), blurred(other)], flow)
+            difference = seen.half - blurred(own).half
+            mismatch = cv2.blur(difference**2, (_WINDOW, _WINDOW)) / (_MISMATCH * noise**2)
+            weight = trust / (1 + mismatch * mismatch)
             wide.add(result, weight)
             data.add(seen, weight)
             if distance == 1:
                 near.add(result, weight)
     others = initial(own), near.picture()
     return Views(wide.picture(), blurred(own), data.picture(), data.count, others)
+
+
+def _moved(pictures: list[YuvImage], flow: np.ndarray) -> list[YuvImage]:
+    """Warp the images that a half-size flow points into onto the one that it starts from."""
+    places = destinations(flow)
+    fine = doubled(2 * places + 0.5)
+    return [
+        YuvImage(sampled(p.luma, fine, cv2.INTER_CUBIC), sampled(p.chroma, places, cv2.INTER_CUBIC))
+        for p in pictures
+    ]
+
+
+class _Mean:
+    """A weighted mean of pictures. The weights are at half size, and `count` is their sum."""
+
+    def __init__(self, first: YuvImage) -> None:
+        self._luma, self._chroma = first.luma.copy(), first.chroma.copy()
+        self.count = np.ones_like(first.half)
+
+    def add(self, picture: YuvImage, weight: np.ndarray) -> None:
+        self.count += weight
+        cv2.accumulateProduct(picture.luma, doubled(weight), self._luma)
+        cv2.accumulateProduct(picture.chroma, cv2.merge([weight] * 2), self._chroma)
+
+    def picture(self) -> YuvImage:
+        return YuvImage(
+            self._luma / doubled(self.count), self._chroma / cv2.merge([self.count] * 2)
+        )

@@ -102,7 +102,12 @@ def _with_weights(content: bytes, location: Location) -> tuple[bytes, str]:
     """Return the network with any weights that its exporter put in other files, and its hash."""
     digest = hashlib.sha256(content)
     if b"\x08location" in content:  # the key under which a tensor names its file
-        onnx = runtime.extra("onnx")
+        try:
+            import onnx
+        except ImportError:
+            raise runtime.ModelError(
+                "its weights are in other files, which takes the extra tvideo[onnx]"
+            ) from None
         with runtime.explained():
             model = onnx.load_model_from_string(content)
             stated = model.SerializeToString()

@@ -1,4 +1,4 @@
-"""ONNX Runtime, which is an optional dependency: its devices, sessions and errors."""
+"""Running the user's network in ONNX Runtime: its devices, sessions and errors."""
 
 import json
 import re
@@ -6,17 +6,15 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tvideo.errors import InputError
+from tvideo.networks.runtime import CPU, load, onnx_runtime
 from tvideo.spelling import flag
 
-CPU = "CPUExecutionProvider"
-_FATAL_ONLY = 4  # The log shows only fatal errors, since the others are also raised.
 _lock = threading.Lock()
 _latest: dict[tuple[str, str], Any] = {}  # one session, which a process's threads share
 
@@ -25,17 +23,9 @@ class ModelError(Exception):
     """The network cannot be loaded, failed on an input, or answered in the wrong shape."""
 
 
-def extra(module: str) -> Any:
-    """Import a package that only the extra installs."""
-    try:
-        return import_module(module)
-    except ImportError:
-        raise InputError(f"{flag('model')} needs {module}; install tvideo[onnx].") from None
-
-
 def provider_for(device: str | None) -> str:
     """Return the execution provider that --device names, in full or as in "cuda"."""
-    present = extra("onnxruntime").get_available_providers()
+    present = onnx_runtime().get_available_providers()
     short = {name.removesuffix("ExecutionProvider").lower(): name for name in present}
     if provider := short.get((device or "cpu").lower().removesuffix("executionprovider")):
         return str(provider)
@@ -66,19 +56,9 @@ def explained() -> Iterator[None]:
 
 
 def new_session(content: bytes, provider: str = CPU, profile: Path | None = None) -> Any:
-    """Load a network to run in one thread. With `profile`, trace it there, unoptimised."""
-    runtime = extra("onnxruntime")
-    options = runtime.SessionOptions()
-    options.log_severity_level = _FATAL_ONLY
-    # Dask provides the parallelism.
-    options.intra_op_num_threads = options.inter_op_num_threads = 1
-    # Both would keep the most memory that any call has needed.
-    options.enable_cpu_mem_arena = options.enable_mem_pattern = False
-    if profile:
-        options.enable_profiling, options.profile_file_prefix = True, str(profile)
-        options.graph_optimization_level = runtime.GraphOptimizationLevel.ORT_DISABLE_ALL
+    """Load a network, or raise a short error that says why it cannot be loaded."""
     with explained():
-        session = runtime.InferenceSession(content, options, [provider], enable_fallback=0)
+        session = load(content, provider, profile)
     if provider not in session.get_providers():
         raise InputError(
             f"ONNX Runtime could not start {provider}; check its drivers, "
