@@ -18,12 +18,15 @@ def test_a_round_changes_the_network_resumes_and_exports(name, tmp_path, rng):
     from training.loop import calibration_samples, train
     from training.textures import Textures
 
+    torch.manual_seed(0)
     recipe = replace(import_module(f"training.{name}").RECIPE, rounds=1, clips=1, steps=3)
     textures, model = Textures([leaves(160, 480)]), recipe.model()
     seconds = train(recipe, model, textures, tmp_path, seed=1)
     assert model.residual.weight.abs().max() > 0  # it starts at zero
     assert train(recipe, recipe.model(), textures, tmp_path, seed=1) == seconds
 
+    for head in model.heads:  # three steps leave these too small for float16
+        torch.nn.init.normal_(model.get_submodule(head).weight, std=0.02)
     samples = calibration_samples(recipe, tmp_path)
     export(model, file := tmp_path / "net.onnx", {"seed": "1"}, samples)
     load(again := recipe.model(), file)

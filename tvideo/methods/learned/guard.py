@@ -1,10 +1,13 @@
 """How much of a motion correction is applied at each place.
 
-Both shares change smoothly with the pictures, so a correction fades in and out without flicker.
+Every share changes smoothly with the pictures, so a correction fades in and out without flicker.
+The thresholds were chosen on real handheld clips, with and without railings and lamps drawn in.
 """
 
 import cv2
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
 from tvideo.blur.smear import SmearOperator
 from tvideo.methods.learned.smears import SmearMap, length_of
@@ -12,9 +15,13 @@ from tvideo.methods.learned.smears import SmearMap, length_of
 _SHORT_SMEARS = 0.9, 1.8  # pixels of the frame, between which a correction fades in
 _DOUBT = 0.5  # times the field's error, which is taken off a smear that the flow does not confirm
 _MISFITS = 1.0, 2.5  # of the correction's energy, between which it fades out
+_KEPT_DETAIL = 0.05, 0.2  # of the input's energy after a second blur, between which it fades in
 _NOISE = 2 / 255
-_MOST_CHANGE, _FREE_CHANGE = 2.2, 0.05  # times the input's local contrast, plus so much
+_MOST_CHANGE, _FREE_CHANGE = 3.0, 0.05  # times the input's local contrast, plus so much
 _WINDOW = 13, 13
+_STRIPE_SHARES = 0.23, 0.33  # of a square's energy in one frequency, from texture to stripes
+_STRIPE_MISFIT, _FAINT_STRIPES = 7 / 255, 3 / 255
+_SQUARE = 32
 
 
 def smeared_share(smear: SmearMap, shrink: float) -> np.ndarray:
@@ -24,20 +31,53 @@ def smeared_share(smear: SmearMap, shrink: float) -> np.ndarray:
     return cv2.blur(_ramp(length, *_SHORT_SMEARS), (3, 3))
 
 
-def plausible_share(operator: SmearOperator, blurred: np.ndarray, change: np.ndarray) -> np.ndarray:
+def plausible_share(
+    operator: SmearOperator, blurred: np.ndarray, change: np.ndarray, is_rough: bool
+) -> np.ndarray:
     """Return 1 where a correction is plausible, down to 0 where it is wrong or rings.
 
     A true deconvolution changes the picture much, yet gives back the input when blurred again.
     Ringing can do that too, but it is far stronger than the contrast that the input has there.
+    And where the smear would wipe out nearly all of the input's detail, it did not make that input.
+
+    Parameters
+    ----------
+    is_rough
+        Whether the change comes from too few passes to mend the false flow that stripes give.
+        On stripes it must then agree with the input closely.
     """
-    misfit = operator.apply(operator.padded(blurred + change)) - blurred
-    detail = blurred - cv2.blur(blurred, _WINDOW)
-    misfit, size, contrast = (
-        cv2.blur(each * each, _WINDOW).clip(1e-12) for each in (misfit, change, detail)
+    twice, again = (operator.apply(operator.padded(each)) for each in (blurred, blurred + change))
+    detail = _detail(blurred)
+    misfit, size, contrast, kept = (
+        cv2.blur(each * each, _WINDOW).clip(1e-12)
+        for each in (again - blurred, change, detail, _detail(twice))
     )
-    agreement = 1 - _ramp(misfit / (size + _NOISE**2), *_MISFITS)
-    calm = np.minimum(np.square(_MOST_CHANGE * np.sqrt(contrast) + _FREE_CHANGE) / size, 1)
-    return cv2.blur(agreement * calm, _WINDOW)
+    share = 1 - _ramp(misfit / (size + _NOISE**2), *_MISFITS)
+    share *= np.minimum(np.square(_MOST_CHANGE * np.sqrt(contrast) + _FREE_CHANGE) / size, 1)
+    share *= _ramp((kept + _NOISE**2 / 2) / (contrast + _NOISE**2 / 2), *_KEPT_DETAIL)
+    if is_rough:
+        stripes = _ramp((_peak_share(detail) + _peak_share(change)) / 2, *_STRIPE_SHARES)
+        share *= 1 - stripes * (1 - np.minimum(_STRIPE_MISFIT**2 / misfit, 1))
+    return cv2.blur(share, _WINDOW)
+
+
+def _detail(picture: np.ndarray) -> np.ndarray:
+    return picture - cv2.blur(picture, _WINDOW)
+
+
+def _peak_share(picture: np.ndarray) -> np.ndarray:
+    """Return the largest share of the energy that one frequency has in a square near each pixel."""
+    step, (height, width) = _SQUARE // 2, picture.shape
+    margins = [(step // 2, step // 2 + -side % step) for side in picture.shape]
+    squares = sliding_window_view(np.pad(picture, margins), (_SQUARE, _SQUARE))[::step, ::step]
+    taper = np.sqrt(np.sin(np.pi * (np.arange(_SQUARE, dtype=np.float32) + 0.5) / _SQUARE))
+    window = np.outer(taper, taper)
+    power = np.square(np.abs(fft.rfft2(squares * window)))
+    power[..., step:, 0] = 0  # these mirror the frequencies above them
+    faint = _FAINT_STRIPES**2 * np.square(window).sum() * _SQUARE**2 / 2
+    shares = power.max(axis=(2, 3)) / (power.sum(axis=(2, 3)) + faint)
+    shares = cv2.dilate(shares, np.ones((3, 3)))
+    return cv2.resize(shares, None, None, step, step)[:height, :width]
 
 
 def _ramp(values: np.ndarray, low: float, high: float) -> np.ndarray:
