@@ -47,6 +47,13 @@ def test_crisp_lines_that_scroll_are_not_combing(rng, rows):
     assert judged(np.stack([page[rows * t : rows * t + 96] for t in range(12)])) == ScanType()
 
 
+@pytest.mark.parametrize("step", [-2, 2])
+def test_doubled_rows_that_scroll_are_not_combing(step):
+    page = 255 * leaves(96, 128)
+    video = np.stack([page[24 + step * t :][:48] for t in range(12)]).repeat(2, axis=1)
+    assert judged(video) == ScanType()
+
+
 @pytest.mark.parametrize("top", [0, 1])
 @pytest.mark.parametrize("order", ["tff", "bff"])
 @pytest.mark.parametrize("phase", range(5))

@@ -22,6 +22,9 @@ _MATCH = 0.2  # fields show one moment if they differ by under this fraction of 
 # A field three steps away differs 9 times as much as the next one if the motion is slow, and
 # about twice as much if it is fast. In progressive video the two differ equally.
 _LEAST_ASYMMETRY = 1.35
+# An interlaced frame's own fields differ about as much as any two that follow each other. Doubled
+# rows that move up or down are asymmetric too, but their fields differ far less.
+_LEAST_OWN = 0.4
 # The fractions of the frames with evidence that must be combed or mixed, and the fewest such
 # frames. 2:3 pulldown mixes two pictures in 40% of its frames.
 _INTERLACED_SHARE, _TELECINE_SHARE, _FEWEST_FRAMES = 0.4, 0.2, 2
@@ -102,7 +105,7 @@ def scan_type(differences: np.ndarray, tagged: FieldOrder | None) -> ScanType:
     # A match on one side alone is also what interlaced video shows when the camera jolts.
     is_mixed = (matches | np.isnan(near)).all(axis=0) & matches.any(axis=0)
     is_combed = np.nansum(far, axis=0) > _LEAST_ASYMMETRY * np.nansum(near, axis=0)
-    is_combed &= ~is_clean & ~is_mixed
+    is_combed &= ~is_clean & ~is_mixed & (own > _LEAST_OWN * np.fmin(*near))
     clean, mixed, combed = is_clean.sum(), is_mixed.sum(), is_combed.sum()
     evidence = clean + mixed + combed
     if combed >= max(_INTERLACED_SHARE * evidence, _FEWEST_FRAMES):
