@@ -164,6 +164,10 @@ class Finish:
         evident = 1 - noise / np.maximum(cv2.blur(step * step, _NEARBY), noise)
         return level + self._step_length * evident * step
 
+    def colour_step(self, result: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        """Return a chroma correction that gives wide areas the colour that they have in `mean`."""
+        return cv2.blur(cv2.blur(self._chroma.residual(result, mean), _NEARBY), _NEARBY)
+
 
 class _Filters:
     """The blur and its two regularised inverses, for samples that are `step` pixels apart."""

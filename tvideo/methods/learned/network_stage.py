@@ -121,4 +121,5 @@ class Learned(Stage):
         finish = self._finish
         change = unpacked(finish.unit * shipped(self._network, 4)(*finish.planes(views)))
         change.luma += finish.data_step(views.initial.luma + change.luma, views.mean.luma)
+        change.chroma += finish.colour_step(views.initial.chroma + change.chroma, views.mean.chroma)
         return (change + (views.initial - initial)) * self._trust
