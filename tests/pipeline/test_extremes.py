@@ -13,6 +13,7 @@ FRAMES = ndimage.uniform_filter1d(pan(6, 48, 64), 5, axis=2).astype("f4").clip(0
 CALLS = [{}, {"blur": "motion"}, {"blur": "disk:2", "method": "learned"}]
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("options", CALLS)
 @pytest.mark.parametrize("where", ["one", "all", "tiny"])
 def test_values_within_the_limit_give_a_finite_result(where, options):

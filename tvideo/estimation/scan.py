@@ -31,6 +31,7 @@ _LARGE_PIXELS, _SPEEDS, _MOSTLY_SMEARED = 2**17, (6, 14), 0.5
 _FIELD_BYTES = 110  # for each pixel that the field is read from
 CUT_MISMATCH = 0.4
 REPEAT_CHANGE = 0.12  # of the change at a neighbouring frame
+_BRIGHTEST = 100  # times white; a stray value beyond this would overflow a record's float16
 
 RECORD = np.dtype(
     [
@@ -98,6 +99,8 @@ class Scan(Stage):
         lumas = (brightness(frame, self._yuv) for frame in pixels)
         if self._any_scale:
             lumas = (luma / white_level(luma) for luma in lumas)
+        if pixels.dtype.kind == "f":
+            lumas = (luma.clip(-_BRIGHTEST, _BRIGHTEST) for luma in lumas)
         wanted = within(block.span, block.read_span)
         for record in records(lumas, wanted, block.table, self._measures_blur):
             yield record.reshape(1, 1, 1)
