@@ -47,11 +47,11 @@ def test_crisp_lines_that_scroll_are_not_combing(rng, rows):
     assert judged(np.stack([page[rows * t : rows * t + 96] for t in range(12)])) == ScanType()
 
 
-@pytest.mark.parametrize("step", [-2, 2])
+@pytest.mark.parametrize("step", [-1, 1])
 def test_doubled_rows_that_scroll_are_not_combing(step):
-    page = 255 * leaves(96, 128)
-    video = np.stack([page[24 + step * t :][:48] for t in range(12)]).repeat(2, axis=1)
-    assert judged(video) == ScanType()
+    page = 255 * leaves(96, 160)
+    video = np.stack([page[24 + step * t :, t:][:48, :120] for t in range(12)])
+    assert judged(video.repeat(2, axis=1)) == ScanType()
 
 
 @pytest.mark.parametrize("top", [0, 1])
