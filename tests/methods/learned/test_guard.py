@@ -1,7 +1,6 @@
 """The guard keeps a true correction, and takes back one that makes or sharpens stripes."""
 
 import numpy as np
-import pytest
 from scipy import ndimage
 
 from tests.scenes import leaves
@@ -9,29 +8,35 @@ from tvideo.blur.smear import Smear, SmearOperator
 from tvideo.methods.learned.guard import plausible_share
 
 SHAPE, LENGTH = (96, 128), 7
-INSIDE = np.s_[16:-16, 16:-16]
+INSIDE = np.s_[24:-24, 24:-24]
 
 
-def share_of(blurred, result, is_rough):
+def share_of(blurred, result, part=INSIDE):
     chord = np.broadcast_to(np.float32([LENGTH, 0]), (*SHAPE, 2)).copy()
     operator = SmearOperator(Smear(chord, 0 * chord))
-    return plausible_share(operator, blurred, result - blurred, is_rough)[INSIDE].mean()
+    return plausible_share(operator, blurred, result - blurred)[part].mean()
 
 
 def stripes(period):
     return np.tile(np.cos(2 * np.pi / period * np.arange(SHAPE[1], dtype="f4")), (SHAPE[0], 1))
 
 
-@pytest.mark.parametrize("is_rough", [False, True])
-def test_a_true_correction_is_kept(is_rough):
+def test_a_true_correction_is_kept():
     for sharp in (leaves(*SHAPE)[..., 1].astype("f4"), 0.5 + 0.2 * stripes(16)):
-        assert share_of(ndimage.uniform_filter1d(sharp, LENGTH), sharp, is_rough) > 0.95
+        assert share_of(ndimage.uniform_filter1d(sharp, LENGTH), sharp) > 0.95
 
 
-def test_stripes_that_the_smear_would_have_wiped_out_are_left_alone():
-    assert share_of(0.5 + 0.05 * stripes(LENGTH), 0.5 + 0.2 * stripes(LENGTH), False) < 0.05
+def test_stripes_of_which_the_input_shows_nothing_are_not_added():
+    assert share_of(0.5 + 0 * stripes(LENGTH), 0.5 + 0.06 * stripes(LENGTH)) < 0.05
 
 
-def test_a_rough_correction_of_stripes_must_agree_with_the_input():
-    blurred, overdone = (0.5 + contrast * stripes(16) for contrast in (0.1, 0.3))
-    assert share_of(blurred, overdone, True) < 0.3 < 0.9 < share_of(blurred, overdone, False)
+def test_a_correction_of_stripes_must_agree_with_the_input():
+    assert share_of(0.5 + 0.1 * stripes(16), 0.5 + 0.22 * stripes(16)) < 0.3
+
+
+def test_a_lamp_is_restored_less_boldly_at_the_border():
+    sharp = np.zeros(SHAPE, "f4")
+    sharp[4:8, 60:62] = sharp[46:50, 60:62] = 3
+    blurred = ndimage.uniform_filter1d(sharp, LENGTH, axis=1)
+    near, far = (share_of(blurred, sharp, np.s_[y : y + 4, 60:62]) for y in (4, 46))
+    assert near < 0.6 < 0.95 < far

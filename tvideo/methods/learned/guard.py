@@ -15,13 +15,14 @@ from tvideo.methods.learned.smears import SmearMap, length_of
 _SHORT_SMEARS = 0.9, 1.8  # pixels of the frame, between which a correction fades in
 _DOUBT = 0.5  # times the field's error, which is taken off a smear that the flow does not confirm
 _MISFITS = 1.0, 2.5  # of the correction's energy, between which it fades out
-_KEPT_DETAIL = 0.05, 0.2  # of the input's energy after a second blur, between which it fades in
 _NOISE = 2 / 255
-_MOST_CHANGE, _FREE_CHANGE = 3.0, 0.05  # times the input's local contrast, plus so much
+_MOST_CHANGE, _FREE_CHANGE = 4.0, 0.05  # times the input's local contrast, plus so much
+_BORDER, _MOST_BORDER_CHANGE = 16, 35 / 255  # pixels of the pass; on the pixel scale
 _WINDOW = 13, 13
-_STRIPE_SHARES = 0.23, 0.33  # of a square's energy in one frequency, from texture to stripes
-_STRIPE_MISFIT, _FAINT_STRIPES = 7 / 255, 3 / 255
-_SQUARE = 32
+# Between these shares of a square's energy in one frequency, texture comes to count as stripes.
+_STRIPES, _NEW_STRIPES = (0.4, 0.5), (0.45, 0.6)
+_MOST_STRIPE_MISFIT, _MOST_STRIPE_CHANGE = 4 / 255, 1.5  # on the pixel scale; times the contrast
+_SQUARE, _FAINT_STRIPES = 32, 3 / 255
 
 
 def smeared_share(smear: SmearMap, shrink: float) -> np.ndarray:
@@ -31,38 +32,30 @@ def smeared_share(smear: SmearMap, shrink: float) -> np.ndarray:
     return cv2.blur(_ramp(length, *_SHORT_SMEARS), (3, 3))
 
 
-def plausible_share(
-    operator: SmearOperator, blurred: np.ndarray, change: np.ndarray, is_rough: bool
-) -> np.ndarray:
+def plausible_share(operator: SmearOperator, blurred: np.ndarray, change: np.ndarray) -> np.ndarray:
     """Return 1 where a correction is plausible, down to 0 where it is wrong or rings.
 
     A true deconvolution changes the picture much, yet gives back the input when blurred again.
     Ringing can do that too, but it is far stronger than the contrast that the input has there.
-    And where the smear would wipe out nearly all of the input's detail, it did not make that input.
-
-    Parameters
-    ----------
-    is_rough
-        Whether the change comes from too few passes to mend the false flow that stripes give.
-        On stripes it must then agree with the input closely.
+    Both tests are stricter on stripes, such as railings, whose flow can be off by a whole period.
     """
-    twice, again = (operator.apply(operator.padded(each)) for each in (blurred, blurred + change))
-    detail = _detail(blurred)
-    misfit, size, contrast, kept = (
-        cv2.blur(each * each, _WINDOW).clip(1e-12)
-        for each in (again - blurred, change, detail, _detail(twice))
+    misfit = operator.apply(operator.padded(blurred + change)) - blurred
+    detail = blurred - cv2.blur(blurred, _WINDOW)
+    misfit, size, contrast = (
+        cv2.blur(each * each, _WINDOW).clip(1e-12) for each in (misfit, change, detail)
     )
     share = 1 - _ramp(misfit / (size + _NOISE**2), *_MISFITS)
     share *= np.minimum(np.square(_MOST_CHANGE * np.sqrt(contrast) + _FREE_CHANGE) / size, 1)
-    share *= _ramp((kept + _NOISE**2 / 2) / (contrast + _NOISE**2 / 2), *_KEPT_DETAIL)
-    if is_rough:
-        stripes = _ramp((_peak_share(detail) + _peak_share(change)) / 2, *_STRIPE_SHARES)
-        share *= 1 - stripes * (1 - np.minimum(_STRIPE_MISFIT**2 / misfit, 1))
-    return cv2.blur(share, _WINDOW)
-
-
-def _detail(picture: np.ndarray) -> np.ndarray:
-    return picture - cv2.blur(picture, _WINDOW)
+    # Near the border, part of a lamp's streak is out of view, so its middle is unknown.
+    near_border = np.minimum(_MOST_BORDER_CHANGE / np.sqrt(size), 1)
+    near_border[_BORDER:-_BORDER, _BORDER:-_BORDER] = 1
+    seen, added = _peak_share(detail), _peak_share(change)
+    for stripes, allowed in (
+        (_ramp((seen + added) / 2, *_STRIPES), _MOST_STRIPE_MISFIT**2 / misfit),
+        (_ramp(added, *_NEW_STRIPES), _MOST_STRIPE_CHANGE**2 * contrast / size),
+    ):
+        share *= 1 - stripes * (1 - np.minimum(allowed, 1))
+    return cv2.blur(share * near_border, _WINDOW)
 
 
 def _peak_share(picture: np.ndarray) -> np.ndarray:

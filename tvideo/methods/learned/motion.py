@@ -24,7 +24,6 @@ from tvideo.networks import shipped
 from tvideo.options import Chunks, Options
 
 _WORK_BYTES, _FRAME_BYTES = 1100, 64  # for each pixel of the finest pass, and of the frame
-_MENDING_PASSES = 3  # so many passes mend the false flow that railings give the first
 _TABLE = np.dtype(
     [
         ("is_cut", "?"),
@@ -147,7 +146,7 @@ def _guarded(
         earlier = passes[-1].correction if passes else None
         given = table["shutter"], table["is_given"], earlier, shipped("motion")
         passes.append(Pass(run, settings, *given))
-    first, last, is_rough = passes[0], passes[-1], len(passes) < _MENDING_PASSES
+    first, last = passes[0], passes[-1]
 
     def correction(picture: int, gain: float) -> YuvImage | None:
         # The first pass's smear is at hand without restoring anything.
@@ -156,7 +155,7 @@ def _guarded(
             return None
         change, operator = last.correction(picture), last.smear(picture).operator(last.shape)
         share = cv2.resize(share, last.shape[::-1])
-        share *= plausible_share(operator, last.blurred(picture).luma, change.luma, is_rough)
+        share *= plausible_share(operator, last.blurred(picture).luma, change.luma)
         return turned(_enlarged(change * (gain * share), shape))
 
     return correction
