@@ -80,15 +80,13 @@ def test_crisp_railings_before_a_smeared_scene_do_not_ring():
     assert frame_gains(restored(blurred)[lower], blurred[lower], sharp[lower]).min() > -0.5
 
 
-def test_blended_frames_are_not_harmed_and_the_report_says_why_blur_is_left():
-    blurred, sharp = (blended(each, 5 / 6) for each in filmed(14, SHUTTER, SPEED))
-    blurred /= 255
-    result = tvideo.restore(as_bytes(blurred), quiet=True)
-    gains = frame_gains(result.video, blurred, sharp)
-    assert gains.min() > -0.3
-    assert gains.mean() > 0.3
+def test_blended_frames_are_left_alone_and_the_report_says_why():
+    video = as_bytes(blended(filmed(14, SHUTTER, SPEED)[0], 5 / 6) / 255)
+    result = tvideo.restore(video, quiet=True)
+    np.testing.assert_array_equal(as_bytes(result.video), video)
     (shot,) = result.report.shots
     assert shot.blended
+    assert not shot.stages
     assert "change of frame rate" in shot.left[0]
 
 

@@ -27,7 +27,6 @@ _DECIMALS = 4  # that a timeline keeps, so that it is short as text
 _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 0.2, 4.5
 _STEEPEST_FADE = 0.25  # past this, a frame is too unlike its neighbours to gain from them
 _SHORTEST_RUN = 3  # frames
-_BLENDED_TRUST = 0.2  # a double image is no smear, and the full correction would move its edges
 _LEAST_OF_SEEN = 0.75
 _LEAST_SOFTNESS = 0.25  # of a disk's radius, which the field must confirm beside motion blur
 _UNSEEN_SHUTTER = 0.4  # allowed for when detail is lost in fast motion, though no smear shows
@@ -145,7 +144,8 @@ def timeline_of(records: np.ndarray, times: np.ndarray, shutter: float | None) -
     summaries = records["field"][read]
     motion = motion_over_time(records)
     blends = blended_frames(records["samples"], ~repeats & ~is_still)
-    shutters, trust = motion.shutter, motion.trust * np.where(blends, _BLENDED_TRUST, 1)
+    # A double image is no smear, and even a part of the correction would move its edges.
+    shutters, trust = motion.shutter, motion.trust * ~blends
     if shutter:
         shutters, trust = np.full(count, shutter), np.ones(count)
     unsure, overlay, softness = (

@@ -22,8 +22,8 @@ _MOTION_LEFT = (
 )
 _MOTION_LEFT_FOR_MEMORY = "The motion blur is left, as there is too little memory to take it out."
 _BLENDED = (
-    "Most of the motion blur is left, as a change of frame rate has mixed the frames; restore the "
-    f"original if you have it, or give {flag('shutter', 180)} for the full correction."
+    "The motion blur is left where a change of frame rate has mixed the frames; restore the "
+    f"original if you have it, or give {flag('shutter', 180)} to correct it all the same."
 )
 _ONLY_BARS = "The region lies in the black bars."
 _ONLY_MOTION = "The changing focus is left, as only motion blur was asked for."
@@ -124,7 +124,7 @@ def _treated(
     left = []
     for found, stage, reason in (
         (shot.defocus, REFOCUS, focus_left),
-        (shot.shutter, MOTION, motion_left),
+        (shot.shutter, MOTION, _BLENDED if shot.blended and not shot.confidence else motion_left),
     ):
         if found and reason:
             left.append(reason)

@@ -20,8 +20,8 @@ _MOST_CHANGE, _FREE_CHANGE = 4.0, 0.05  # times the input's local contrast, plus
 _BORDER, _MOST_BORDER_CHANGE = 16, 35 / 255  # pixels of the pass; on the pixel scale
 _WINDOW = 13, 13
 # Between these shares of a square's energy in one frequency, texture comes to count as stripes.
-_STRIPES, _NEW_STRIPES = (0.4, 0.5), (0.45, 0.6)
-_MOST_STRIPE_MISFIT, _MOST_STRIPE_CHANGE = 4 / 255, 1.5  # on the pixel scale; times the contrast
+_STRIPES, _NEW_STRIPES = (0.41, 0.5), (0.35, 0.5)
+_MOST_STRIPE_MISFIT, _MOST_STRIPE_CHANGE = 4.5 / 255, 1.2  # the second is times the contrast
 _SQUARE, _FAINT_STRIPES = 32, 3 / 255
 
 

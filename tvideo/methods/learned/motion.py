@@ -74,7 +74,8 @@ class Motion(Stage):
         return self._is_rgb
 
     def skips(self, span: slice) -> bool:
-        return min(self._size) < SMALLEST_SIDE or not self.table["shutter"][span].any()
+        rows = self.table[span]
+        return min(self._size) < SMALLEST_SIDE or not (rows["shutter"] * rows["trust"]).any()
 
     def peak_bytes(self, source: Frames, chunks: Chunks) -> float:
         pixels, channels = math.prod(self._size), source.shape[1]
@@ -120,7 +121,7 @@ class Motion(Stage):
 
         @lru_cache(1)
         def correction(picture: int) -> YuvImage | None:
-            if not table["shutter"][picture]:
+            if not table["shutter"][picture] * table["trust"][picture]:
                 return None
             gain = self._gain * float(table["trust"][picture]) / len(runs)
             gain *= white(picture) if self._any_scale else 1
