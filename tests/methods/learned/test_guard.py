@@ -14,7 +14,7 @@ INSIDE = np.s_[24:-24, 24:-24]
 def share_of(blurred, result, part=INSIDE):
     chord = np.broadcast_to(np.float32([LENGTH, 0]), (*SHAPE, 2)).copy()
     operator = SmearOperator(Smear(chord, 0 * chord))
-    return plausible_share(operator, blurred, result - blurred)[part].mean()
+    return plausible_share(operator, blurred, result - blurred, [(48, 64), SHAPE])[part].mean()
 
 
 def stripes(period):
@@ -40,3 +40,10 @@ def test_a_lamp_is_restored_less_boldly_at_the_border():
     blurred = ndimage.uniform_filter1d(sharp, LENGTH, axis=1)
     near, far = (share_of(blurred, sharp, np.s_[y : y + 4, 60:62]) for y in (4, 46))
     assert near < 0.6 < 0.95 < far
+
+
+def test_a_long_straight_edge_is_not_taken_for_stripes():
+    sharp = np.full(SHAPE, 0.2, "f4")
+    sharp[:, 60:68] = 0.8
+    blurred = ndimage.uniform_filter1d(sharp, 2 * LENGTH, axis=1)  # longer than the guard is told
+    assert share_of(blurred, sharp, np.s_[24:-24, 52:76]) > 0.9

@@ -4,12 +4,15 @@ Every share changes smoothly with the pictures, so a correction fades in and out
 The thresholds were chosen on real handheld clips, with and without railings and lamps drawn in.
 """
 
+from collections.abc import Sequence
+
 import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from tvideo.blur.smear import SmearOperator
+from tvideo.estimation.flow import resized
 from tvideo.methods.learned.smears import SmearMap, length_of
 
 _SHORT_SMEARS = 0.9, 1.8  # pixels of the frame, between which a correction fades in
@@ -17,10 +20,10 @@ _DOUBT = 0.5  # times the field's error, which is taken off a smear that the flo
 _MISFITS = 1.0, 2.5  # of the correction's energy, between which it fades out
 _NOISE = 2 / 255
 _MOST_CHANGE, _FREE_CHANGE = 4.0, 0.05  # times the input's local contrast, plus so much
-_BORDER, _MOST_BORDER_CHANGE = 16, 35 / 255  # pixels of the pass; on the pixel scale
+_BORDER, _MOST_UNSURE_CHANGE = 16, 35 / 255  # pixels of the pass; on the pixel scale
 _WINDOW = 13, 13
 # Between these shares of a square's energy in one frequency, texture comes to count as stripes.
-_STRIPES, _NEW_STRIPES = (0.41, 0.5), (0.35, 0.5)
+_STRIPES, _NEW_STRIPES = (0.37, 0.47), (0.35, 0.5)
 _MOST_STRIPE_MISFIT, _MOST_STRIPE_CHANGE = 4.5 / 255, 1.2  # the second is times the contrast
 _SQUARE, _FAINT_STRIPES = 32, 3 / 255
 
@@ -32,12 +35,18 @@ def smeared_share(smear: SmearMap, shrink: float) -> np.ndarray:
     return cv2.blur(_ramp(length, *_SHORT_SMEARS), (3, 3))
 
 
-def plausible_share(operator: SmearOperator, blurred: np.ndarray, change: np.ndarray) -> np.ndarray:
+def plausible_share(
+    operator: SmearOperator,
+    blurred: np.ndarray,
+    change: np.ndarray,
+    shapes: Sequence[tuple[int, int]],
+) -> np.ndarray:
     """Return 1 where a correction is plausible, down to 0 where it is wrong or rings.
 
     A true deconvolution changes the picture much, yet gives back the input when blurred again.
     Ringing can do that too, but it is far stronger than the contrast that the input has there.
     Both tests are stricter on stripes, such as railings, whose flow can be off by a whole period.
+    `shapes` are those of the passes that made the change.
     """
     misfit = operator.apply(operator.padded(blurred + change)) - blurred
     detail = blurred - cv2.blur(blurred, _WINDOW)
@@ -46,16 +55,26 @@ def plausible_share(operator: SmearOperator, blurred: np.ndarray, change: np.nda
     )
     share = 1 - _ramp(misfit / (size + _NOISE**2), *_MISFITS)
     share *= np.minimum(np.square(_MOST_CHANGE * np.sqrt(contrast) + _FREE_CHANGE) / size, 1)
-    # Near the border, part of a lamp's streak is out of view, so its middle is unknown.
-    near_border = np.minimum(_MOST_BORDER_CHANGE / np.sqrt(size), 1)
-    near_border[_BORDER:-_BORDER, _BORDER:-_BORDER] = 1
-    seen, added = _peak_share(detail), _peak_share(change)
+    # Near the border, part of a streak is out of view. A single pass is rough everywhere.
+    limit = np.minimum(_MOST_UNSURE_CHANGE / np.sqrt(size), 1)
+    if len(shapes) > 1:
+        limit[_BORDER:-_BORDER, _BORDER:-_BORDER] = 1
+    seen, added = (_regularity(each, shapes[0]) for each in (detail, change))
     for stripes, allowed in (
         (_ramp((seen + added) / 2, *_STRIPES), _MOST_STRIPE_MISFIT**2 / misfit),
         (_ramp(added, *_NEW_STRIPES), _MOST_STRIPE_CHANGE**2 * contrast / size),
     ):
         share *= 1 - stripes * (1 - np.minimum(allowed, 1))
-    return cv2.blur(share * near_border, _WINDOW)
+    return cv2.blur(share * limit, _WINDOW)
+
+
+def _regularity(picture: np.ndarray, coarse_shape: tuple[int, int]) -> np.ndarray:
+    """Return the lesser `_peak_share` of two scales, since one edge can fill a fine square."""
+    fine = _peak_share(picture)
+    if coarse_shape == picture.shape:
+        return fine
+    coarse = _peak_share(resized(picture, coarse_shape))
+    return np.minimum(fine, cv2.resize(coarse, picture.shape[::-1]))
 
 
 def _peak_share(picture: np.ndarray) -> np.ndarray:

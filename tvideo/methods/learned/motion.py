@@ -147,7 +147,7 @@ def _guarded(
         earlier = passes[-1].correction if passes else None
         given = table["shutter"], table["is_given"], earlier, shipped("motion")
         passes.append(Pass(run, settings, *given))
-    first, last = passes[0], passes[-1]
+    first, last, shapes = passes[0], passes[-1], [each.shape for each in passes]
 
     def correction(picture: int, gain: float) -> YuvImage | None:
         # The first pass's smear is at hand without restoring anything.
@@ -156,7 +156,7 @@ def _guarded(
             return None
         change, operator = last.correction(picture), last.smear(picture).operator(last.shape)
         share = cv2.resize(share, last.shape[::-1])
-        share *= plausible_share(operator, last.blurred(picture).luma, change.luma)
+        share *= plausible_share(operator, last.blurred(picture).luma, change.luma, shapes)
         return turned(_enlarged(change * (gain * share), shape))
 
     return correction
