@@ -11,10 +11,10 @@ SHAPE, LENGTH = (96, 128), 7
 INSIDE = np.s_[24:-24, 24:-24]
 
 
-def share_of(blurred, result, part=INSIDE):
+def share_of(blurred, result, part=INSIDE, is_rough=False):
     chord = np.broadcast_to(np.float32([LENGTH, 0]), (*SHAPE, 2)).copy()
     operator = SmearOperator(Smear(chord, 0 * chord))
-    return plausible_share(operator, blurred, result - blurred, [(48, 64), SHAPE])[part].mean()
+    return plausible_share(operator, blurred, result - blurred, (48, 64), is_rough)[part].mean()
 
 
 def stripes(period):
@@ -34,12 +34,13 @@ def test_a_correction_of_stripes_must_agree_with_the_input():
     assert share_of(0.5 + 0.1 * stripes(16), 0.5 + 0.22 * stripes(16)) < 0.3
 
 
-def test_a_lamp_is_restored_less_boldly_at_the_border():
+def test_a_lamp_is_restored_less_boldly_at_the_border_and_under_a_rough_smear():
     sharp = np.zeros(SHAPE, "f4")
     sharp[4:8, 60:62] = sharp[46:50, 60:62] = 3
     blurred = ndimage.uniform_filter1d(sharp, LENGTH, axis=1)
     near, far = (share_of(blurred, sharp, np.s_[y : y + 4, 60:62]) for y in (4, 46))
     assert near < 0.6 < 0.95 < far
+    assert share_of(blurred, sharp, np.s_[46:50, 60:62], is_rough=True) < 0.6
 
 
 def test_a_long_straight_edge_is_not_taken_for_stripes():

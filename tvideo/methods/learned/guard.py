@@ -4,8 +4,6 @@ Every share changes smoothly with the pictures, so a correction fades in and out
 The thresholds were chosen on real handheld clips, with and without railings and lamps drawn in.
 """
 
-from collections.abc import Sequence
-
 import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -39,14 +37,21 @@ def plausible_share(
     operator: SmearOperator,
     blurred: np.ndarray,
     change: np.ndarray,
-    shapes: Sequence[tuple[int, int]],
+    coarse_shape: tuple[int, int],
+    is_rough: bool,
 ) -> np.ndarray:
     """Return 1 where a correction is plausible, down to 0 where it is wrong or rings.
 
     A true deconvolution changes the picture much, yet gives back the input when blurred again.
     Ringing can do that too, but it is far stronger than the contrast that the input has there.
     Both tests are stricter on stripes, such as railings, whose flow can be off by a whole period.
-    `shapes` are those of the passes that made the change.
+
+    Parameters
+    ----------
+    coarse_shape
+        The first pass's shape, at which stripes must show as well.
+    is_rough
+        Whether the smear is only roughly known, which limits the change everywhere.
     """
     misfit = operator.apply(operator.padded(blurred + change)) - blurred
     detail = blurred - cv2.blur(blurred, _WINDOW)
@@ -55,11 +60,10 @@ def plausible_share(
     )
     share = 1 - _ramp(misfit / (size + _NOISE**2), *_MISFITS)
     share *= np.minimum(np.square(_MOST_CHANGE * np.sqrt(contrast) + _FREE_CHANGE) / size, 1)
-    # Near the border, part of a streak is out of view. A single pass is rough everywhere.
     limit = np.minimum(_MOST_UNSURE_CHANGE / np.sqrt(size), 1)
-    if len(shapes) > 1:
+    if not is_rough:  # near the border it is rough in any case, with part of it out of view
         limit[_BORDER:-_BORDER, _BORDER:-_BORDER] = 1
-    seen, added = (_regularity(each, shapes[0]) for each in (detail, change))
+    seen, added = (_regularity(each, coarse_shape) for each in (detail, change))
     for stripes, allowed in (
         (_ramp((seen + added) / 2, *_STRIPES), _MOST_STRIPE_MISFIT**2 / misfit),
         (_ramp(added, *_NEW_STRIPES), _MOST_STRIPE_CHANGE**2 * contrast / size),

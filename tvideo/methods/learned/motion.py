@@ -147,7 +147,7 @@ def _guarded(
         earlier = passes[-1].correction if passes else None
         given = table["shutter"], table["is_given"], earlier, shipped("motion")
         passes.append(Pass(run, settings, *given))
-    first, last, shapes = passes[0], passes[-1], [each.shape for each in passes]
+    first, last = passes[0], passes[-1]
 
     def correction(picture: int, gain: float) -> YuvImage | None:
         # The first pass's smear is at hand without restoring anything.
@@ -156,7 +156,10 @@ def _guarded(
             return None
         change, operator = last.correction(picture), last.smear(picture).operator(last.shape)
         share = cv2.resize(share, last.shape[::-1])
-        share *= plausible_share(operator, last.blurred(picture).luma, change.luma, shapes)
+        # It takes a neighbour on each side to tell a smear's curve, and a second pass to refine it.
+        is_rough = last is first or None in intervals[picture]
+        blurred = last.blurred(picture).luma
+        share *= plausible_share(operator, blurred, change.luma, first.shape, is_rough)
         return turned(_enlarged(change * (gain * share), shape))
 
     return correction
