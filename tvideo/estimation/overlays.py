@@ -13,6 +13,7 @@ import cv2
 import numpy as np
 
 from tvideo.estimation.spectra import spread
+from tvideo.frames.base import cut, widened, within
 
 CELL = 4  # pixels
 
@@ -20,6 +21,7 @@ _XX = np.array([[0, 0, 0], [1, -2, 1], [0, 0, 0]], np.float32)
 _XY = np.array([[1, 0, -1], [0, 0, 0], [-1, 0, 1]], np.float32) / 4
 _POOL = np.array([0.25, 0.5, 0.25], np.float32)
 _RIM = 3  # pixels, in which the frame's edge would pass for an edge in the picture
+_STRIP_ROWS = 128  # so many rows stay in the cache from one filter to the next
 _GRAPHICS_SOFTNESS = 0.55  # pixels; the standard deviation of the anti-aliasing of text
 _MOST_KEPT = 0.06  # a blur that keeps more of an edge's fine energy is too slight for the test
 _RATIO_MARGIN, _EDGES_IN_A_CELL = 2.5, 6  # allow for thin lines and for texture
@@ -116,17 +118,26 @@ def _along_major_axis(kernel: np.ndarray) -> np.ndarray:
 
 def _energy(plane: np.ndarray, difference: np.ndarray, cell: int) -> np.ndarray:
     """Return the mean square of a fourth difference around each cell."""
-    squares = cv2.GaussianBlur(plane, (3, 3), 0)  # the very finest detail is mostly noise
-    for _ in range(2):
-        squares = cv2.filter2D(squares, -1, difference, borderType=cv2.BORDER_REFLECT)
-    np.square(squares, out=squares)
-    squares[:_RIM] = squares[-_RIM:] = squares[:, :_RIM] = squares[:, -_RIM:] = 0
-    down, across = (-side % cell for side in squares.shape)
+    means = []
+    for strip in cut(len(plane), _STRIP_ROWS):
+        read = widened(strip, _RIM, len(plane))
+        squares = cv2.GaussianBlur(plane[read], (3, 3), 0)  # the very finest detail is mostly noise
+        for _ in range(2):
+            squares = cv2.filter2D(squares, -1, difference, borderType=cv2.BORDER_REFLECT)
+        np.square(squares, out=squares)
+        squares[:_RIM] = squares[-_RIM:] = squares[:, :_RIM] = squares[:, -_RIM:] = 0
+        means.append(_cell_means(squares[within(strip, read)], cell))
+    return cv2.sepFilter2D(np.concatenate(means), -1, _POOL, _POOL)
+
+
+def _cell_means(plane: np.ndarray, cell: int) -> np.ndarray:
+    """Return the mean of each cell, with zeros past the plane's edges. `cell` is a power of 2."""
+    down, across = (-side % cell for side in plane.shape)
     if down or across:
-        squares = np.pad(squares, [(0, down), (0, across)])
+        plane = np.pad(plane, [(0, down), (0, across)])
     while cell > 1:  # OpenCV halves much faster than it shrinks by any other factor
-        squares, cell = cv2.resize(squares, None, None, 0.5, 0.5, cv2.INTER_AREA), cell // 2
-    return cv2.sepFilter2D(squares, -1, _POOL, _POOL)
+        plane, cell = cv2.resize(plane, None, None, 0.5, 0.5, cv2.INTER_AREA), cell // 2
+    return plane
 
 
 def _edge_energies(kernel: np.ndarray, difference: np.ndarray) -> np.ndarray:

@@ -13,12 +13,12 @@ import numpy as np
 from tvideo.estimation.flow import halved
 from tvideo.estimation.overlays import CELL, OverlayTest
 from tvideo.estimation.spectra import spread
-from tvideo.frames.base import Frames, Tile
+from tvideo.frames.base import Frames, Tile, widened
 from tvideo.frames.cost import with_halo
 from tvideo.frames.luma import brightness
 from tvideo.frames.pixels import to_dtype, to_float
 from tvideo.frames.stage import Block, Input, Stage, Staged
-from tvideo.frames.yuv import CHROMA, SIDE, YuvFormat, luma_of, put_luma
+from tvideo.frames.yuv import CHROMA, SIDE, YuvFormat, in_pixels, luma_of, put_luma
 from tvideo.options import Chunks
 
 _SMOOTHING = 2  # pixels; the Gaussian's standard deviation
@@ -42,7 +42,9 @@ class BlurOverlays(Stage):
     def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
         for frame in pixels:
             if (mask := self._test.mask(brightness(frame, block.yuv))) is not None:
-                frame = _mixed(frame, self._blurred(frame, block.yuv), mask, block.yuv)
+                box = _box_around(mask, self.halo[1], block.yuv)
+                blurred = self._blurred(frame[:, *box], block.yuv)
+                frame = _mixed(frame, blurred, mask, box, block.yuv)
             yield frame[block.inside[1:]]
 
     def _blurred(self, frame: np.ndarray, yuv: YuvFormat | None) -> np.ndarray:
@@ -81,25 +83,42 @@ class FadeBack(Stage):
         return [original, restored._replace(tile=tile)]
 
     def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
-        inside, side = block.inside[2:], SIDE if block.yuv else 1
-        in_pixels = tuple(slice(side * part.start, side * part.stop) for part in inside)
+        inside = block.inside[2:]
         for original, restored in zip(pixels, block.others[0], strict=True):
             luma = brightness(original, block.yuv)
             mask = self._test.mask(luma) if self._test else None
             if self._trust < 1:
                 mask = 1 - self._trust * (np.ones_like(luma) if mask is None else 1 - mask)
             if mask is not None:
-                restored = _mixed(restored, original[:, *inside], mask[in_pixels], block.yuv)
+                mask = mask[in_pixels(inside) if block.yuv else inside]
+            if mask is not None and mask.any():
+                box = _box_around(mask, 0, block.yuv)
+                restored = _mixed(restored, original[:, *inside][:, *box], mask, box, block.yuv)
             yield restored
 
 
+def _box_around(mask: np.ndarray, margin: int, yuv: YuvFormat | None) -> Tile:
+    """Return the tile that holds the pixels where `mask` is not 0, and `margin` more each way."""
+    side = SIDE if yuv else 1
+    used = (np.flatnonzero(mask.max(axis=axis)) // side for axis in (1, 0))
+    y, x = (
+        widened(slice(each[0], each[-1] + 1), math.ceil(margin / side), length // side)
+        for each, length in zip(used, mask.shape, strict=True)
+    )
+    return y, x
+
+
 def _mixed(
-    frame: np.ndarray, other: np.ndarray, mask: np.ndarray, yuv: YuvFormat | None
+    frame: np.ndarray, other: np.ndarray, mask: np.ndarray, box: Tile, yuv: YuvFormat | None
 ) -> np.ndarray:
-    """Return `frame`, in its own type, with the share `mask` of each pixel taken from `other`."""
-    if not yuv:
-        values = to_float(frame)
-        return to_dtype(values + mask * (to_float(other) - values), frame.dtype)
-    corners = (mask[row::SIDE, column::SIDE] for row, column in np.ndindex(SIDE, SIDE))
-    shares = np.stack([*corners, *[halved(mask)] * 2])
-    return np.rint(frame + shares * (other.astype(np.float32) - frame)).astype(frame.dtype)
+    """Return `frame` with the share `mask` of each pixel taken from `other`, which covers `box`."""
+    result, own = frame.copy(), frame[:, *box]
+    if yuv:
+        mask = mask[in_pixels(box)]
+        corners = (mask[row::SIDE, column::SIDE] for row, column in np.ndindex(SIDE, SIDE))
+        shares = np.stack([*corners, *[halved(mask)] * 2])
+        result[:, *box] = np.rint(own + shares * (other.astype(np.float32) - own))
+    else:
+        values = to_float(own)
+        result[:, *box] = to_dtype(values + mask[box] * (to_float(other) - values), frame.dtype)
+    return result
