@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from weakref import WeakValueDictionary
 
 import cv2
 import numpy as np
@@ -13,6 +14,7 @@ _CUBIC = np.array([[-1, 9, 9, -1]], np.float32) / 16  # the cubic filter for hal
 _RADIUS = 64  # half pixels; a path that leads further stops there
 _TAP_SPACING = 1.25  # pixels
 MOST_TAPS = 15
+_ONES: WeakValueDictionary[int, np.ndarray] = WeakValueDictionary()  # by their number
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ class SmearOperator(Operator):
         y, x = (2 * (np.arange(side, dtype=np.int32) + self.margin) for side in (height, width))
         taps = (offsets.repeat(cell, axis=1) + x[:, None]).reshape(height // cell, 1, -1)
         taps = taps + columns * y.reshape(-1, cell, 1)
-        weights = np.full(taps.size, 1 / count, np.float32)
+        weights, self._weight = _ones(taps.size), np.float32(1 / count)
         starts = np.arange(0, taps.size + 1, count, dtype=np.int32)
         self._taps = sparse.csr_array(
             (weights, taps.ravel(), starts), shape=(height * width, rows * columns)
@@ -96,15 +98,15 @@ class SmearOperator(Operator):
 
     def apply(self, tensor: np.ndarray) -> np.ndarray:
         fine = np.empty(self._fine_shape, np.float32)
-        tensor = tensor.astype(np.float32, copy=False)
+        tensor = np.multiply(tensor, self._weight, dtype=np.float32)
         pairs = fine.reshape(*fine.shape[:1], tensor.shape[1], -1)[::2]
         cv2.merge([tensor, _halfway(tensor, axis=1)], pairs)
         _halfway(fine[::2], axis=0, out=fine[1::2])
         return (self._taps @ fine.reshape(-1, *self._channels)).reshape(self.range_shape)
 
     def adjoint(self, tensor: np.ndarray) -> np.ndarray:
-        fine = self._taps.T @ tensor.astype(np.float32, copy=False).reshape(-1, *self._channels)
-        fine = fine.reshape(self._fine_shape)
+        tensor = np.multiply(tensor, self._weight, dtype=np.float32)
+        fine = (self._taps.T @ tensor.reshape(-1, *self._channels)).reshape(self._fine_shape)
         rows = _halfway(fine[1::2], axis=0, is_back=True)
         rows += fine[::2]
         planes = cv2.split(rows.reshape(*self.domain_shape[:2], -1))
@@ -119,6 +121,14 @@ class SmearOperator(Operator):
     def cropped(self, scene: np.ndarray) -> np.ndarray:
         """Return the part of the domain that the frame shows."""
         return scene[self.margin : -self.margin, self.margin : -self.margin]
+
+
+def _ones(count: int) -> np.ndarray:
+    """Return so many float32 ones, in memory that operators of a similar size share."""
+    size = 2 ** count.bit_length()
+    if (ones := _ONES.get(size)) is None:
+        ones = _ONES[size] = np.ones(size, np.float32)
+    return ones[:count]
 
 
 def _halfway(

@@ -33,9 +33,11 @@ class Intervals(NamedTuple):
     after: float | None
 
 
-def flow_between(luma: Callable[[int], np.ndarray], *, quick: bool = False) -> FlowBetween:
-    """Return a function that gives the flow between two numbered frames, with a small cache."""
-    return lru_cache(24)(lambda first, second: optical_flow(luma(first), luma(second), quick=quick))
+def flow_between(
+    luma: Callable[[int], np.ndarray], *, quick: bool = False, cached: int = 24
+) -> FlowBetween:
+    """Return a function that gives the flow between two numbered frames, and caches so many."""
+    return lru_cache(cached)(lambda a, b: optical_flow(luma(a), luma(b), quick=quick))
 
 
 def optical_flow(first: np.ndarray, second: np.ndarray, *, quick: bool = False) -> np.ndarray:

@@ -18,6 +18,7 @@ The second input has the size of the first, or half of that size.
 
 INPUTS = "fine", "coarse"
 _MULTIPLE = 8  # of the first input's sides, which a network halves up to three times
+_MOST_KEPT_VALUES = 2**23  # the memory that a larger first input needed is freed after the call
 
 
 def on_any_size(
@@ -40,14 +41,16 @@ def shipped(name: str, multiple: int = _MULTIPLE) -> Network:
     """Return the network whose weights are in this package's ``NAME.onnx``."""
 
     def run(*inputs: np.ndarray) -> np.ndarray:
-        return _session(name).run(None, dict(zip(INPUTS, inputs, strict=True)))[0]
+        session = _session(name, keeps_memory=inputs[0].size <= _MOST_KEPT_VALUES)
+        return session.run(None, dict(zip(INPUTS, inputs, strict=True)))[0]
 
     return on_any_size(run, multiple)
 
 
 @cache
-def _session(name: str) -> Any:
-    return load((resources.files(__package__) / f"{name}.onnx").read_bytes())
+def _session(name: str, keeps_memory: bool) -> Any:
+    content = (resources.files(__package__) / f"{name}.onnx").read_bytes()
+    return load(content, keeps_memory=keeps_memory)
 
 
 def _batch(planes: Stack, rows: int, columns: int) -> np.ndarray:

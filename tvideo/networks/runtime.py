@@ -16,15 +16,19 @@ def onnx_runtime() -> Any:
     return onnxruntime
 
 
-def load(content: bytes, provider: str = CPU, profile: Path | None = None) -> Any:
-    """Return a session that runs in one thread. With `profile`, trace it there, unoptimised."""
+def load(
+    content: bytes, provider: str = CPU, profile: Path | None = None, keeps_memory: bool = False
+) -> Any:
+    """Return a session that runs in one thread. With `profile`, trace it there, unoptimised.
+
+    A session that `keeps_memory` is faster, but holds the most memory that any call has needed.
+    """
     runtime = onnx_runtime()
     options = runtime.SessionOptions()
     options.log_severity_level = _FATAL_ONLY
     # Dask provides the parallelism.
     options.intra_op_num_threads = options.inter_op_num_threads = 1
-    # Both would keep the most memory that any call has needed.
-    options.enable_cpu_mem_arena = options.enable_mem_pattern = False
+    options.enable_cpu_mem_arena = options.enable_mem_pattern = keeps_memory
     if profile:
         options.enable_profiling, options.profile_file_prefix = True, str(profile)
         options.graph_optimization_level = runtime.GraphOptimizationLevel.ORT_DISABLE_ALL

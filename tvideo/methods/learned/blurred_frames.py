@@ -10,7 +10,7 @@ from tvideo.methods.learned.schedules import Schedule
 from tvideo.methods.learned.yuv_image import YuvImage
 from tvideo.networks import Network
 
-_CACHED = 16  # frames; enough for the neighbours of every pass
+_CACHED_FIELDS, _CACHED_FOR_A_PASS = 16, 5  # frames; enough for the neighbours of every pass
 
 
 class BlurredFrames:
@@ -30,10 +30,11 @@ class BlurredFrames:
         schedule: Schedule,
         field_network: Network,
     ) -> None:
-        self.shape, self.intervals = shape, intervals
+        self.shape, self.intervals, self.last_pass = shape, intervals, schedule.passes[-1]
         # None of these refers to `self`: a cycle would keep the frames until the collector runs.
         latest = lru_cache(1)(load)
-        shrunk = self.blurred = lru_cache(2 * _CACHED)(lambda n, size: latest(n).resized(size))
+        cached = lru_cache(_CACHED_FOR_A_PASS * (len(schedule.passes) + 1))
+        shrunk = self.blurred = cached(lambda n, size: latest(n).resized(size))
         first = schedule.passes[0]
         size, flow_size = self.size(schedule.field_shrink), self.size(first.flow_shrink, 1)
         self.flow = flow_between(
@@ -41,7 +42,7 @@ class BlurredFrames:
         )
         given = self.flow, intervals, field_network, schedule.field_rounds
         read = field_reader(lambda frame: shrunk(frame, size).luma, *given)
-        self.field: Callable[[int], BlurField] = lru_cache(_CACHED)(
+        self.field: Callable[[int], BlurField] = lru_cache(_CACHED_FIELDS)(
             lambda frame: read(frame).scaled(shape[1] / size[1])
         )
 

@@ -76,8 +76,8 @@ class Pass:
     ----------
     blurred, initial
         Give a frame at this pass's size: as it came, and as the last pass left it.
-    smear
-        Gives a frame's smear, in this pass's pixels.
+    smear, operator
+        Give a frame's smear in this pass's pixels, and the blur that it makes.
     """
 
     def __init__(
@@ -99,16 +99,19 @@ class Pass:
         flow_shape, self._flow = run.size(settings.flow_shrink, 1), run.flow
         if earlier:
             initial = cached(lambda frame: blurred(frame) + earlier(frame).resized(shape))
-            self._flow = flow_between(lambda frame: resized(initial(frame).luma, flow_shape))
+            self._flow = flow_between(
+                lambda frame: resized(initial(frame).luma, flow_shape), cached=4 * RADIUS
+            )
         self.initial: YuvImages = initial
         given = run, self._flow, shape[1] / flow_shape[1], flow_shape, shutters, follows_flow
-        smear = self.smear = lru_cache(4 * RADIUS + 4)(partial(_smear, *given))
+        # The first pass runs ahead of the others, and its smears are asked for again at the end.
+        smear = self.smear = lru_cache(1 if earlier else 4 * RADIUS + 4)(partial(_smear, *given))
+        # The guard needs the last pass's operator again. Others are too large to keep for nothing.
+        kept = 0 if settings is not run.last_pass else 1 if earlier else 2 * RADIUS + 1
+        operator = self.operator = lru_cache(kept)(lambda frame: smear(frame).operator(shape))
         self._deconvolved = (lru_cache(1) if earlier else cached)(
             lambda frame: deconvolved(
-                smear(frame).operator(shape),
-                blurred(frame).luma,
-                initial(frame).luma,
-                settings.steps,
+                operator(frame), blurred(frame).luma, initial(frame).luma, settings.steps
             )
         )
 

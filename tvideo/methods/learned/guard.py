@@ -88,7 +88,8 @@ def _peak_share(picture: np.ndarray) -> np.ndarray:
     squares = sliding_window_view(np.pad(picture, margins), (_SQUARE, _SQUARE))[::step, ::step]
     taper = np.sqrt(np.sin(np.pi * (np.arange(_SQUARE, dtype=np.float32) + 0.5) / _SQUARE))
     window = np.outer(taper, taper)
-    power = np.square(np.abs(fft.rfft2(squares * window)))
+    spectra = fft.rfft2(squares * window)
+    power = np.square(spectra.real) + np.square(spectra.imag)
     power[..., step:, 0] = 0  # these mirror the frequencies above them
     faint = _FAINT_STRIPES**2 * np.square(window).sum() * _SQUARE**2 / 2
     shares = power.max(axis=(2, 3)) / (power.sum(axis=(2, 3)) + faint)

@@ -154,7 +154,7 @@ def _guarded(
         share = smeared_share(first.smear(picture), shape[1] / first.shape[1])
         if not share.any():
             return None
-        change, operator = last.correction(picture), last.smear(picture).operator(last.shape)
+        change, operator = last.correction(picture), last.operator(picture)
         share = cv2.resize(share, last.shape[::-1])
         # It takes a neighbour on each side to tell a smear's curve, and a second pass to refine it.
         is_rough = last is first or None in intervals[picture]
