@@ -13,7 +13,7 @@ import argparse
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -36,7 +36,6 @@ class Bench:
     handheld_clip: Path
     twins: list[list[Path]]
     folder: Path
-    peaks: list[int] = field(default_factory=list)  # of memory, for each `restore`
 
     @property
     def target(self) -> Path:
@@ -48,9 +47,9 @@ class Bench:
         work()
         return time.perf_counter() - start
 
-    def restore(self, source: Path, *options: str) -> float:
+    def restore(self, source: Path, *options: str, run: Callable = machine.command) -> float:
         call = "restore", source, self.target, "--preset=veryfast", "--crf=16", *options
-        return self.seconds(lambda: self.peaks.append(machine.peak_bytes(*call)))
+        return self.seconds(partial(run, *call))
 
     def transcode(self, source: Path) -> float:
         return self.seconds(partial(footage.ffmpeg, "-i", source, *ENCODER, self.target))
@@ -125,9 +124,10 @@ def handheld(bench: Bench) -> None:
             f"{seconds[effort] / peer:.2f} times as long{gain}",
         )
     print("the same at 1080p, and so under twice the smear")
-    large = bench.restore(handheld_clip(bench, "1920:1080"))
+    source, peaks = handheld_clip(bench, "1920:1080"), []
+    large = bench.restore(source, run=lambda *call: peaks.append(machine.peak_bytes(*call)))
     ratio = large / seconds["normal"]
-    show("no options", large, f"{ratio:.2f} times as long, {bench.peaks[-1] / 1e9:.1f} GB")
+    show("no options", large, f"{ratio:.2f} times as long, {peaks[0] / 1e9:.2f} GB")
 
 
 def gained(bench: Bench, effort: str) -> float:

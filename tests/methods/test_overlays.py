@@ -64,6 +64,18 @@ def test_tiles_that_cut_a_title_leave_no_seam():
     assert np.abs(whole - tiled).max() < 1 / 255
 
 
+def test_a_title_that_comes_and_goes_is_kept_whatever_the_blocks():
+    video = as_bytes(through_lens(pan(24, 150, 210), psf.disk(3))[0]).copy()
+    video[13:15] = titled(video[13:15])
+    whole, blocks = (
+        restored(video, "disk:3", method="adaptive", chunks=(count, 150, 210)).video
+        for count in (24, 4)
+    )
+    is_ink = (video == 255).all(axis=3)
+    assert np.abs(255 * blocks - video)[is_ink].mean() < 1
+    assert np.abs(whole - blocks).max() < 1 / 255
+
+
 @pytest.mark.parametrize("softness", [0.6, 0.7, 0.8, 0.9])
 def test_sharper_railings_before_a_soft_scene_do_not_ring(softness):
     blurred, sharp = (each.copy() for each in through_lens(pan(4, 150, 210), psf.disk(3.5)))

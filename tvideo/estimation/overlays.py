@@ -25,6 +25,9 @@ _STRIP_ROWS = 128  # so many rows stay in the cache from one filter to the next
 _GRAPHICS_SOFTNESS = 0.55  # pixels; the standard deviation of the anti-aliasing of text
 _MOST_KEPT = 0.06  # a blur that keeps more of an edge's fine energy is too slight for the test
 _RATIO_MARGIN, _EDGES_IN_A_CELL = 2.5, 6  # allow for thin lines and for texture
+# Between these multiples of its threshold, a cell comes to count as an overlay. Among the many
+# cells of a large frame, a codec's blocks push a few just past the threshold itself.
+_EXCESSES = 1.25, 2.0
 _FAINTEST = 0.026  # the root mean square of a fourth difference, on the pixel scale
 _NOISELESS = 1e-7  # an energy that only bars and clipped parts stay under
 _NOISE_PERCENTILE = 35  # of the other cells' energies, which stands for the noise
@@ -67,7 +70,8 @@ class OverlayTest:
         coarse = _energy(cv2.pyrDown(luma), self.difference, CELL // 2)
         coarse[[0, -1]], coarse[:, [0, -1]] = np.inf, np.inf  # it is not known there
         threshold = (np.float32(self.least_ratio) * coarse).clip(max=self.sure_energy)
-        share = (fine / threshold.clip(min=self.least_energy) - 1).clip(0, 1)
+        excess = fine / threshold.clip(min=self.least_energy)
+        share = ((excess - _EXCESSES[0]) / (_EXCESSES[1] - _EXCESSES[0])).clip(0, 1)
         if not share.any():
             return None
         side = 2 * self.margin + 1

@@ -53,7 +53,7 @@ def frame_by_frame(
 
     `make` may reuse one buffer for all its frames.
     """
-    return _Call(*on_blocks(make, *arguments, name=name).parts, finish=partial(_stacked, count))
+    return _Call(*on_blocks(make, *arguments, name=name).parts, finish=partial(stacked, count))
 
 
 def followed_by(block: Delayed, step: Callable[[Iterable[np.ndarray]], Any]) -> Delayed:
@@ -85,7 +85,10 @@ class _Call(Delayed):
         object.__setattr__(self, "parts", (name, function, arguments))
 
 
-def _stacked(count: int, frames: Iterable[np.ndarray]) -> np.ndarray:
+def stacked(count: int, frames: Iterable[np.ndarray]) -> np.ndarray:
+    """Return `count` frames as one array, which is `frames` itself if that already is one."""
+    if isinstance(frames, np.ndarray):
+        return np.ascontiguousarray(frames)
     (block,) = in_runs(frames, count)
     return block
 

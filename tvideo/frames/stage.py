@@ -20,7 +20,7 @@ from tvideo.frames.base import (
     widened,
     within,
 )
-from tvideo.frames.blocks import frame_by_frame, on_blocks
+from tvideo.frames.blocks import frame_by_frame, on_blocks, stacked
 from tvideo.frames.cost import BlockCost, with_halo
 from tvideo.frames.derived import DerivedFrames
 from tvideo.frames.pixels import to_dtype
@@ -342,7 +342,7 @@ def evaluated(frames: Frames) -> np.ndarray:
     sources = {source: evaluated(source) for source in frames.sources}
     pixels = [sources[part.source][part.span, :, *part.tile] for part in inputs]
     result = _applied(frames.stage, frames.block(span, tile, inputs[0]), None, *pixels)
-    return np.stack([frame.copy() for frame in result])
+    return stacked(frames.shape[0], result)
 
 
 def _key(part: Input) -> tuple[object, ...]:
@@ -363,4 +363,7 @@ def _called(
 
 
 def _applied(stage: Stage, block: Block, *values: Any) -> Iterable[np.ndarray]:
-    return (to_dtype(frame, block.dtype) for frame in _called(stage.apply, block, *values))
+    frames = _called(stage.apply, block, *values)
+    if isinstance(frames, np.ndarray) and frames.dtype == block.dtype:
+        return frames
+    return (to_dtype(frame, block.dtype) for frame in frames)

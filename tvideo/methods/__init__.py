@@ -40,15 +40,17 @@ class Method:
 
         A windowed method leaves sharp overlays as they are, and undoes an unsure blur only in part.
         """
-        from tvideo.methods.overlays import BlurOverlays, FadeBack
+        from tvideo.methods.overlays import BlurOverlays, FadeBack, Overlays
 
         solve = import_module(f"{__name__}.{self.module}").restore
         test = problem.sample.overlays if problem.sample else None
         if not (self.is_windowed and self.needs_kernel and (test or problem.trust < 1)):
             return solve(problem)
-        given = BlurOverlays(test, problem.blur.kernel)(problem.frames) if test else problem.frames
+        given, overlays = problem.frames, Overlays(test) if test else None
+        if overlays:
+            given = BlurOverlays(overlays, problem.blur.kernel)(given)
         solved = solve(replace(problem, frames=given))
-        frames = FadeBack(test, problem.trust, problem.dtype)(problem.frames, solved.frames)
+        frames = FadeBack(overlays, problem.trust, problem.dtype)(problem.frames, solved.frames)
         return replace(solved, frames=frames)
 
 

@@ -25,6 +25,7 @@ _WEIGHTS = (2.0, 0.2)  # for a mild and a bold correction, as multiples of `adap
 _COLOUR_WEIGHT = 2.0  # chroma's weight, as a multiple of luma's
 _LEAST_NOISE = 0.25 / 255
 _USUAL_ERROR = 0.01
+_SEPARABLE = 1e-5  # a blur this close to the product of its two profiles differs only by rounding
 _NEARBY = 11, 11  # the window over which the last step measures the misfit
 
 
@@ -185,6 +186,8 @@ class _Filters:
 
         blur = taps(response, max(kernel.shape) // 2 // step + 2 * (step - 1))
         self._blur = blur / blur.sum()
+        self._profiles = self._blur.sum(axis=1), self._blur.sum(axis=0)
+        self._is_separable = np.abs(np.outer(*self._profiles) - self._blur).sum() < _SEPARABLE
         taper = np.cos(np.pi / 2 * (np.arange(-radius, radius + 1) / (radius + 1)) ** 2) ** 2
         self.inverses = [
             taps(response.conj() / (np.abs(response) ** 2 + factor * damping), radius)
@@ -195,14 +198,18 @@ class _Filters:
     def seen(self, shape: tuple[int, ...]) -> list[np.ndarray]:
         """Return a weight for each row and column, which falls as its blur leaves the frame."""
         shares = []
-        for length, profile in zip(shape, (self._blur.sum(1), self._blur.sum(0)), strict=False):
+        for length, profile in zip(shape, self._profiles, strict=False):
             inside = np.correlate(np.pad(np.ones(length), len(profile) // 2), profile)
             shares.append((inside.clip(0, 1) ** 8).astype(np.float32))
         return shares
 
     def residual(self, initial: np.ndarray, blurred: np.ndarray) -> np.ndarray:
         """Return `blurred` minus the reblurred `initial`, faded out at the frame's edges."""
-        residual = blurred - cv2.filter2D(initial, -1, self._blur, borderType=cv2.BORDER_REPLICATE)
+        edges, (down, across) = cv2.BORDER_REPLICATE, self._profiles
+        if self._is_separable:  # as a Gaussian is, which then takes a quarter of the time
+            residual = blurred - cv2.sepFilter2D(initial, -1, across, down, borderType=edges)
+        else:
+            residual = blurred - cv2.filter2D(initial, -1, self._blur, borderType=edges)
         for axis, seen in enumerate(self.seen(residual.shape)):
             edge = np.flatnonzero(seen < 0.9999)
             np.moveaxis(residual, axis, -1)[..., edge] *= seen[edge]

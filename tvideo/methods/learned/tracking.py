@@ -96,8 +96,10 @@ def _moved(pictures: list[YuvImage], flow: np.ndarray) -> list[YuvImage]:
     """Warp the images that a half-size flow points into onto the one that it starts from."""
     places = destinations(flow)
     fine = doubled(2 * places + 0.5)
+    # OpenCV takes twice as long over two channels together as over both apart.
+    move = partial(sampled, interpolation=cv2.INTER_CUBIC)
     return [
-        YuvImage(sampled(p.luma, fine, cv2.INTER_CUBIC), sampled(p.chroma, places, cv2.INTER_CUBIC))
+        YuvImage(move(p.luma, fine), cv2.merge([move(c, places) for c in cv2.split(p.chroma)]))
         for p in pictures
     ]
 

@@ -11,7 +11,7 @@ from tvideo.estimation.overlays import OverlayTest, overlay_test
 from tvideo.frames.base import ArrayFrames
 from tvideo.frames.luma import brightness
 from tvideo.frames.stage import evaluated
-from tvideo.methods.overlays import BlurOverlays
+from tvideo.methods.overlays import BlurOverlays, Overlays
 from tvideo.methods.report import Curve
 from tvideo.methods.windowed.spectral.design import Design
 from tvideo.methods.windowed.spectral.grid import coarsest_scales
@@ -71,8 +71,10 @@ def sample_noise(
     if may_have_overlays and blur.channel_mix is None and blur.frame_mix is None:
         overlays = overlay_test(blur.kernel, [brightness(each[0], None) for each in windows])
     if overlays:
-        stage = BlurOverlays(overlays, blur.kernel)
-        windows = [evaluated(stage(ArrayFrames(each))) for each in windows]
+        windows = [
+            evaluated(BlurOverlays(Overlays(overlays), blur.kernel)(ArrayFrames(each)))
+            for each in windows
+        ]
     _, channels, rows, columns = windows[0].shape
     shape = min(map(len, windows)), channels, rows, columns
     design = Design(shape, windows[0].dtype, blur, strength, noise)
