@@ -1,7 +1,6 @@
 """Telling glibc's allocator when to keep freed memory, and when to give it back."""
 
 import ctypes
-import gc
 import os
 import platform
 from functools import cache
@@ -31,6 +30,5 @@ def reuse_temporaries() -> None:
 
 def release_freed() -> None:
     """Return freed memory to the system, for another process to use."""
-    gc.collect()
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).malloc_trim(0)

@@ -16,6 +16,7 @@ from dask.base import tokenize
 
 from tvideo import media
 from tvideo.errors import InputError, TooLittleMemoryError, TVideoWarning
+from tvideo.frames.allocator import release_freed
 from tvideo.frames.base import Frames
 from tvideo.frames.derived import leaves
 from tvideo.frames.yuv import SIDE, YuvFormat
@@ -205,6 +206,7 @@ class Job:
             self.options.quiet,
             partial(self.check_sources, if_due=True),
         )
+        release_freed()  # what the analysis has freed would otherwise add to the peak
         transfer.run(self.options.chunks)
 
 

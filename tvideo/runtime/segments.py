@@ -4,6 +4,7 @@ A worker does this with a decoder and an encoder of its own. So does this proces
 too short for `stream`.
 """
 
+import gc
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -91,6 +92,7 @@ class SegmentMaker:
                         file.write(np.ascontiguousarray(frame).data)
 
                 make(spool)
+                gc.collect()
                 release_freed()
                 file.seek(0)
                 frame = np.empty(self.frames.shape[1:], self.frames.dtype)
