@@ -9,10 +9,11 @@ Where an aligned frame still differs from the reference, the reference stands in
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 
 import cv2
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from tvideo.estimation.flow import (
     destinations,
@@ -33,9 +34,8 @@ RADIUS = 12  # frames to each side; further ones seldom still align
 
 _FLOW_PIXELS = 960 * 540
 _PATCH = 64  # the side of a patch, in pixels of the source
-# A frame's weight is its magnitude over the reference's, capped at the second, to the power of the
-# first.
-_POWER, _LARGEST_RATIO = 16, 10
+_POWER = 16  # see `accumulated`; blurred frames differ far more than restored ones
+_LARGEST_RATIO = 10  # of a frame's magnitude to the reference's
 _NOISE_FLOOR = 2  # this many times the noise's magnitude is added to each magnitude
 # A frame stops counting where its smoothed difference from the reference exceeds a tolerance. These
 # are that tolerance's fixed part, its multiple of the noise, and the smoothing's sigma.
@@ -71,18 +71,10 @@ class Burst(Stage):
 
     def apply(self, pixels: np.ndarray, block: Block) -> Iterator[np.ndarray]:
         side = 2 * round(_PATCH * self._size[1] / pixels.shape[3] / 2)
-        sums, weights, first = 0j, 0.0, None
         unit = white_level(brightness(pixels[self._reference], None))
-        # Noise alone must not make one frame count more than another.
-        floor = _NOISE_FLOOR * max(self._noise / unit, 1e-4) * side**2 / (2 * _PATCH)
-        for frame in self._aligned(pixels, max(unit, 1)):
-            spectra = fft.rfft2(_patches(frame / unit, side))
-            magnitude = np.abs(spectra).mean(axis=0)
-            magnitude = ndimage.uniform_filter(magnitude, (1, 1, 3, 3), mode="reflect") + floor
-            first = magnitude if first is None else first
-            weight = np.minimum(magnitude / first, _LARGEST_RATIO) ** _POWER
-            sums, weights = sums + weight * spectra, weights + weight
-        yield unit * _overlap_added(fft.irfft2(sums / weights, (side, side)), self._size)
+        noise = self._noise / unit * side / _PATCH  # interpolation raises its spectrum
+        aligned = (frame / unit for frame in self._aligned(pixels, max(unit, 1)))
+        yield unit * accumulated(aligned, side, noise, _POWER)
 
     def _aligned(self, pixels: np.ndarray, white: float) -> Iterator[np.ndarray]:
         """Yield the reference at the result's size, and then each other frame moved onto it."""
@@ -102,14 +94,9 @@ class Burst(Stage):
                 seen = lumas[own] + inside * (warped(lumas[number], flow) - lumas[own])
                 drift = optical_flow(lumas[own], seen)
                 flow = drift + warped(flow, drift)
-                difference = cv2.GaussianBlur(
-                    warped(lumas[number], flow) - lumas[own], (0, 0), _SMOOTHING
+                trust = cv2.resize(
+                    match_of(lumas[own], lumas[number], flow, tolerance), self._size[::-1]
                 )
-                mismatch = cv2.GaussianBlur(difference**2, (0, 0), 2 * _SMOOTHING)
-                trust = np.exp(-mismatch / tolerance**2) * cv2.erode(
-                    stays_inside(flow), np.ones((5, 5))
-                )
-                trust = cv2.resize(trust, self._size[::-1])
                 yield reference + trust * (self._moved(pixels[number], flow) - reference)
 
     def _moved(self, frame: np.ndarray, flow: np.ndarray) -> np.ndarray:
@@ -118,6 +105,42 @@ class Burst(Stage):
         places = (destinations(resized_flow(flow, self._size)) + 0.5) * scale - 0.5
         planes = to_float(frame).astype(np.float32, copy=False)
         return np.stack([sampled(plane, places, cv2.INTER_LANCZOS4) for plane in planes])
+
+
+def match_of(own: np.ndarray, other: np.ndarray, flow: np.ndarray, tolerance: float) -> np.ndarray:
+    """Return 1 where a flow leads to the same picture, down to 0 where it differs or ends."""
+    difference = cv2.GaussianBlur(warped(other, flow) - own, (0, 0), _SMOOTHING)
+    mismatch = cv2.GaussianBlur(difference**2, (0, 0), 2 * _SMOOTHING)
+    return np.exp(-mismatch / tolerance**2) * cv2.erode(stays_inside(flow), np.ones((5, 5)))
+
+
+def accumulated(frames: Iterator[np.ndarray], side: int, noise: float, power: int) -> np.ndarray:
+    """Merge aligned (channel, y, x) frames, the reference first, in patches of this side.
+
+    A frame's weight is its magnitude over the reference's, to the given `power`.
+    """
+    reference = next(frames)
+    # Noise alone must not make one frame count more than another.
+    floor = _NOISE_FLOOR * max(noise, 1e-4) * side / 2
+    spectra = (fft.rfft2(_patches(frame, side)) for frame in chain([reference], frames))
+    sums = next(spectra)
+    first = _magnitude(sums) + floor
+    weights = np.ones_like(first)
+    for each in spectra:
+        weight = cv2.pow(np.minimum((_magnitude(each) + floor) / first, _LARGEST_RATIO), power)
+        each *= weight
+        sums += each
+        weights += weight
+    return _overlap_added(fft.irfft2(sums / weights, (side, side)), reference.shape[1:])
+
+
+def _magnitude(spectra: np.ndarray) -> np.ndarray:
+    """Return each patch's magnitudes, averaged over the channels and over 3 x 3 frequencies."""
+    magnitudes = np.abs(spectra).mean(axis=0) if len(spectra) > 1 else np.abs(spectra[0])
+    # All patches are filtered as one picture, which is much faster. Each has a row to spare.
+    padded = np.concatenate([magnitudes[:, :, -1:], magnitudes, magnitudes[:, :, :1]], axis=2)
+    smooth = cv2.blur(padded.reshape(-1, padded.shape[3]), (3, 3), borderType=cv2.BORDER_REFLECT)
+    return smooth.reshape(padded.shape)[:, :, 1:-1]
 
 
 def _patches(frame: np.ndarray, side: int) -> np.ndarray:
@@ -130,7 +153,7 @@ def _patches(frame: np.ndarray, side: int) -> np.ndarray:
     return squares[:, ::hop, ::hop] * _taper(side)
 
 
-def _overlap_added(patches: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+def _overlap_added(patches: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
     """Undo `_patches`."""
     channels, rows, columns, side, _ = patches.shape
     hop, patches = side // 2, patches * _taper(side)

@@ -30,10 +30,10 @@ class BlurredFrames:
         schedule: Schedule,
         field_network: Network,
     ) -> None:
-        self.shape, self.intervals, self.last_pass = shape, intervals, schedule.passes[-1]
+        self.shape, self.intervals, self.schedule = shape, intervals, schedule
         # None of these refers to `self`: a cycle would keep the frames until the collector runs.
         latest = lru_cache(1)(load)
-        cached = lru_cache(_CACHED_FOR_A_PASS * (len(schedule.passes) + 1))
+        cached = lru_cache(_CACHED_FOR_A_PASS * (len(schedule.passes) + 1) + 4 * schedule.merged)
         shrunk = self.blurred = cached(lambda n, size: latest(n).resized(size))
         first = schedule.passes[0]
         size, flow_size = self.size(schedule.field_shrink), self.size(first.flow_shrink, 1)
@@ -42,7 +42,7 @@ class BlurredFrames:
         )
         given = self.flow, intervals, field_network, schedule.field_rounds
         read = field_reader(lambda frame: shrunk(frame, size).luma, *given)
-        self.field: Callable[[int], BlurField] = lru_cache(_CACHED_FIELDS)(
+        self.field: Callable[[int], BlurField] = lru_cache(_CACHED_FIELDS + schedule.merged)(
             lambda frame: read(frame).scaled(shape[1] / size[1])
         )
 

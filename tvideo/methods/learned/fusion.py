@@ -104,10 +104,11 @@ class Pass:
             )
         self.initial: YuvImages = initial
         given = run, self._flow, shape[1] / flow_shape[1], flow_shape, shutters, follows_flow
-        # The first pass runs ahead of the others, and its smears are asked for again at the end.
-        smear = self.smear = lru_cache(1 if earlier else 4 * RADIUS + 4)(partial(_smear, *given))
-        # The guard needs the last pass's operator again. Others are too large to keep for nothing.
-        kept = 0 if settings is not run.last_pass else 1 if earlier else 2 * RADIUS + 1
+        # The guard asks again for the smears of the first pass and the last, some frames later.
+        lag = run.schedule.merged + (0 if earlier else len(run.schedule.passes) * RADIUS)
+        smear = self.smear = lru_cache(2 * lag + 1)(partial(_smear, *given))
+        # Operators are large, so they are kept for it only where there is no other pass.
+        kept = 2 * lag + 1 if len(run.schedule.passes) == 1 else 0
         operator = self.operator = lru_cache(kept)(lambda frame: smear(frame).operator(shape))
         self._deconvolved = (lru_cache(1) if earlier else cached)(
             lambda frame: deconvolved(

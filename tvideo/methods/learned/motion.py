@@ -14,6 +14,7 @@ from tvideo.frames.base import Frames, Shape
 from tvideo.frames.luma import brightness, white_level
 from tvideo.frames.stage import Block, Stage
 from tvideo.frames.yuv import YuvFormat
+from tvideo.methods.learned.accumulation import merged_corrections
 from tvideo.methods.learned.blurred_frames import BlurredFrames
 from tvideo.methods.learned.fusion import Pass
 from tvideo.methods.learned.grid_planes import GridPlanes
@@ -148,13 +149,16 @@ def _guarded(
         given = table["shutter"], table["is_given"], earlier, shipped("motion")
         passes.append(Pass(run, settings, *given))
     first, last = passes[0], passes[-1]
+    unguarded = last.correction
+    if schedule.merged:
+        unguarded = merged_corrections(run, last, schedule.merged)
 
     def correction(picture: int, gain: float) -> YuvImage | None:
         # The first pass's smear is at hand without restoring anything.
         share = smeared_share(first.smear(picture), shape[1] / first.shape[1])
         if not share.any():
             return None
-        change, operator = last.correction(picture), last.operator(picture)
+        change, operator = unguarded(picture), last.operator(picture)
         share = cv2.resize(share, last.shape[::-1])
         # It takes a neighbour on each side to tell a smear's curve, and a second pass to refine it.
         is_rough = last is first or None in intervals[picture]

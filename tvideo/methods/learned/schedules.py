@@ -14,7 +14,7 @@ _LONGEST_SMEAR = 18  # a longer smear leaves no detail that shrinking would lose
 _AMPLE_SMEAR = 6  # a frame is more than halved only if that leaves a smear of this length
 _SHORTEST_SMEAR = 3  # a shorter smear needs a finer pass
 _LONGER_SMEAR, _TINY_PIXELS = 8, 2**15  # above both, the first pass has at most half the size
-_FINER = 4 / 3  # the last pass has this many times the resolution of the others
+_FINER, _STILL_FINER = 5 / 4, 4 / 3  # a later pass's resolution over the first's: normal, and best
 _NEARLY_WHOLE = 0.03  # a factor this close to a whole one becomes that, which is more exact
 _MOST_PIXELS = {"fast": 2**18, "normal": 2**20, "best": 2**21}  # in any pass
 
@@ -43,6 +43,8 @@ class Schedule(NamedTuple):
 
     Attributes
     ----------
+    merged
+        The number of restored frames to each side with which each is merged at the end.
     is_turned
         Whether the passes see the frames upside down, and so make errors of their own.
     """
@@ -51,12 +53,13 @@ class Schedule(NamedTuple):
     field_shrink: float
     field_rounds: int = 2
     quick_flow: bool = False
+    merged: int = 0
     is_turned: bool = False
 
     @property
     def radius(self) -> int:
         """The number of frames to each side on which a frame's result depends."""
-        return sum(each.radius for each in self.passes) + 1
+        return sum(each.radius for each in self.passes) + self.merged + 1
 
 
 def schedules_for(effort: str, pixels: int, smear: float) -> list[Schedule]:
@@ -81,15 +84,14 @@ def schedules_for(effort: str, pixels: int, smear: float) -> list[Schedule]:
     if effort == "fast":
         return [Schedule([rough], first, field_rounds=1, quick_flow=True)]
 
-    def refining(flow_shrink: float, *finer: float) -> list[PassSettings]:
-        # Frames that are not shrunk have no finer scale, and more passes would be expensive.
-        shrinks = [first] * (first > 1) + [max(shrink / each, finest) for each in finer]
-        return [PassSettings(each, flow_shrink * max(each, shrink), 2) for each in shrinks]
+    def passes(flow_shrink: float, *finer: float) -> list[PassSettings]:
+        shrinks = (max(shrink / each, finest) for each in finer)
+        return [rough, *(PassSettings(s, flow_shrink * max(s, shrink), 2) for s in shrinks)]
 
     if effort == "normal":
-        return [Schedule([rough, *refining(2, _FINER)], first, field_rounds=1, quick_flow=True)]
+        return [Schedule(passes(2, _FINER), first, field_rounds=1, quick_flow=True, merged=2)]
     # Still more passes would only amplify their own errors, where a mean of two runs lowers them.
     return [
-        Schedule([rough, *refining(2, _FINER, 2)], first),
-        Schedule([rough, *refining(1.5, _FINER, 2)], first, is_turned=True),
+        Schedule(passes(1.5, _STILL_FINER, 2), first, merged=3),
+        Schedule(passes(2, 1, _STILL_FINER), first, merged=4, is_turned=True),
     ]

@@ -1,0 +1,53 @@
+"""Merging each restored frame with its restored neighbours, as `methods.burst` merges a still.
+
+The passes leave each frame with errors of its own, and with gaps where its smear had zeros.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import cv2
+import numpy as np
+
+from tvideo.estimation.flow import destinations, flow_between, resized_flow, sampled, warped
+from tvideo.methods.burst import accumulated, match_of
+from tvideo.methods.learned.blurred_frames import BlurredFrames
+from tvideo.methods.learned.fusion import Pass
+from tvideo.methods.learned.yuv_image import YuvImage, YuvImages, doubled
+
+# These were chosen on real handheld clips. The side is in pixels of the pass.
+_SIDE, _POWER, _NOISE, _TOLERANCE = 64, 4, 1 / 255, 16 / 255
+
+
+def merged_corrections(run: BlurredFrames, last: Pass, radius: int) -> YuvImages:
+    """Return the last pass's corrections, after merging with `radius` frames to each side."""
+    restored = lru_cache(2 * radius + 2)(lambda n: last.blurred(n) + last.correction(n))
+    # The pass's own flow, between less sharp pictures, would give a fifth of the gain.
+    steps = flow_between(lambda n: restored(n).half, cached=4 * radius)
+
+    def aligned(frame: int, sides: list[list[int]]) -> Iterator[YuvImage]:
+        yield (own := restored(frame))
+        for neighbours in sides:
+            path = None
+            for start, number in zip([frame, *neighbours], neighbours, strict=False):
+                step, other = steps(start, number), restored(number)
+                path = step if path is None else path + warped(step, path)
+                trust = match_of(own.half, other.half, path, _TOLERANCE)
+                places = destinations(resized_flow(path, last.shape))
+                luma = sampled(other.luma, places, cv2.INTER_CUBIC) - own.luma
+                chroma = warped(other.chroma, path) - own.chroma
+                yield YuvImage(
+                    own.luma + doubled(trust) * luma, own.chroma + cv2.merge([trust] * 2) * chroma
+                )
+
+    def correction(frame: int) -> YuvImage:
+        sides = [run.neighbours(frame, side, radius) for side in (-1, 1)]
+        for number in sorted([*sides[0], frame, *sides[1]]):  # in order, as the caches are small
+            restored(number)
+        pictures = list(aligned(frame, sides))
+        lumas = (each.luma[None] for each in pictures)
+        (luma,) = accumulated(lumas, _SIDE, _NOISE, _POWER)
+        chroma = np.mean([each.chroma for each in pictures], axis=0)
+        return YuvImage(luma, chroma) - last.blurred(frame)
+
+    return correction
