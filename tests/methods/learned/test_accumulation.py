@@ -25,7 +25,8 @@ def merged(lumas, cut_before=None):
     frames = [YuvImage(luma, np.zeros((48, 64, 2), np.float32)) for luma in lumas]
     joins = [None if n in (0, COUNT, cut_before) else 1.0 for n in range(COUNT + 1)]
     intervals = list(map(Intervals, joins, joins[1:]))
-    run = BlurredFrames(None, SHAPE, intervals, Schedule([PassSettings(1, 2, 2)], 1), None)
+    schedule = Schedule([PassSettings(1, 2, 2)], 1)
+    run = BlurredFrames(frames.__getitem__, SHAPE, intervals, schedule, None)
     last = SimpleNamespace(
         shape=SHAPE, blurred=frames.__getitem__, correction=lambda n: frames[n] * 0.0
     )

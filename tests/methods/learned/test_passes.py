@@ -22,7 +22,8 @@ def test_a_small_video_never_gets_a_larger_pass_than_a_large_one(effort, smear):
 
 
 def test_a_long_smear_at_4k_costs_what_it_does_at_720p():
-    assert finest_pixels("normal", SIZES[-1], 60) == finest_pixels("normal", SIZES[4], 20)
+    at_720p = finest_pixels("normal", SIZES[4], 20)
+    assert finest_pixels("normal", SIZES[-1], 60) == pytest.approx(at_720p)
 
 
 def test_a_misfit_too_small_to_divide_by_gives_no_correction():

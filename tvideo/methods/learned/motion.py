@@ -149,7 +149,7 @@ def _guarded(
         given = table["shutter"], table["is_given"], earlier, shipped("motion")
         passes.append(Pass(run, settings, *given))
     first, last = passes[0], passes[-1]
-    unguarded = last.correction
+    unguarded: YuvImages = last.correction
     if schedule.merged:
         unguarded = merged_corrections(run, last, schedule.merged)
 
