@@ -1,14 +1,14 @@
 """What resuming saves, and what a batch saves over single commands. Both run with no options.
 
-python benchmarks/jobs.py [CLIP] [--frames 300] [--clips 20] [--only resume|batch]
+python benchmarks/jobs.py [CLIP] [--frames 1000] [--clips 20] [--only resume|batch]
 """
 
 import argparse
-import json
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from time import monotonic
 
@@ -30,18 +30,16 @@ def seconds(work: Callable[[], object]) -> float:
 def resume(source: Path, folder: Path) -> str:
     whole = seconds(lambda: machine.command("restore", source, folder / "whole.mp4"))
     call = ["restore", source, folder / "resumed.mp4"]
-    watched = [sys.executable, "-m", "tvideo", *call, "--progress", "json"]
-    with subprocess.Popen(watched, stderr=subprocess.PIPE) as job:
-        for event in map(json.loads, job.stderr):
-            if event["phase"] == "restoring" and event["done"] >= KILLED_AT * event["total"]:
-                job.kill()
-                break
-    if (folder / "resumed.mp4").exists():
+    job = machine.started(*call)
+    with suppress(subprocess.TimeoutExpired):
+        job.wait(KILLED_AT * whole)
         sys.exit("The job ended before it could be killed; give more --frames.")
+    job.kill()
+    job.wait()
     again = seconds(lambda: machine.command(*call))
     return (
-        f"resume: killed at frame {event['done']} of {event['total']}; the second run took "
-        f"{again:.1f} s, {again / whole:.0%} of a whole run's {whole:.1f} s"
+        f"resume: killed at {KILLED_AT:.0%} of a whole run's {whole:.1f} s; the second run took "
+        f"{again:.1f} s, or {again / whole:.0%}"
     )
 
 
@@ -64,7 +62,7 @@ def batch(source: Path, folder: Path, count: int) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("clip", nargs="?", type=Path, help="handheld footage; default: drawn")
-    parser.add_argument("--frames", type=int, default=300)
+    parser.add_argument("--frames", type=int, default=1000)
     parser.add_argument("--clips", type=int, default=20)
     parser.add_argument("--only", choices=("resume", "batch"))
     arguments = parser.parse_args()

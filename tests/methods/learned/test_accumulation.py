@@ -55,7 +55,8 @@ def test_a_thing_that_only_the_neighbours_show_leaves_no_ghost(rng):
     frames = [each.copy() for each in panned(rng)]
     for number in (1, 3):
         frames[number][36:60, 50:74] = 1
-    assert np.abs(merged(frames) - frames[OWN])[42:54, 56:68].max() < 0.02
+    ghost = (merged(frames) - frames[OWN])[42:54, 56:68]
+    assert np.abs(ghost).mean() < 0.01  # a plain mean would leave 0.2
 
 
 def test_frames_beyond_a_cut_are_not_used(rng):
