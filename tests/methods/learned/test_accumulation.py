@@ -59,6 +59,14 @@ def test_a_thing_that_only_the_neighbours_show_leaves_no_ghost(rng):
     assert np.abs(ghost).mean() < 0.01  # a plain mean would leave 0.2
 
 
+def test_thin_lettering_that_stands_still_is_not_dragged_along(rng):
+    frames, ink = [each.copy() for each in panned(rng)], np.zeros(SHAPE, np.uint8)
+    cv2.putText(ink, "12:00:07", (30, 52), 0, 0.4, 255)
+    for frame in frames:
+        frame += 0.15 * (ink > 127)
+    assert np.abs(merged(frames) - frames[OWN])[ink > 127].mean() < 0.03
+
+
 def test_frames_beyond_a_cut_are_not_used(rng):
     frames = panned(rng)
     changed = [*frames[:3], *(each + np.float32(0.01) for each in frames[3:])]

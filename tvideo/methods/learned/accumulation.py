@@ -9,14 +9,16 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
-from tvideo.estimation.flow import destinations, flow_between, resized_flow, sampled, warped
+from tvideo.estimation.flow import destinations, flow_between, halved, resized_flow, sampled, warped
 from tvideo.methods.burst import accumulated, match_of
 from tvideo.methods.learned.blurred_frames import BlurredFrames
 from tvideo.methods.learned.fusion import Pass
 from tvideo.methods.learned.yuv_image import YuvImage, YuvImages, doubled
 
-# These were chosen on real handheld clips. The side is in pixels of the pass.
-_SIDE, _POWER, _NOISE, _TOLERANCE = 64, 4, 1 / 255, 16 / 255
+# These were chosen on real handheld clips, some with titles. Sides are in pixels of the pass.
+_SIDE, _POWER, _NOISE = 64, 4, 1 / 255
+_TOLERANCE, _FINE_TOLERANCE = 16 / 255, 28 / 255  # for a neighbour's smoothed and plain difference
+_WINDOW = 5, 5  # at half the size
 
 
 def merged_corrections(run: BlurredFrames, last: Pass, radius: int) -> YuvImages:
@@ -32,10 +34,11 @@ def merged_corrections(run: BlurredFrames, last: Pass, radius: int) -> YuvImages
             for start, number in zip([frame, *neighbours], neighbours, strict=False):
                 step, other = steps(start, number), restored(number)
                 path = step if path is None else path + warped(step, path)
-                trust = match_of(own.half, other.half, path, _TOLERANCE)
                 places = destinations(resized_flow(path, last.shape))
                 luma = sampled(other.luma, places, cv2.INTER_CUBIC) - own.luma
                 chroma = warped(other.chroma, path) - own.chroma
+                trust = match_of(own.half, other.half, path, _TOLERANCE)
+                trust *= _detail_match(luma, other.luma - own.luma)
                 yield YuvImage(
                     own.luma + doubled(trust) * luma, own.chroma + cv2.merge([trust] * 2) * chroma
                 )
@@ -51,3 +54,13 @@ def merged_corrections(run: BlurredFrames, last: Pass, radius: int) -> YuvImages
         return YuvImage(luma, chroma) - last.blurred(frame)
 
     return correction
+
+
+def _detail_match(moved: np.ndarray, unmoved: np.ndarray) -> np.ndarray:
+    """Return a trust at half the size, from a neighbour's difference with and without the flow.
+
+    The flow passes over thin things that stand still, such as lettering, and would drag them along.
+    """
+    misfit, still = (cv2.blur(halved(each * each), _WINDOW) for each in (moved, unmoved))
+    allowed = np.minimum(still + _NOISE**2, _FINE_TOLERANCE**2)
+    return 1 / (1 + np.square(misfit / allowed))
