@@ -63,7 +63,7 @@ def test_thin_lettering_that_stands_still_is_not_dragged_along(rng):
     frames, ink = [each.copy() for each in panned(rng)], np.zeros(SHAPE, np.uint8)
     cv2.putText(ink, "12:00:07", (30, 52), 0, 0.4, 255)
     for frame in frames:
-        frame += 0.15 * (ink > 127)
+        frame[ink > 127] = 0.9
     assert np.abs(merged(frames) - frames[OWN])[ink > 127].mean() < 0.03
 
 
