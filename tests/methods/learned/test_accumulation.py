@@ -20,7 +20,7 @@ def panned(rng):
     return [2 * scene[:, 4 * n : 4 * n + 128] - 0.5 for n in range(COUNT)]
 
 
-def merged(lumas, cut_before=None):
+def merged(lumas, cut_before=None, smears=(8,) * COUNT):
     """Return the middle frame's luma, merged by a last pass that changes nothing."""
     frames = [YuvImage(luma, np.zeros((48, 64, 2), np.float32)) for luma in lumas]
     joins = [None if n in (0, COUNT, cut_before) else 1.0 for n in range(COUNT + 1)]
@@ -28,7 +28,10 @@ def merged(lumas, cut_before=None):
     schedule = Schedule([PassSettings(1, 2, 2)], 1)
     run = BlurredFrames(frames.__getitem__, SHAPE, intervals, schedule, None)
     last = SimpleNamespace(
-        shape=SHAPE, blurred=frames.__getitem__, correction=lambda n: frames[n] * 0.0
+        shape=SHAPE,
+        blurred=frames.__getitem__,
+        correction=lambda n: frames[n] * 0.0,
+        smear=lambda n: SimpleNamespace(doubled=np.full((24, 32, 2), (smears[n], 0), np.float32)),
     )
     return lumas[OWN] + merged_corrections(run, last, 2)(OWN).luma
 
@@ -49,6 +52,14 @@ def test_a_sharp_frame_among_soft_ones_fares_far_better_than_in_a_mean(rng):
     mean = (sharp[OWN] + 4 * soft[OWN]) / 5
     given = [*soft[:OWN], sharp[OWN], *soft[OWN + 1 :]]
     assert error(merged(given), sharp[OWN]) < 0.7 * error(mean, sharp[OWN])
+
+
+def test_neighbours_that_were_smeared_further_count_less(rng):
+    sharp = panned(rng)
+    given = [each + rng.normal(0, 0.01, SHAPE).astype(np.float32) for each in sharp]
+    given[OWN] = sharp[OWN]
+    unequal = merged(given, smears=(12, 12, 1, 12, 12))
+    assert error(unequal, sharp[OWN]) < 0.2 * error(merged(given), sharp[OWN])
 
 
 def test_a_thing_that_only_the_neighbours_show_leaves_no_ghost(rng):

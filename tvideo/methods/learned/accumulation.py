@@ -13,11 +13,13 @@ from tvideo.estimation.flow import destinations, flow_between, halved, resized_f
 from tvideo.methods.burst import accumulated, match_of
 from tvideo.methods.learned.blurred_frames import BlurredFrames
 from tvideo.methods.learned.fusion import Pass
+from tvideo.methods.learned.smears import length_of
 from tvideo.methods.learned.yuv_image import YuvImage, YuvImages, doubled
 
 # These were chosen on real handheld clips, some with titles. Sides are in pixels of the pass.
 _SIDE, _POWER, _NOISE = 64, 4, 1 / 255
 _TOLERANCE, _FINE_TOLERANCE = 16 / 255, 28 / 255  # for a neighbour's smoothed and plain difference
+_SLIGHT_SMEAR = 1  # it is added to each length, so that short ones count as equal
 _WINDOW = 5, 5  # at half the size
 
 
@@ -26,6 +28,12 @@ def merged_corrections(run: BlurredFrames, last: Pass, radius: int) -> YuvImages
     restored = lru_cache(2 * radius + 2)(lambda n: last.blurred(n) + last.correction(n))
     # The pass's own flow, between less sharp pictures, would give a fifth of the gain.
     steps = flow_between(lambda n: restored(n).half, cached=4 * radius)
+
+    @lru_cache(2 * radius + 1)
+    def smear(frame: int) -> np.ndarray:
+        """Return a frame's smear lengths. A neighbour with longer ones was restored less well."""
+        lengths = length_of(last.smear(frame).doubled) + _SLIGHT_SMEAR
+        return cv2.resize(cv2.blur(lengths, _WINDOW), restored(frame).half.shape[::-1])
 
     def aligned(frame: int, sides: list[list[int]]) -> Iterator[YuvImage]:
         yield (own := restored(frame))
@@ -39,6 +47,7 @@ def merged_corrections(run: BlurredFrames, last: Pass, radius: int) -> YuvImages
                 chroma = warped(other.chroma, path) - own.chroma
                 trust = match_of(own.half, other.half, path, _TOLERANCE)
                 trust *= _detail_match(luma, other.luma - own.luma)
+                trust *= np.square(np.minimum(smear(frame) / warped(smear(number), path), 1))
                 yield YuvImage(
                     own.luma + doubled(trust) * luma, own.chroma + cv2.merge([trust] * 2) * chroma
                 )
