@@ -21,7 +21,7 @@ def panned(rng):
 
 
 def merged(lumas, cut_before=None, smears=(8,) * COUNT):
-    """Return the middle frame's luma, merged by a last pass that changes nothing."""
+    """Return the middle frame's luma, merged after a last pass that restored these pictures."""
     frames = [YuvImage(luma, np.zeros((48, 64, 2), np.float32)) for luma in lumas]
     joins = [None if n in (0, COUNT, cut_before) else 1.0 for n in range(COUNT + 1)]
     intervals = list(map(Intervals, joins, joins[1:]))
@@ -29,11 +29,11 @@ def merged(lumas, cut_before=None, smears=(8,) * COUNT):
     run = BlurredFrames(frames.__getitem__, SHAPE, intervals, schedule, None)
     last = SimpleNamespace(
         shape=SHAPE,
-        blurred=frames.__getitem__,
-        correction=lambda n: frames[n] * 0.0,
+        blurred=lambda n: frames[n] * 0.0,
+        correction=frames.__getitem__,
         smear=lambda n: SimpleNamespace(doubled=np.full((24, 32, 2), (smears[n], 0), np.float32)),
     )
-    return lumas[OWN] + merged_corrections(run, last, 2)(OWN).luma
+    return merged_corrections(run, last, 2)(OWN).luma
 
 
 def error(picture, truth):

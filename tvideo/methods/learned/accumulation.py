@@ -20,6 +20,7 @@ from tvideo.methods.learned.yuv_image import YuvImage, YuvImages, doubled
 _SIDE, _POWER, _NOISE = 64, 4, 1 / 255
 _TOLERANCE, _FINE_TOLERANCE = 16 / 255, 28 / 255  # for a neighbour's smoothed and plain difference
 _SLIGHT_SMEAR = 1  # it is added to each length, so that short ones count as equal
+_BY_CORRECTION = 6  # the most energy of that plain difference, as a multiple of the correction's
 _WINDOW = 5, 5  # at half the size
 
 
@@ -37,6 +38,9 @@ def merged_corrections(run: BlurredFrames, last: Pass, radius: int) -> YuvImages
 
     def aligned(frame: int, sides: list[list[int]]) -> Iterator[YuvImage]:
         yield (own := restored(frame))
+        # Where the passes changed little, they left few errors for a merge to lower.
+        corrected = _energy(own.luma - last.blurred(frame).luma)
+        most = np.minimum(_BY_CORRECTION * corrected, _FINE_TOLERANCE**2)
         for neighbours in sides:
             path = None
             for start, number in zip([frame, *neighbours], neighbours, strict=False):
@@ -46,7 +50,7 @@ def merged_corrections(run: BlurredFrames, last: Pass, radius: int) -> YuvImages
                 luma = sampled(other.luma, places, cv2.INTER_CUBIC) - own.luma
                 chroma = warped(other.chroma, path) - own.chroma
                 trust = match_of(own.half, other.half, path, _TOLERANCE)
-                trust *= _detail_match(luma, other.luma - own.luma)
+                trust *= _detail_match(luma, other.luma - own.luma, most)
                 trust *= np.square(np.minimum(smear(frame) / warped(smear(number), path), 1))
                 yield YuvImage(
                     own.luma + doubled(trust) * luma, own.chroma + cv2.merge([trust] * 2) * chroma
@@ -65,11 +69,16 @@ def merged_corrections(run: BlurredFrames, last: Pass, radius: int) -> YuvImages
     return correction
 
 
-def _detail_match(moved: np.ndarray, unmoved: np.ndarray) -> np.ndarray:
+def _detail_match(moved: np.ndarray, unmoved: np.ndarray, most: np.ndarray) -> np.ndarray:
     """Return a trust at half the size, from a neighbour's difference with and without the flow.
 
     The flow passes over thin things that stand still, such as lettering, and would drag them along.
+    So the first difference may have no more energy than the second, nor more than `most`.
     """
-    misfit, still = (cv2.blur(halved(each * each), _WINDOW) for each in (moved, unmoved))
-    allowed = np.minimum(still + _NOISE**2, _FINE_TOLERANCE**2)
-    return 1 / (1 + np.square(misfit / allowed))
+    allowed = np.minimum(_energy(unmoved), most) + _NOISE**2
+    return 1 / (1 + np.square(_energy(moved) / allowed))
+
+
+def _energy(plane: np.ndarray) -> np.ndarray:
+    """Return the local mean square, at half the size."""
+    return cv2.blur(halved(plane * plane), _WINDOW)
