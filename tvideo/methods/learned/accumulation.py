@@ -76,7 +76,7 @@ def _detail_match(moved: np.ndarray, unmoved: np.ndarray, most: np.ndarray) -> n
     So the first difference may have no more energy than the second, nor more than `most`.
     """
     allowed = np.minimum(_energy(unmoved), most) + _NOISE**2
-    return 1 / (1 + np.square(_energy(moved) / allowed))
+    return np.square(allowed / np.hypot(allowed, _energy(moved)))
 
 
 def _energy(plane: np.ndarray) -> np.ndarray:
