@@ -29,8 +29,8 @@ def still(
 ) -> Report:
     """Make the best picture of one moment from the frames around it, as ``tvideo still`` does.
 
-    Up to 12 frames to each side, within the shot, are restored, aligned and merged. With
-    ``method="adaptive"`` no network makes any pixel.
+    Up to 12 frames to each side, within the shot, are restored, aligned and merged. The default
+    `effort` is "best" here. With ``method="adaptive"`` no network makes any pixel.
 
     Parameters
     ----------
@@ -66,7 +66,8 @@ def still(
     >>> tvideo.info("plate.png")["width"]
     48
     """
-    checked, began = Options.from_keywords(options), monotonic()
+    effort = options.get("effort") or "best"
+    checked, began = Options.from_keywords({**options, "effort": effort}), monotonic()
     at, scale = argument("at", at), argument("scale", scale)
     record = SmallFile(report, checked.overwrite, source, picture, blur) if report else None
     with job_for(source, checked, reads_neighbours=True, at=at) as job:

@@ -124,6 +124,7 @@ def still(source: str, picture: str, at: str, blur: str, **options: Any) -> None
     """Make the best PICTURE of one moment, from the frames around it.
 
     With --region it shows only that. With --method adaptive no network makes any pixel.
+    The default --effort is best here.
     """
     api.still(source, picture, at, blur, **options)
     _tell(f"Wrote {picture}.", options)

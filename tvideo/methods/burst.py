@@ -34,7 +34,9 @@ RADIUS = 12  # frames to each side; further ones seldom still align
 
 _FLOW_PIXELS = 960 * 540
 _PATCH = 64  # the side of a patch, in pixels of the source
-_POWER = 16  # see `accumulated`; blurred frames differ far more than restored ones
+# The power and the reference's weight in `accumulated`: for frames whose blur differs, and for
+# those that were already merged with their neighbours. Both were chosen on real handheld clips.
+_WEIGHTING, _WEIGHTING_OF_MERGED = (16, 1), (4, 8)
 _LARGEST_RATIO = 10  # of a frame's magnitude to the reference's
 _NOISE_FLOOR = 2  # this many times the noise's magnitude is added to each magnitude
 # A frame stops counting where its smoothed difference from the reference exceeds a tolerance. These
@@ -49,8 +51,9 @@ class Burst(Stage):
     name, whole_frames = "burst", True
 
     def __init__(
-        self, reference: int, size: tuple[int, int], noise: float, dtype: np.dtype
+        self, reference: int, size: tuple[int, int], noise: float, dtype: np.dtype, are_merged: bool
     ) -> None:
+        self._weighting = _WEIGHTING_OF_MERGED if are_merged else _WEIGHTING
         self._reference, self._size, self._noise, self.dtype = reference, size, noise, dtype
 
     def shape(self, source: Shape) -> Shape:
@@ -74,7 +77,7 @@ class Burst(Stage):
         unit = white_level(brightness(pixels[self._reference], None))
         noise = self._noise / unit * side / _PATCH  # interpolation raises its spectrum
         aligned = (frame / unit for frame in self._aligned(pixels, max(unit, 1)))
-        yield unit * accumulated(aligned, side, noise, _POWER)
+        yield unit * accumulated(aligned, side, noise, *self._weighting)
 
     def _aligned(self, pixels: np.ndarray, white: float) -> Iterator[np.ndarray]:
         """Yield the reference at the result's size, and then each other frame moved onto it."""
@@ -114,10 +117,12 @@ def match_of(own: np.ndarray, other: np.ndarray, flow: np.ndarray, tolerance: fl
     return np.exp(-mismatch / tolerance**2) * cv2.erode(stays_inside(flow), np.ones((5, 5)))
 
 
-def accumulated(frames: Iterator[np.ndarray], side: int, noise: float, power: int) -> np.ndarray:
+def accumulated(
+    frames: Iterator[np.ndarray], side: int, noise: float, power: int, own_weight: int = 1
+) -> np.ndarray:
     """Merge aligned (channel, y, x) frames, the reference first, in patches of this side.
 
-    A frame's weight is its magnitude over the reference's, to the given `power`.
+    Another frame's weight is its magnitude over the reference's, to the given `power`.
     """
     reference = next(frames)
     # Noise alone must not make one frame count more than another.
@@ -125,7 +130,7 @@ def accumulated(frames: Iterator[np.ndarray], side: int, noise: float, power: in
     spectra = (fft.rfft2(_patches(frame, side)) for frame in chain([reference], frames))
     sums = next(spectra)
     first = _magnitude(sums) + floor
-    weights = np.ones_like(first)
+    sums, weights = own_weight * sums, np.full_like(first, own_weight)
     for each in spectra:
         weight = cv2.pow(np.minimum((_magnitude(each) + floor) / first, _LARGEST_RATIO), power)
         each *= weight

@@ -8,6 +8,7 @@ from tvideo.frames.base import Frames, extent, overlap, widened, within
 from tvideo.frames.pixels import working_dtype
 from tvideo.media import Video
 from tvideo.methods.burst import RADIUS, Burst
+from tvideo.methods.learned.motion import Motion
 from tvideo.pipeline.footage import Footage
 from tvideo.pipeline.job import Job
 from tvideo.pipeline.picture import PictureView
@@ -37,14 +38,22 @@ def still_of(
     scan = shot.scan.of_frames(within(near, shot.span))
     pictures = PictureView(done.frames, done.frames.shape[1], done.frames.whole_frame, scan).frames
     own = int(scan.pictures(extent(near))[job.span.start - near.start, 0])
-    frames = _merged(job, pictures, own, scale, shot.noise, dtype)
+    has_motion = any(Motion.name in each.stages for each in done.report.shots)
+    are_merged = has_motion and job.options.effort != "fast"
+    frames = _merged(job, pictures, own, scale, shot.noise, dtype, are_merged)
     shots = tuple(replace(s, stages=(*s.stages, Burst.name)) for s in done.report.shots)
     report = replace(done.report, shape=frames.shape, first_frame=job.span.start, shots=shots)
     return replace(done, frames=frames, report=report)
 
 
 def _merged(
-    job: Job, pictures: Frames, own: int, scale: float, noise: float, dtype: np.dtype
+    job: Job,
+    pictures: Frames,
+    own: int,
+    scale: float,
+    noise: float,
+    dtype: np.dtype,
+    are_merged: bool = False,
 ) -> Frames:
     """Merge a job's working area of whole frames or fields, enlarge it, and crop to the region."""
     shape = job.whole.frames.shape
@@ -55,7 +64,7 @@ def _merged(
         rows = slice(rows.start // 2, (rows.stop + 1) // 2)
     cropped = Crop((rows, area[1]), job.whole.colours)(pictures)
     height, width = (round(scale * extent(part)) for part in area)
-    merged = Burst(own, (height, width), noise, dtype)(cropped)
+    merged = Burst(own, (height, width), noise, dtype, are_merged)(cropped)
     y, x = map(_enlarged, map(within, region, area), (scale, scale), (height, width))
     return Crop((y, x))(merged)
 
